@@ -1,0 +1,1 @@
+"""CA-SCL decoding, in jax.lax and in C++."""

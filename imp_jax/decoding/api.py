@@ -1,0 +1,144 @@
+"""`decode`: one entry to both back ends."""
+
+import functools
+import warnings
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.typing import ArrayLike
+
+from imp_jax.codes import limits
+from imp_jax.codes.crc import CRC, crc_bits, parse_crc
+from imp_jax.decoding import lax_decoder, metrics
+from imp_jax.decoding.native import binding
+from imp_jax.decoding.tuning import tuning_for
+
+
+class Decoded(NamedTuple):
+    u: jax.Array  # [..., N] of uint8, frozen bits included
+    crc_ok: jax.Array  # [...]; true when there is no CRC
+
+
+def choose_backend(backend: str, metric: str = "min_sum", platform: str | None = None) -> str:
+    """`lax` or `native`. `auto` is native for min-sum on a CPU, if the kernel is built."""
+    limits.one_of("backend", backend, limits.BACKENDS)
+    limits.one_of("metric", metric, metrics.METRICS)
+    if backend == "native" and metric != "min_sum":
+        raise ValueError(f"metric = {metric!r}: the native back end is min-sum only; use lax")
+    if backend == "native" and not binding.available():
+        raise ValueError(binding.MISSING)
+    if backend != "auto":
+        return backend
+    if metric != "min_sum" or (platform or jax.default_backend()) != "cpu":
+        return "lax"
+    if not binding.available():
+        _say_once_that_lax_runs()
+        return "lax"
+    return "native"
+
+
+@functools.cache
+def _say_once_that_lax_runs() -> None:
+    warnings.warn(f"using the slower lax decoder, as {binding.MISSING}", stacklevel=2)
+
+
+def native_frames(
+    llr: jax.Array, info_mask: jax.Array, dynamic: Any, *, crc: CRC | None, list_size: int
+) -> tuple[jax.Array, jax.Array]:
+    """The kernel as a traceable function of LLRs [frames, N]."""
+
+    def host(llr: Any, masks: Any, rows: Any) -> tuple[np.ndarray, np.ndarray]:
+        # vmap adds leading axes, of length 1 on whatever it does not map.
+        llr, masks = np.asarray(llr), np.asarray(masks)
+        rows = None if rows is None else np.asarray(rows)
+        codes = np.broadcast_shapes(masks.shape[:-1], () if rows is None else rows.shape[:-2])
+        llr = np.broadcast_to(llr, np.broadcast_shapes(llr.shape, (*codes, 1, 1)))
+        masks = np.broadcast_to(masks, (*codes, masks.shape[-1]))
+        rows = None if rows is None else np.broadcast_to(rows, (*codes, *rows.shape[-2:]))
+        u, crc_ok = np.empty(llr.shape, np.uint8), np.empty(llr.shape[:-1], bool)
+        for at in np.ndindex(codes):
+            part = tuple(slice(None) if size == 1 else i for i, size in zip(at, codes, strict=True))
+            decoder = binding.Decoder(masks[at], crc, list_size, None if rows is None else rows[at])
+            for out, result in zip((u, crc_ok), decoder.decode(llr[part]), strict=True):
+                out[part] = result.reshape(out[part].shape)
+        return u, crc_ok
+
+    shapes = jax.ShapeDtypeStruct(llr.shape, np.uint8), jax.ShapeDtypeStruct(llr.shape[:1], bool)
+    return jax.pure_callback(host, shapes, llr, info_mask, dynamic, vmap_method="expand_dims")
+
+
+def _traced(x: Any) -> bool:
+    return isinstance(x, jax.core.Tracer)
+
+
+def _checked(llr: Any, info_mask: Any, dynamic: Any, crc: CRC | None) -> tuple[Any, Any]:
+    llr, mask = (x if isinstance(x, jax.Array) else np.asarray(x) for x in (llr, info_mask))
+    if mask.ndim != 1 or not (_traced(mask) or np.isin(mask, (0, 1)).all()):
+        raise ValueError("info_mask must be a vector of N booleans, true at the non-frozen bits")
+    n = limits.block_length(len(mask))
+    if not _traced(mask):
+        limits.dimension(int(np.count_nonzero(mask)), n, crc_bits(crc))
+    if llr.shape[-1:] != (n,):
+        raise ValueError(f"llr has shape {llr.shape}: its last axis must be N = {n}")
+    if not any(jnp.issubdtype(llr.dtype, kind) for kind in (jnp.floating, jnp.integer)):
+        raise ValueError(f"llr has type {llr.dtype}: it must hold real numbers")
+    if dynamic is not None and getattr(dynamic, "shape", None) != (n, -(-n // 32)):
+        raise ValueError(f"dynamic must be the `dynamic_rows` of a code of length {n}")
+    with np.errstate(over="ignore"):
+        llr = llr.astype(np.float32, copy=False)
+    # The maximum is NaN if any value is, and needs no second array.
+    if llr.size and not _traced(llr) and np.isnan(np.max(np.asarray(llr))):
+        raise ValueError("llr holds NaN: use 0 for an erased bit")
+    return llr, mask.astype(bool)
+
+
+def decode(
+    llr: ArrayLike,
+    info_mask: ArrayLike,
+    *,
+    crc: CRC | str | None,
+    list_size: int,
+    metric: str = "min_sum",
+    backend: str = "auto",
+    dynamic: ArrayLike | None = None,
+) -> Decoded:
+    """CA-SCL decoding, where a positive LLR favours bit 0.
+
+    Returns the best-metric path that passes the CRC, or else the best-metric path. It works under
+    jit and vmap, and a new mask never recompiles. LLRs are taken as float32 and clipped at ±1e30.
+    NaN is refused, except under a trace, where it cannot be seen and counts as 0.
+
+    Args:
+      llr: [..., N] channel LLRs, in natural bit order.
+      info_mask: [N], true at the non-frozen bits, the CRC's included.
+      crc: the CRC on the last non-frozen bits, or None.
+      list_size: L.
+      metric: "min_sum" or "exact".
+      backend: "lax", "native" (min-sum on a CPU), or "auto" for the faster on this device.
+      dynamic: `PolarCode.dynamic_rows`, for a code with dynamic frozen bits.
+    """
+    crc, list_size = parse_crc(crc), limits.list_size(list_size)
+    values, mask = _checked(llr, info_mask, dynamic, crc)
+    arguments = values.reshape(-1, len(mask)), mask, dynamic
+
+    def decoder_for(platform: str) -> Any:
+        if choose_backend(backend, metric, platform) == "native":
+            return functools.partial(native_frames, crc=crc, list_size=list_size)
+        tuning = tuning_for(platform, len(mask), list_size)
+        return functools.partial(
+            lax_decoder.decode_frames, crc=crc, list_size=list_size, metric=metric, tuning=tuning
+        )
+
+    if any(map(_traced, arguments)):
+        # The platform is known only when the caller's program is lowered or exported.
+        cpu, tpu, gpu = map(decoder_for, ("cpu", "tpu", "gpu"))
+        u, crc_ok = lax.platform_dependent(*arguments, cpu=cpu, tpu=tpu, default=gpu)
+    elif choose_backend(backend, metric) == "native":
+        rows = None if dynamic is None else np.asarray(dynamic)
+        u, crc_ok = binding.Decoder(mask, crc, list_size, rows).decode(arguments[0])
+    else:
+        u, crc_ok = decoder_for(jax.default_backend())(*arguments)
+    return Decoded(*jax.device_put((u.reshape(values.shape), crc_ok.reshape(values.shape[:-1]))))

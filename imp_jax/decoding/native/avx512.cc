@@ -1,0 +1,17 @@
+#include "kernel.h"
+
+#if defined(__x86_64__)
+#if defined(__clang__)
+#pragma clang attribute push(__attribute__((target("avx512f,avx512dq,popcnt"))), apply_to = function)
+#else
+#pragma GCC target("avx512f,avx512dq,popcnt")
+#endif
+
+#define LANES 16
+#define KERNEL kAvx512
+#include "build.h"
+
+#if defined(__clang__)
+#pragma clang attribute pop
+#endif
+#endif

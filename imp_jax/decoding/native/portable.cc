@@ -1,0 +1,5 @@
+#include "kernel.h"
+
+#define LANES 4
+#define KERNEL kPortable
+#include "build.h"

@@ -1,0 +1,39 @@
+import os
+import pathlib
+
+import hypothesis
+import pytest
+
+# Tests compile much and run little. Child processes inherit this.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    folder = os.environ.get("IMP_JAX_REFERENCE_DATA", "")
+    if not folder or not pathlib.Path(folder).is_dir():
+        pytest.skip("IMP_JAX_REFERENCE_DATA does not name the folder of outside reference data")
+    return pathlib.Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in this process, in an empty folder: (status, stdout, stderr)."""
+    from imp_jax.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        return (main(line.split()), *capsys.readouterr())
+
+    return run

@@ -1,0 +1,111 @@
+"""The C++ kernel on every instruction set. NumPy only, so `make sanitize` can run this file."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from imp_jax import CRC, PolarCode
+from imp_jax.decoding.native import binding
+from tests import reference
+from tests.helpers import CRC4, codes, needs_kernel, noisy, nr_code, random_code
+
+pytestmark = needs_kernel
+
+
+def on_every_isa(work):
+    """work()'s arrays, after checking that all instruction sets give the same."""
+    results = []
+    with pytest.MonkeyPatch.context() as patch:
+        for isa in binding.supported_isas():
+            patch.setenv("IMP_JAX_ISA", isa)
+            results.append(work())
+    for other in results[1:]:
+        for a, b in zip(results[0], other, strict=True):
+            np.testing.assert_array_equal(a, b)
+    return results[0]
+
+
+def decoder(code, list_size):
+    return binding.Decoder(code.info_mask, code.crc, list_size, code.dynamic_rows)
+
+
+def assert_equals_reference(code, list_size, llr):
+    u, crc_ok = on_every_isa(lambda: decoder(code, list_size).decode(llr))
+    for i in (0, len(llr) - 1):
+        expected, passed = reference.list_decode(llr[i], code, list_size)
+        np.testing.assert_array_equal(u[i], expected)
+        assert crc_ok[i] == passed
+
+
+@settings(max_examples=120)
+@given(
+    codes(lengths=(2, 4, 8, 16, 32, 64, 128), dynamic=True), st.integers(1, 18), st.integers(1, 40)
+)
+def test_equals_the_slow_decoder(code, list_size, frames):
+    assert_equals_reference(code, list_size, noisy(np.random.default_rng(frames), frames, code.n))
+
+
+def test_every_list_size():
+    rng = np.random.default_rng(0)
+    for list_size in range(1, 257):
+        code = random_code(rng, 16, 13, CRC(8, 0x07))
+        assert_equals_reference(code, list_size, noisy(rng, 2, 16, mean=1))
+
+
+@pytest.mark.parametrize("list_size", [1, 6, 32, 64, 256])
+def test_long_structured_codes_agree_across_instruction_sets(list_size):
+    code = nr_code(1024, 700, "nr24c")
+    u, crc_ok = on_every_isa(
+        lambda: decoder(code, list_size).decode(noisy(np.random.default_rng(1), 12, 1024, 4.7))
+    )
+    np.testing.assert_array_equal(crc_ok, ~u.any(axis=1))
+    assert crc_ok.any()
+
+
+@pytest.mark.parametrize("list_size", [64, 100])
+def test_ties_never_duplicate_or_lose_the_best_path(list_size):
+    rng = np.random.default_rng(list_size)
+    # Without a CRC, a rate-1 code's best path is the hard decision, whatever ties the list meets.
+    llr = rng.choice([-2, -1, 1, 2], size=(20, 16))
+    (u,) = on_every_isa(lambda: decoder(PolarCode(16, range(16)), list_size).decode(llr)[:1])
+    np.testing.assert_array_equal(u @ reference.generator(16) % 2, llr < 0)
+    # Just 1 in 16 paths passes, so a list with duplicates would often have none.
+    code = random_code(rng, 16, 6, CRC4)
+    assert on_every_isa(lambda: decoder(code, list_size).decode(llr))[1].all()
+
+
+@pytest.mark.parametrize("list_size", [1, 3, 8, 32, 200])
+def test_survives_any_floats(list_size):
+    llr = np.random.default_rng(0).choice(
+        [0, -0.0, np.inf, -np.inf, np.nan, 1e-45, 3e38, 1], (33, 64)
+    )
+    code = nr_code(64, 40)
+    u, _ = on_every_isa(lambda: decoder(code, list_size).decode(llr))
+    assert not u[:, ~code.info_mask].any()
+    # Ties abound here, yet a frame decodes alike whatever shares its vector.
+    np.testing.assert_array_equal(decoder(code, list_size).decode(llr[1:])[0], u[1:])
+
+
+@pytest.mark.parametrize("n", [2, 8, 64, 256])
+def test_every_error_is_on_a_risky_frame(n):
+    code, noise, first = nr_code(n, n // 2, None), binding.Noise(1, 2, 2.0, 2.0), 2**32 - 500
+
+    def work():
+        frames = np.arange(first, first + 1003)
+        return binding.risk(n, noise, False, first, first + 1003), decoder(code, 4).wrong(
+            noise, frames
+        )
+
+    risk, wrong = on_every_isa(work)
+    bits = np.unpackbits(np.ascontiguousarray(risk.T).view(np.uint8), axis=1, bitorder="little")
+    assert wrong.any()
+    assert bits[wrong][:, code.info].any(axis=1).all()
+
+
+def test_threads_change_nothing(monkeypatch):
+    llr, results = noisy(np.random.default_rng(0), 5001, 64), []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("IMP_JAX_THREADS", threads)
+        results.append(decoder(nr_code(64, 32), 4).decode(llr)[0])
+    np.testing.assert_array_equal(*results)

@@ -1,0 +1,74 @@
+import os
+import pathlib
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+from imp_jax import CRC, PolarCode, construct
+from imp_jax.decoding.native import binding
+
+needs_kernel = pytest.mark.skipif(not binding.available(), reason=binding.MISSING)
+BACKENDS = ["lax", pytest.param("native", marks=needs_kernel)]
+HOST_CALLS = r"custom_call @\w*callback|stablehlo\.(send|recv|outfeed)"
+ROOT = pathlib.Path(__file__).parents[1]
+CRC4 = CRC(4, 0x3)
+
+
+def nr_code(n, k, crc=CRC4):
+    return construct(n, k, crc=crc, method="nr")
+
+
+def random_code(rng, n, k, crc=None, dynamic=False):
+    info = sorted(rng.permutation(n)[:k].tolist())
+    frozen = [i for i in range(n) if dynamic and i not in info and rng.random() < 0.6]
+    return PolarCode(
+        n, info, crc, dynamic={i: np.flatnonzero(rng.random(i) < 0.5).tolist() for i in frozen}
+    )
+
+
+def noisy(rng, frames, n, mean=2.0):
+    return (mean + np.sqrt(2 * mean) * rng.standard_normal((frames, n))).astype(np.float32)
+
+
+@st.composite
+def codes(draw, lengths=(2, 4, 8, 16, 32, 64), crc=True, dynamic=False):
+    n = draw(st.sampled_from(lengths))
+    k = draw(st.integers(1, n))
+    bits = draw(st.integers(0, min(k - 1, 32))) if crc else 0
+    check = CRC(bits, draw(st.integers(0, 2**bits - 1)) | 1) if bits else None
+    rng = np.random.default_rng(draw(st.integers(0, 1000)))
+    return random_code(rng, n, k, check, dynamic and draw(st.booleans()))
+
+
+def start(arguments, devices=1):
+    """The imp-jax command in a process of its own."""
+    flags = f"{os.environ['XLA_FLAGS']} --xla_force_host_platform_device_count={devices}"
+    return subprocess.Popen(
+        [sys.executable, "-m", "imp_jax", *map(str, arguments)],
+        env={**os.environ, "XLA_FLAGS": flags},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def start_pair(arguments):
+    """Two processes that join each other on loopback."""
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        hosts = [f"--coordinator=127.0.0.1:{free.getsockname()[1]}", "--num_processes=2"]
+    return [start([*arguments, *hosts, f"--process_id={i}"]) for i in range(2)]
+
+
+def finish(*processes):
+    try:
+        outputs = [process.communicate(timeout=400)[0] for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+    assert [process.returncode for process in processes] == [0] * len(processes), outputs
+    return outputs[0]

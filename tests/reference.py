@@ -1,0 +1,71 @@
+"""Slow, obvious twins of the fast paths. They share no code with the package."""
+
+import functools
+import itertools
+
+import numpy as np
+
+
+@functools.cache
+def generator(n):
+    return np.ones((1, 1), int) if n == 1 else np.kron([[1, 0], [1, 1]], generator(n // 2))
+
+
+def crc_remainder(message, crc):
+    """Schoolbook long division."""
+    if crc is None:
+        return []
+    divisor = [1] + [crc.poly >> i & 1 for i in reversed(range(crc.bits))]
+    work = [int(b) for b in message] + [0] * crc.bits
+    for i in range(len(message)):
+        if work[i]:
+            for j, d in enumerate(divisor):
+                work[i + j] ^= d
+    return work[len(message) :]
+
+
+def input_bits(message, code):
+    u = np.zeros(code.n, int)
+    u[list(code.info)] = [*message, *crc_remainder(message, code.crc)]
+    for i, sources in code.dynamic:
+        u[i] = u[list(sources)].sum() % 2
+    return u
+
+
+def bit_llr(llr, past, exact):
+    """The LLR of the next bit, from scratch."""
+    if len(llr) == 1:
+        return llr[0]
+    half = len(llr) // 2
+    a, b = llr[:half], llr[half:]
+    if len(past) >= half:
+        sums = np.array(past[:half]) @ generator(half) % 2
+        return bit_llr(b + (1 - 2 * sums) * a, past[half:], exact)
+    if exact:
+        return bit_llr(np.logaddexp(0, a + b) - np.logaddexp(a, b), past, exact)
+    return bit_llr(np.sign(a) * np.sign(b) * np.minimum(abs(a), abs(b)), past, exact)
+
+
+def list_decode(llr, code, list_size, exact=False):
+    llr, dynamic, paths = np.asarray(llr, float), dict(code.dynamic), [(0.0, ())]
+    for i in range(code.n):
+        children = []
+        for metric, past in paths:
+            value = bit_llr(llr, past, exact)
+            frozen_value = sum(past[j] for j in dynamic.get(i, ())) % 2
+            for bit in (0, 1) if i in code.info else (frozen_value,):
+                against = value if bit else -value
+                penalty = np.logaddexp(0, against) if exact else max(against, 0)
+                children.append((metric + penalty, (*past, bit)))
+        paths = sorted(children)[:list_size]
+    for _, u in paths:
+        word = [u[i] for i in code.info]
+        if word[code.message_bits :] == crc_remainder(word[: code.message_bits], code.crc):
+            return np.array(u), True
+    return np.array(paths[0][1]), False
+
+
+def maximum_likelihood(llr, code):
+    messages = itertools.product((0, 1), repeat=code.message_bits)
+    inputs = np.array([input_bits(message, code) for message in messages])
+    return inputs[np.argmin(llr @ (inputs @ generator(code.n) % 2).T, axis=-1)]
