@@ -1,0 +1,89 @@
+"""Counting frame errors with the native kernel, on noise that many codes can share."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from imp_jax.codes import channel, polar
+from imp_jax.codes.polar import PolarCode
+from imp_jax.decoding.native import binding
+from imp_jax.simulation import screening
+from imp_jax.simulation.counting import Counts, Rule
+
+
+class Failures(NamedTuple):
+    frames: np.ndarray  # the numbers of the frames in error, ascending
+    sampled: np.ndarray  # for each, whether the two-stage estimate found it by sampling
+
+
+class NoiseBank:
+    """Frames of one noise stream at one N and SNR.
+
+    It keeps only each frame's risk bits, one a position, so screening a frame for a new code is an
+    AND. Risky frames are drawn again from their numbers. Frames past `max_bytes` are screened anew
+    each time, with the same result.
+    """
+
+    def __init__(
+        self, n: int, snr_db: float, seed: int, stream: int, *, sc_only: bool, max_bytes: int
+    ) -> None:
+        self._n, self._sc_only = n, sc_only
+        self._noise = binding.Noise(seed, stream, *channel.llr_moments(snr_db))
+        words = -(-n // 32)
+        self._risk = np.empty((words, max_bytes // (4 * words)), np.uint32)
+        self._filled = 0
+
+    def _risk_bits(self, start: int, stop: int) -> np.ndarray:
+        if stop > self._risk.shape[1]:
+            return binding.risk(self._n, self._noise, self._sc_only, start, stop)
+        if stop > self._filled:
+            new = binding.risk(self._n, self._noise, self._sc_only, self._filled, stop)
+            self._risk[:, self._filled : stop], self._filled = new, stop
+        return self._risk[:, start:stop]
+
+    def risky(self, info_mask: np.ndarray, start: int, stop: int) -> np.ndarray:
+        """[stop - start]: true at the frames that the screen cannot clear."""
+        hits = np.zeros(stop - start, np.uint32)
+        for row, word in zip(self._risk_bits(start, stop), polar.pack(info_mask), strict=True):
+            if word:
+                hits |= row & word
+        return hits != 0
+
+    def failures(
+        self, code: PolarCode, list_size: int, start: int, stop: int, *, two_stage: bool = False
+    ) -> Failures:
+        """The errors among frames start to stop - 1."""
+        mask = code.info_mask
+        chosen = risky = self.risky(mask, start, stop)
+        if two_stage:
+            chosen = risky.copy()
+            chosen[-start % screening.SAMPLE_EVERY :: screening.SAMPLE_EVERY] = True
+        queue = np.flatnonzero(chosen)
+        decoder = binding.Decoder(mask, code.crc, list_size, code.dynamic_rows)
+        wrong = queue[decoder.wrong(self._noise, start + queue)]
+        return Failures(start + wrong, ~risky[wrong])
+
+
+def largest_step(n: int, list_size: int) -> int:
+    """Frames at a time: a few megabytes, and a fraction of a second."""
+    return max(64, min(1 << 18, (1 << 27) // (n * list_size)))
+
+
+def count_failures(
+    find: Callable[[int, int], Failures], rule: Rule, largest: int, counts: Counts = Counts()
+) -> Counts:
+    """Goes on from `counts` until the rule is met, to the frame. find(start, stop) simulates."""
+    while not rule.met(counts):
+        start, needed = counts.frames, rule.min_errors - counts.errors
+        # Aim just past the end, since whatever lies beyond it is wasted.
+        likely = min(4 * start, (needed + 2) * start // (counts.errors + 1))
+        step = min(largest, max(likely, needed, rule.min_frames - start, 64))
+        stop = min(start + step, rule.max_frames)
+        frames, sampled = find(start, stop)
+        if len(frames) >= needed:
+            last = int(frames[needed - 1]) + 1 if needed > 0 else 0
+            stop = min(stop, max(last, rule.min_frames))
+        kept = frames < stop
+        counts = counts.plus(Counts(stop - start, int(kept.sum()), int(sampled[kept].sum())))
+    return counts

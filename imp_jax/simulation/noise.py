@@ -1,0 +1,73 @@
+"""Channel noise as a pure function of (seed, stream, frame, position).
+
+A frame's noise depends on nothing else, so counts do not change with the batch size, the back end
+or the number of devices, and any frame can be drawn again from its number. The native kernel
+computes the same function (noise.h).
+"""
+
+import enum
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from imp_jax.codes import channel
+from imp_jax.decoding.fusion import stored
+
+
+class Stream(enum.IntEnum):
+    """Independent noise for each use, so that no FER is reported on noise that chose the code."""
+
+    REPORT = 0
+    REWARD = 1
+    VALIDATION = 2
+    SEARCH = 3
+    CHECK = 4
+
+
+def substream(stream: Stream, index: Any) -> Any:
+    return int(stream) | index << 8
+
+
+def threefry(key: jax.Array, x0: jax.Array, x1: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Threefry-2x32. JAX's public functions neither take counters nor return both words."""
+    keys = key[0], key[1], key[0] ^ key[1] ^ 0x1BD11BDA
+    x0, x1 = x0 + keys[0], x1 + keys[1]
+    for i in range(5):
+        for r in (17, 29, 16, 24) if i % 2 else (13, 15, 26, 6):
+            x0 += x1
+            x1 = (x1 << r | x1 >> (32 - r)) ^ x0
+        x0, x1 = x0 + keys[(i + 1) % 3], x1 + keys[(i + 2) % 3] + (i + 1)
+    return x0, x1
+
+
+def _words(
+    key: jax.Array, high: jax.Array, low: jax.Array, first: int, count: int
+) -> tuple[jax.Array, jax.Array]:
+    index = jnp.arange(first, first + count, dtype=jnp.uint32)[:, None]
+    x0, x1 = threefry(key, low[None], high << 16 | index)
+    return stored(x0), stored(x1)
+
+
+def zero_codeword_llr(
+    key: jax.Array, high: jax.Array, low: jax.Array, n: int, snr_db: jax.Array
+) -> jax.Array:
+    """LLRs [N, frames] of the frames numbered high * 2^32 + low. key is uint32 (seed, stream)."""
+    mean, deviation = channel.llr_moments(snr_db)
+    x0, x1 = _words(key, high, low, 0, n // 2)
+    # Box-Muller on half the circle, where short series reach float32; a spare bit mirrors it.
+    radius = deviation * jnp.sqrt(abs(2 * jnp.log(((x0 >> 1).astype(jnp.float32) + 0.5) * 2**-31)))
+    angle = lax.bitcast_convert_type(x1, jnp.int32).astype(jnp.float32) * (math.pi * 2**-32)
+    sine = cosine = jnp.ones_like(angle)
+    for k in range(12, 0, -2):
+        sine = 1 - angle * angle * (1 / (k * (k + 1))) * sine
+        cosine = 1 - angle * angle * (1 / (k * (k - 1))) * cosine
+    mirrored = jnp.where(x1 & 1, -cosine, cosine)
+    return stored(mean + jnp.concatenate([radius * mirrored, radius * angle * sine]))
+
+
+def random_bits(key: jax.Array, high: jax.Array, low: jax.Array, n: int) -> jax.Array:
+    """Packed message bits [ceil(N / 32), frames], from counters that the noise never uses."""
+    return _words(key, high, low, 1 << 15, -(-n // 32))[0]

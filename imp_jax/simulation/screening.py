@@ -1,0 +1,46 @@
+"""Which frames of the all-zero codeword need decoding at all.
+
+Let λ_i be bit i's min-sum LLR when all earlier bits are known. A path that leaves the sent one at
+bit i falls λ_i behind it, and the sent path loses at most Σ_{j>i} max(-λ_j, 0) afterwards. So if
+λ_i exceeds that sum at every non-frozen i, the sent path stays first, for any list size, CRC and
+dynamic frozen bits. Neither side depends on the frozen set.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from imp_jax.codes import channel
+from imp_jax.decoding import metrics
+from imp_jax.decoding.fusion import stored
+
+# The two-stage estimate decodes one in this many of the frames that SC gets right.
+SAMPLE_EVERY = 8
+
+
+def genie_llr(llr: jax.Array, metric: str = "min_sum") -> jax.Array:
+    """λ [N, frames] from the channel LLRs [N, frames] of the all-zero codeword."""
+    check_node = metrics.METRICS[metric].check_node
+    for level in range(len(llr).bit_length() - 1):
+        pairs = llr.reshape(1 << level, 2, -1, llr.shape[1])
+        a, b = pairs[:, 0], pairs[:, 1]
+        llr = stored(jnp.stack([check_node(a, b), a + b], 1).reshape(llr.shape))
+    return llr
+
+
+def at_risk(llr: jax.Array, info_mask: jax.Array, snr_db: jax.Array, sc_only: bool) -> jax.Array:
+    """[frames]: false where the frame surely decodes. With `sc_only`, where SC does."""
+    genie = genie_llr(llr)
+    # Room for float32 rounding in the decoder's metrics.
+    slack = 1e-6 * len(llr) * channel.llr_moments(snr_db)[1]
+    if sc_only:
+        return jnp.any(info_mask[:, None] & (genie <= slack), axis=0)
+
+    def step(
+        carry: tuple[jax.Array, jax.Array], bit: tuple[jax.Array, jax.Array]
+    ) -> tuple[tuple[jax.Array, jax.Array], None]:
+        (later, risky), (value, free) = carry, bit
+        return (later + jnp.maximum(-value, 0), risky | free & (value <= later)), None
+
+    start = jnp.full(llr.shape[1], slack, jnp.float32), jnp.zeros(llr.shape[1], bool)
+    return lax.scan(step, start, (genie, info_mask), reverse=True, unroll=8)[0][1]

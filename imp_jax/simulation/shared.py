@@ -1,0 +1,89 @@
+"""Many codes on the same noise, which makes their differences far less noisy than their FERs."""
+
+import functools
+import threading
+
+import jax
+import numpy as np
+
+from imp_jax.codes.polar import PolarCode
+from imp_jax.decoding.api import choose_backend
+from imp_jax.simulation import bank, device
+from imp_jax.simulation.counting import Counts, Rule
+
+BANK_BYTES = 128 << 20
+_CACHE_ENTRIES = 100_000
+
+
+class SharedNoise:
+    """Counts errors of codes of one length on one noise stream, and remembers what it counted.
+
+    It runs on this process alone. Its results never depend on what was asked before.
+
+    `sc_screen` skips every frame that SC decodes. That is several times faster and misses a few
+    percent of the errors, much alike for near codes: good for choosing codes, never for reporting.
+    """
+
+    def __init__(
+        self,
+        n: int,
+        list_size: int,
+        snr_db: float,
+        seed: int,
+        stream: int,
+        *,
+        backend: str = "auto",
+        max_bytes: int = BANK_BYTES,
+        sc_screen: bool = False,
+    ) -> None:
+        self.frames = 0  # simulated so far, cache hits aside
+        self._list_size, self._snr_db, self._sc_screen = list_size, snr_db, sc_screen
+        self._key = np.array([seed, stream], np.uint32)
+        self._cache: dict[tuple[object, ...], Counts] = {}
+        self._lock = threading.Lock()
+        self._bank = None
+        if choose_backend(backend) == "native":
+            self._bank = bank.NoiseBank(
+                n, snr_db, seed, stream, sc_only=sc_screen or list_size == 1, max_bytes=max_bytes
+            )
+
+    def count(self, code: PolarCode, rule: Rule, start: int = 0) -> Counts:
+        """The counts from frame `start` until the rule, which counts from there, is met."""
+        name = np.packbits(code.info_mask).tobytes(), code.crc, code.dynamic, rule, start
+        with self._lock:
+            if name not in self._cache:
+                if len(self._cache) >= _CACHE_ENTRIES:
+                    del self._cache[next(iter(self._cache))]
+                self._cache[name] = self._simulate(code, rule, start)
+                self.frames += self._cache[name].frames
+            return self._cache[name]
+
+    def errors(self, code: PolarCode, start: int, stop: int) -> int:
+        """The errors among frames start to stop - 1."""
+        return self.count(code, Rule(0, stop - start, stop - start), start).errors
+
+    def _simulate(self, code: PolarCode, rule: Rule, start: int) -> Counts:
+        if (frames := self._bank) is not None:
+
+            def find(first: int, stop: int) -> bank.Failures:
+                found = frames.failures(code, self._list_size, start + first, start + stop)
+                return found._replace(frames=found.frames - start)
+
+            return bank.count_failures(find, rule, bank.largest_step(code.n, self._list_size))
+        sim = device.Simulator(
+            code.crc, self._list_size, jax.default_backend(), tiles=4, sc_screen=self._sc_screen
+        )
+        counts = _counter(sim)(
+            self._key,
+            code.info_mask,
+            np.float32(self._snr_db),
+            Rule(*(np.int32(min(x, device.SPAN)) for x in rule)),
+            dynamic=code.dynamic_rows,
+            start=tuple(map(np.uint32, divmod(start, 1 << 32))),
+        )
+        return Counts(*map(int, jax.device_get(counts)))
+
+
+@functools.cache
+def _counter(sim: device.Simulator) -> jax.stages.Wrapped:
+    return jax.jit(functools.partial(device.count_errors, sim))
