@@ -1,0 +1,17 @@
+"""P(64,32,4) for L = 4, on [-3, 0.5] dB."""
+
+import ml_collections
+
+import imp_jax
+
+
+def get_config() -> ml_collections.ConfigDict:
+    return imp_jax.train_config(
+        "fast",
+        n=64,
+        k=32,
+        list_size=4,
+        snr_min=-3.0,
+        snr_max=0.5,
+        snr_points=8,
+    )

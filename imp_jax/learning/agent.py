@@ -1,0 +1,192 @@
+"""Acting on one problem: episodes, their rewards, and the best episode so far at each SNR."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from imp_jax.learning import environment, exploration, parallel, replay
+from imp_jax.learning.config import TrainConfig
+from imp_jax.learning.rewards import Oracle
+from imp_jax.model import algorithm
+from imp_jax.model.algorithm import Params
+from imp_jax.model.network import IMP
+from imp_jax.simulation.counting import Budget
+from imp_jax.simulation.noise import Stream, substream
+
+# In bits of log2 FER: how near the best an episode must seem to be simulated longer,
+# and by how much it must then win. Smaller wins are mostly noise.
+_NEAR = 0.1
+_CLEAR_WIN = 0.015
+# The share of restarts that begin from the best episode of the next SNR up or down.
+_BORROWED = 0.2
+
+
+class Grid(NamedTuple):
+    """What is fixed about a problem's P training SNRs. It is traced, so runs can share programs."""
+
+    seed: jax.Array
+    snr_db: jax.Array  # [P]
+    log_mean: jax.Array  # [P, N], by Gaussian approximation
+    classical: jax.Array  # [P, C, N] masks, Gaussian approximation's first
+
+
+class Best(NamedTuple):
+    """The final sets of episodes, with log2 FER at the reward's and at the confirming budget."""
+
+    mask: jax.Array  # [P, N]
+    rough: jax.Array  # [P]
+    confirmed: jax.Array  # [P]
+
+
+class Memory(NamedTuple):
+    replay: replay.Replay
+    best: Best
+    baseline: jax.Array  # [P]: log2 FER of Gaussian approximation, from which final rewards count
+
+
+@dataclasses.dataclass(frozen=True)
+class Agent:
+    """The static side of one problem. Its methods are pure, and run inside a `shard_map`."""
+
+    config: TrainConfig
+    network: IMP
+    n: int
+    k: int
+    oracle: Oracle
+
+    def q_values(self, params: Params, masks: jax.Array, snr_db: jax.Array) -> jax.Array:
+        return algorithm.priorities(self.network, params, masks, snr_db, self.k, self.config.edges)
+
+    def greedy_sets(self, params: Params, snr_db: jax.Array) -> jax.Array:
+        start = jnp.ones((self.n, len(snr_db)), bool)
+        return algorithm.imp_algorithm(
+            self.network, params, start, snr_db, self.k, self.config.edges
+        ).T
+
+    def budget(self, use: str) -> Budget:
+        errors, frames = (getattr(self.config, f"{use}_{x}") for x in ("errors", "frames"))
+        return Budget(errors, self.config.scaled(frames, self.n))
+
+    def log2_fer(
+        self,
+        use: str,
+        grid: Grid,
+        masks: jax.Array,
+        snr_db: jax.Array,
+        wanted: jax.Array | bool = True,
+    ) -> jax.Array:
+        """On the shared noise and with the budget of `use`: reward, confirm or validation."""
+        stream, oracle = Stream.REWARD, self.oracle
+        if use == "validation":
+            stream, oracle = Stream.VALIDATION, dataclasses.replace(oracle, sc_screen=False)
+        key = jnp.stack([grid.seed, jnp.uint32(stream)])
+        return oracle.log2_fer(key, masks, snr_db, self.budget(use), wanted=wanted)
+
+    def first_memory(self, grid: Grid, greedy: jax.Array) -> Memory:
+        """The first best episodes are the network's own or, with a warm start, classical ones."""
+        config, zeros = self.config, jnp.zeros_like(grid.snr_db)
+        best, baseline = Best(greedy, zeros, zeros), zeros
+        if config.keeps_best:
+            sets = greedy[:, None]
+            if config.warm_start:
+                sets = jnp.concatenate([sets, grid.classical], axis=1)
+            confirmed = self.log2_fer("confirm", grid, sets, grid.snr_db[:, None])
+            mask = sets[jnp.arange(len(sets)), confirmed.argmin(axis=1)]
+            best = Best(
+                mask, self.log2_fer("reward", grid, mask, grid.snr_db), confirmed.min(axis=1)
+            )
+        if config.reward == "final":
+            baseline = self.log2_fer("reward", grid, grid.classical[:, 0], grid.snr_db)
+        return Memory(replay.empty(config.replay_size, self.n, config.n_step), best, baseline)
+
+    def act(
+        self, key: jax.Array, params: Params, grid: Grid, memory: Memory, epsilon: jax.Array
+    ) -> tuple[Memory, jax.Array]:
+        """One iteration's episodes and restarts. Also returns their mean final log2 FER."""
+        config, finals = self.config, []
+        whole, restarts = config.episodes_at(self.n)
+        kinds = (whole, False, epsilon), (restarts, True, jnp.asarray(config.restart_epsilon))
+        for kind_key, (count, restart, chance) in zip(jax.random.split(key), kinds, strict=True):
+            if count:
+                episodes, point, found = parallel.spread(
+                    lambda keys: self._episodes(keys, params, grid, memory, restart, chance),  # noqa: B023
+                    jax.random.split(kind_key, count),
+                )
+                best = _promote(memory.best, point, found) if config.keeps_best else memory.best
+                memory = Memory(replay.add(memory.replay, episodes), best, memory.baseline)
+                finals.append(found.rough)
+        return memory, jnp.concatenate(finals).mean()
+
+    def _episodes(
+        self,
+        keys: jax.Array,
+        params: Params,
+        grid: Grid,
+        memory: Memory,
+        restart: bool,
+        epsilon: jax.Array,
+    ) -> tuple[environment.Episodes, jax.Array, Best]:
+        config, best = self.config, memory.best
+        steps = min(config.restart_steps, self.n - self.k) if restart else self.n - self.k
+        point, snr_db, start, dice, scores, streams = jax.vmap(
+            lambda key: self._draw(key, grid, best, restart, steps)
+        )(keys)
+        masks, actions = environment.play(
+            lambda mask: self.q_values(params, mask, snr_db), start, dice < epsilon, scores
+        )
+        rated = masks if config.reward == "step" else masks[:, -1:]
+        seeds = jnp.broadcast_to(grid.seed, streams.shape)
+        log2_fer = self.oracle.log2_fer(
+            jnp.stack([seeds, streams], axis=-1)[:, -rated.shape[1] :],
+            rated,
+            snr_db[:, None],
+            self.budget("reward"),
+            recurring=config.shared_noise and config.snr_points > 0,
+        )
+        final = confirmed = log2_fer[:, -1]
+        if config.reward == "step":
+            rewards = environment.step_rewards(log2_fer)
+        else:
+            rewards = environment.final_rewards(memory.baseline[point] - final, steps)
+        if config.keeps_best:
+            near = final < best.rough[point] + _NEAR
+            confirmed = self.log2_fer("confirm", grid, masks[:, -1], snr_db, near)
+        episodes = environment.Episodes(masks, actions, rewards, snr_db)
+        return episodes, point, Best(masks[:, -1], final, confirmed)
+
+    def _draw(
+        self, key: jax.Array, grid: Grid, best: Best, restart: bool, steps: int
+    ) -> tuple[jax.Array, ...]:
+        """All that is random in one episode."""
+        config, keys, points = self.config, iter(jax.random.split(key, 9)), len(grid.snr_db)
+        point = jax.random.randint(next(keys), (), 0, points)
+        snr_db = grid.snr_db[point]
+        if not config.snr_points:
+            snr_db = jax.random.uniform(
+                next(keys), (), jnp.float32, grid.snr_db[0], grid.snr_db[-1]
+            )
+        worth = exploration.strength(next(keys), grid.log_mean[point])
+        # Longer codes have more bits near the boundary.
+        width = config.boundary * (self.n / 128) ** 0.5 or jnp.inf
+        start = jnp.ones(self.n, bool)
+        if restart:
+            odds = jnp.array([_BORROWED / 2, 1 - _BORROWED, _BORROWED / 2])
+            origin = point + jax.random.choice(next(keys), 3, p=odds) - 1
+            start = best.mask[origin.clip(0, points - 1)]
+            start = exploration.reopen(next(keys), start, worth, steps, width)
+        scores = jax.vmap(lambda key: exploration.favour_lowest(key, worth, start, width))(
+            jax.random.split(next(keys), steps)
+        )
+        fresh = jax.random.bits(next(keys), (steps + 1,), jnp.uint32) * (not config.shared_noise)
+        streams = jnp.asarray(substream(Stream.REWARD, fresh))
+        return point, snr_db, start, jax.random.uniform(next(keys), (steps,)), scores, streams
+
+
+def _promote(best: Best, point: jax.Array, found: Best) -> Best:
+    """At each SNR, the best new episode replaces the old one if it clearly wins."""
+    here = point == jnp.arange(len(best.mask))[:, None]
+    scores = jnp.where(here, found.confirmed, jnp.inf)
+    winner, wins = scores.argmin(axis=1), scores.min(axis=1) < best.confirmed - _CLEAR_WIN
+    return jax.tree.map(lambda new, old: jnp.where(wins, new[winner].T, old.T).T, found, best)

@@ -1,0 +1,67 @@
+"""The optimiser and the initial weights."""
+
+import jax
+import jax.numpy as jnp
+import optax
+
+from imp_jax.learning.config import TrainConfig
+from imp_jax.model import algorithm
+from imp_jax.model.algorithm import Params
+from imp_jax.model.network import IMP
+
+# The v2c sum grows to N and would swamp a node's own features once they are normalised.
+_V2C_SCALE = 1 / 16
+
+
+def _name(path: tuple[jax.tree_util.DictKey, ...]) -> str:
+    return "/".join(str(part.key) for part in path)
+
+
+def _is_v2c_sum(params: Params) -> Params:
+    return jax.tree.map_with_path(lambda path, _: "v2c_neighbours" in _name(path), params)
+
+
+def fresh_params(network: IMP, key: jax.Array, rescale: bool) -> Params:
+    """Rescaling changes where training starts, and not the functions that the network can be."""
+    params = algorithm.initial_params(network, key)
+    if not rescale:
+        return params
+
+    def scaled(path: tuple[jax.tree_util.DictKey, ...], x: jax.Array) -> jax.Array:
+        name = _name(path)
+        if "v2c_neighbours" in name:
+            return x * _V2C_SCALE
+        if "type_table" in name:
+            return x * 0.2
+        if "local_y/kernel" in name:
+            return x * 0.3
+        # Steep steps at four places along j / N, so that neighbouring positions differ.
+        slopes = jnp.resize(jnp.array([4.0, -4.0, 4.0, -4.0]), x.shape)
+        if "local_c/kernel" in name:
+            return slopes
+        if "local_c/bias" in name:
+            return -slopes * (jnp.arange(len(x)) + 0.5) / len(x)
+        return x
+
+    return jax.tree.map_with_path(scaled, params)
+
+
+def make_optimizer(config: TrainConfig) -> optax.GradientTransformation:
+    steps = config.iterations * config.updates
+    rate = optax.linear_schedule(config.learning_rate, config.final_learning_rate, steps)
+    if config.optimizer == "muon":
+
+        def hidden_matrices(params: Params) -> Params:
+            matrix = optax.contrib.MuonDimensionNumbers()
+            return jax.tree.map(
+                lambda x: matrix if x.ndim == 2 and min(x.shape) > 8 else None, params
+            )
+
+        core = optax.contrib.muon(
+            rate, consistent_rms=0.2, muon_weight_dimension_numbers=hidden_matrices
+        )
+    else:
+        core = optax.adam(rate)
+    # Scaling both the gradient and the step equals training v2c weights 16 times as large.
+    shrink = optax.masked(optax.scale(_V2C_SCALE if config.rescale else 1), _is_v2c_sum)
+    return optax.chain(shrink, optax.clip_by_global_norm(1.0), core, shrink)

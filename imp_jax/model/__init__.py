@@ -1,0 +1,1 @@
+"""The PCCMP graph, the IMP network and Algorithm 1."""
