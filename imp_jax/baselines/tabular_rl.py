@@ -1,0 +1,111 @@
+"""Tabular reinforcement learning (Liao et al., arXiv 2009.09277), as we reconstruct it.
+
+A maze decides bit by bit whether to freeze. Its state is (bit, frozen so far). An episode sends
+one frame, and ends with reward -1 at the bit where the sent path drops off the list. SARSA(λ)
+learns the action values. docs/methods.md says which details are ours.
+"""
+
+import contextlib
+import itertools
+
+import numpy as np
+
+from imp_jax.baselines.request import Clock, OutOfTime, Request
+from imp_jax.codes import channel, limits
+from imp_jax.codes.polar import PolarCode
+from imp_jax.simulation.noise import Stream
+
+_SIDE_BY_SIDE = 100
+_STEP_SIZE = 0.01
+_FREEZE, _KEEP = 0, 1
+MAX_N = 2048
+
+
+def drop_positions(llr: np.ndarray, info: np.ndarray, list_size: int) -> np.ndarray:
+    """Where min-sum SCL loses the all-zero path, or N if never, for a mask [N, frames] a frame."""
+    n, frames = llr.shape
+    metric = np.full((frames, list_size), np.inf, np.float32)
+    metric[:, 0] = 0
+    sent, dropped = metric == 0, np.full(frames, n)
+    rows, bits = np.arange(frames)[:, None], itertools.count()
+
+    def visit(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        nonlocal metric, sent
+        if len(x) == 1:
+            i = next(bits)
+            if_one = np.where(info[i, :, None], metric + np.maximum(x[0], 0), np.inf)
+            both = np.hstack([metric - np.minimum(x[0], 0), if_one])
+            chosen = np.argsort(both, axis=1)[:, :list_size]
+            bit, source = np.divmod(chosen, list_size)
+            metric, sent = both[rows, chosen], sent[rows, source] & (bit == 0)
+            dropped[~sent.any(axis=1) & (dropped == n)] = i
+            return bit[None] == 1, source
+        a, b = np.split(x, 2)
+        left, first = visit(np.copysign(np.minimum(abs(a), abs(b)), a * b))
+        a, b = a[:, rows, first], b[:, rows, first]
+        right, second = visit(b + np.where(left, -a, a))
+        return np.concatenate([left[:, rows, second] ^ right, right]), first[rows, second]
+
+    visit(np.repeat(llr[..., None], list_size, axis=-1))
+    return dropped
+
+
+def _walk(
+    q: np.ndarray, k: int, explore: np.ndarray, coins: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """ε-greedy paths through the maze: the states and the actions, each [N, episodes]."""
+    n, states, actions = len(q), np.zeros(explore.shape, int), np.zeros(explore.shape, int)
+    frozen = np.zeros(explore.shape[1], int)
+    for i in range(n):
+        values = q[i, frozen]
+        action = np.where(
+            explore[i] | (values[:, 0] == values[:, 1]), coins[i], values.argmax(axis=1)
+        )
+        action = np.where(frozen == n - k, _KEEP, np.where(i - frozen == k, _FREEZE, action))
+        states[i], actions[i] = frozen, action
+        frozen = frozen + (action == _FREEZE)
+    return states, actions
+
+
+def _learn(
+    q: np.ndarray,
+    states: np.ndarray,
+    actions: np.ndarray,
+    dropped: np.ndarray,
+    decay: float,
+    kappa: float,
+) -> None:
+    """No state recurs in an episode, so λ-returns give exactly SARSA(λ)'s updates."""
+    bit = np.arange(len(q))[:, None]
+    alive = bit <= dropped
+    values = q[bit, states, actions] * alive
+    errors = np.vstack([values[1:], values[:1] * 0]) - (bit == dropped) - values
+    for i in reversed(range(len(q) - 1)):
+        errors[i] += decay * errors[i + 1]
+    # A bit is about as risky with one more or one fewer frozen bit before it.
+    for shift, rate in ((0, 1), (-1, kappa), (1, kappa)):
+        near = np.clip(states + shift, 0, q.shape[1] - 1)
+        change = (errors + values - q[bit, near, actions]) * alive * (near == states + shift)
+        np.add.at(q, (bit, near, actions), _STEP_SIZE / 3 * rate * change)
+
+
+def tabular_rl(request: Request, *, episodes: int = 200_000) -> PolarCode:
+    """Stops after `episodes` or at the time budget; the schedules follow whichever ends first."""
+    n, k = limits.integer("N of tabular_rl", request.n, 2, MAX_N), request.k
+    episodes = limits.integer("episodes", episodes, 1, 10**9)
+    clock, rng = Clock(request), np.random.default_rng([request.seed, Stream.SEARCH])
+    q, shape, done = np.zeros((n, n - k + 1, 2)), (n, min(_SIDE_BY_SIDE, episodes)), 0
+    mean, deviation = channel.llr_moments(request.snr_db)
+    with contextlib.suppress(OutOfTime, KeyboardInterrupt):
+        while done < episodes:
+            clock.status = f"{done:,} episodes"
+            share = clock.check(done / episodes)
+            epsilon = 0.5 * (2 / (5 * n)) ** share
+            states, actions = _walk(q, k, rng.random(shape) < epsilon, rng.integers(2, size=shape))
+            llr = mean + deviation * rng.standard_normal(shape, np.float32)
+            dropped = drop_positions(llr, actions == _KEEP, request.list_size)
+            _learn(q, states, actions, dropped, 0.8 + 0.1 * share, 1 - share)
+            done += shape[1]
+    # Where it has learnt nothing, the walk freezes early bits first.
+    _, actions = _walk(q, k, np.zeros((n, 1), bool), np.full((n, 1), _FREEZE))
+    return request.code(np.flatnonzero(actions[:, 0] == _KEEP), episodes=done, frames=done)

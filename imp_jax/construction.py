@@ -1,0 +1,131 @@
+"""`construct`: every method behind one function."""
+
+import dataclasses
+import importlib
+import inspect
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from imp_jax.baselines import beta_expansion, bhattacharyya, gaussian, nr, reed_muller
+from imp_jax.baselines.request import Request
+from imp_jax.codes import limits
+from imp_jax.codes.crc import CRC, crc_bits, parse_crc
+from imp_jax.codes.polar import PolarCode
+
+
+def _tal_vardy(request: Request, *, mu: int | None = None) -> PolarCode:
+    from imp_jax.baselines import tal_vardy
+
+    mu = tal_vardy.default_mu(request.n) if mu is None else mu
+    return request.most_reliable(tal_vardy.order(request.n, request.snr_db, mu), mu=mu)
+
+
+def _beta(request: Request, *, beta: float = beta_expansion.BETA) -> PolarCode:
+    return request.most_reliable(beta_expansion.order(request.n, beta), beta=beta)
+
+
+def _rm_polar(request: Request, *, distance: int | None = None) -> PolarCode:
+    order = reed_muller.polar_order(gaussian.order(request.n, request.snr_db), request.k, distance)
+    code = request.most_reliable(order)
+    return request.code(code.info, distance=code.minimum_distance)
+
+
+class _Method(NamedTuple):
+    # A function, or its "module:name" where importing it is slow.
+    function: Callable[..., PolarCode] | str
+    needs: tuple[str, ...] = ("snr_db",)
+
+
+_SIMULATED = ("snr_db", "list_size", "seed")
+METHODS = {
+    "imp": _Method("imp_methods:imp", ("snr_db", "list_size")),
+    "imp_neighbour_search": _Method("imp_methods:imp_neighbour_search", _SIMULATED),
+    "imp_fine_tuned": _Method("imp_methods:imp_fine_tuned", _SIMULATED),
+    "search": _Method("baselines.search:search", _SIMULATED),
+    "genalg": _Method("baselines.genalg:genalg", _SIMULATED),
+    "tabular_rl": _Method("baselines.tabular_rl:tabular_rl", _SIMULATED),
+    "nr": _Method(lambda r: r.most_reliable(nr.order(r.n)), ()),
+    "ga": _Method(lambda r: r.most_reliable(gaussian.order(r.n, r.snr_db))),
+    "tal_vardy": _Method(_tal_vardy),
+    "bhattacharyya": _Method(lambda r: r.most_reliable(bhattacharyya.order(r.n, r.snr_db))),
+    "beta": _Method(_beta, ()),
+    "rm": _Method(lambda r: r.most_reliable(reed_muller.order(beta_expansion.order(r.n))), ()),
+    "rm_polar": _Method(_rm_polar),
+    "pac": _Method("baselines.dynamic:pac", ()),
+    "dynamic_rm": _Method("baselines.dynamic:dynamic_rm", ("seed",)),
+    "dynamic_rm_swapped": _Method("baselines.dynamic:dynamic_rm_swapped", ("seed",)),
+    "polar_subcode": _Method("baselines.dynamic:polar_subcode", ("snr_db", "seed")),
+}
+
+
+def _function(method: _Method) -> Callable[..., PolarCode]:
+    if not isinstance(method.function, str):
+        return method.function
+    module, name = method.function.split(":")
+    return getattr(importlib.import_module(f"imp_jax.{module}"), name)
+
+
+def construct(
+    n: int,
+    k: int,
+    *,
+    crc: CRC | str | None = None,
+    list_size: int | None = None,
+    snr_db: float | None = None,
+    method: str = "imp",
+    seconds: float | None = None,
+    seed: int = 0,
+    backend: str = "auto",
+    progress: Callable[[float, str], None] | None = None,
+    **options: Any,
+) -> PolarCode:
+    """Designs a code. Its label is the method, and its provenance holds the settings and the cost.
+
+    Args:
+      n: the block length.
+      k: the number of non-frozen bits, the CRC's included.
+      crc: a CRC, its name such as "4:0x3" or "nr11", or None.
+      list_size: the decoder's L, for the methods that use it.
+      snr_db: the design Es/N0, for the methods that use it.
+      method: one of those in docs/methods.md.
+      seconds: the time budget of a method that simulates.
+      seed: for the methods that draw random numbers.
+      backend: the simulator's back end.
+      progress: called with the share of the work that is done, and a line of status.
+      **options: the method's own, such as `model` for "imp" or `mu` for "tal_vardy".
+    """
+    chosen, crc = METHODS[limits.one_of("method", method, METHODS)], parse_crc(crc)
+    k, n = limits.dimension(k, n, crc_bits(crc)), int(n)
+    settings = {
+        "list_size": None if list_size is None else limits.list_size(list_size),
+        "snr_db": None if snr_db is None else limits.snr_db(snr_db),
+        "seed": limits.seed(seed),
+    }
+    if missing := [name for name in chosen.needs if settings[name] is None]:
+        raise ValueError(f"the method {method} needs {missing[0]}")
+    seconds = None if seconds is None else limits.real("seconds", seconds, 0.01, 1e7)
+    backend = limits.one_of("backend", backend, limits.BACKENDS)
+    function = _function(chosen)
+    own = list(inspect.signature(function).parameters)[1:]
+    if unknown := sorted(set(options) - set(own)):
+        raise ValueError(
+            f"the method {method} has no option {unknown[0]}: it takes {', '.join(own) or 'none'}"
+        )
+
+    request = Request(
+        n, k, crc, int(list_size or 1), float(snr_db or 0), int(seed), seconds, backend
+    )
+    if progress:
+        request = dataclasses.replace(request, progress=progress)
+    started = time.monotonic()
+    code = function(request, **options)
+    record = {
+        "method": method,
+        **{name: settings[name] for name in chosen.needs},
+        **code.provenance,
+    }
+    if seconds is not None and chosen.needs == _SIMULATED:
+        record["budget_seconds"] = seconds
+    record["seconds"] = round(time.monotonic() - started, 4)
+    return dataclasses.replace(code, label=method, provenance=record)
