@@ -1,0 +1,69 @@
+"""Show a code's frozen set, its minimum distance, and how it differs from 5G's or another code's.
+
+usage:   imp-jax inspect FILE [--against=FILE] [--plot=FILE]
+example: imp-jax inspect code.json --plot=set.png
+"""
+
+import json
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from absl import flags
+
+from imp_jax.cli import options, shell
+
+if TYPE_CHECKING:
+    from imp_jax.codes.polar import PolarCode
+
+
+def _picture(code: "PolarCode", other: "PolarCode | None") -> str:
+    marks = ["#" if free else "." for free in code.info_mask]
+    for i, _ in code.dynamic:
+        marks[i] = "d"
+    for i in set(code.info) ^ set(other.info) if other else ():
+        marks[i] = "+" if marks[i] == "#" else "-"
+    groups = ["".join(marks[i : i + 8]) for i in range(0, code.n, 8)]
+    return "\n".join(f"{8 * i:>6}  {' '.join(groups[i : i + 8])}" for i in range(0, len(groups), 8))
+
+
+def main(arguments: Sequence[str]) -> None:
+    values = flags.FlagValues()
+    flags.DEFINE_string(
+        "against", None, "A code file to compare with; by default the 5G code.", values
+    )
+    flags.DEFINE_string("plot", None, "The picture to write: .png, .pdf or .svg.", values)
+    options.define_reading(values)
+    (path,) = shell.parse(values, arguments, __doc__, files=1)
+
+    from imp_jax.baselines import nr
+    from imp_jax.codes.crc import crc_name
+    from imp_jax.codes.polar import PolarCode
+    from imp_jax.io import code_files
+
+    reading = options.reading(values)
+    code, other = code_files.read_code(path, **reading), None
+    if values.against:
+        reading["n"] = code.n
+        other = code_files.read_code(values.against, **reading)
+    elif code.n <= nr.MAX_N:
+        other = PolarCode.from_order(nr.order(code.n), code.k, label="5G")
+    if values.plot:
+        from imp_jax.io import plots
+
+        plots.plot_sets([code], other, values.plot)
+
+    print(f"{code.label}: {code}, CRC {crc_name(code.crc)}, rate {code.rate:.4g}")
+    at_least = "at least " * bool(code.dynamic)
+    print(f"minimum distance before the CRC: {at_least}{code.minimum_distance}")
+    if code.provenance:
+        print(f"provenance: {json.dumps(code.provenance)}")
+    print(
+        f"\n{_picture(code, other)}\n\n"
+        "# information  . frozen  d dynamic frozen  + only here  - only there"
+    )
+    if other:
+        print(f"against {other.label}, whose minimum distance is {other.minimum_distance}:")
+        for side, ours, theirs in (("+", code, other), ("-", other, code)):
+            only = " ".join(map(str, sorted(set(ours.info) - set(theirs.info)))) or "none"
+            print(textwrap.fill(only, 100, initial_indent=f"  {side} ", subsequent_indent="    "))

@@ -1,0 +1,41 @@
+"""The imp-jax command."""
+
+import importlib
+import sys
+from collections.abc import Sequence
+
+from imp_jax.cli import shell
+from imp_jax.codes import limits
+
+COMMANDS = {
+    "construct": "design a code for N, K, CRC, list size and SNR",
+    "evaluate": "simulate the frame error rate of codes",
+    "train": "train or fine-tune an IMP model",
+    "convert": "translate a code between file formats",
+    "inspect": "show a code's frozen set, and how it differs from another",
+    "models": "list the shipped models",
+}
+
+
+def _dispatch(arguments: Sequence[str]) -> None:
+    name, *rest = arguments or ["--help"]
+    if name == "help" and rest:
+        name, rest = rest[0], ["--help"]
+    if name in ("help", "--help", "-h"):
+        print(
+            "imp-jax designs polar codes for CRC-aided list decoding.\n\n"
+            "usage: imp-jax COMMAND [FLAGS]\n"
+        )
+        print(*(f"  {command:<10} {summary}" for command, summary in COMMANDS.items()), sep="\n")
+        print("\nimp-jax COMMAND --help shows a command's flags and an example.")
+    elif name == "--version":
+        from importlib import metadata
+
+        print("imp-jax", metadata.version("imp-jax"))
+    else:
+        command = importlib.import_module(f"imp_jax.cli.{limits.one_of('command', name, COMMANDS)}")
+        command.main(rest)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    return shell.guarded(_dispatch, sys.argv[1:] if arguments is None else arguments)

@@ -1,0 +1,107 @@
+"""Flags that several commands have: how to read and write code files, and SNRs."""
+
+import pathlib
+from typing import Any
+
+from absl import flags
+
+from imp_jax.cli import shell
+from imp_jax.codes import limits
+
+MOST_SNRS = 1000
+_LAYOUT = ("kind", "marks", "base", "order", "bit_reversed")
+CRC_HELP = "The CRC: bits:poly such as 4:0x3, a 5G name such as nr11, or none."
+
+
+def _define_layout(values: flags.FlagValues, prefix: str, file: str) -> None:
+    flags.DEFINE_string(
+        f"{prefix}kind",
+        None,
+        f"What {file} holds: indices, mask, order, sionna_order or hex.",
+        values,
+    )
+    flags.DEFINE_string(
+        f"{prefix}marks", None, "What its indices or ones stand for: information or frozen.", values
+    )
+    flags.DEFINE_integer(f"{prefix}base", None, "Its first index: 0 or 1.", flag_values=values)
+    flags.DEFINE_string(
+        f"{prefix}order", None, "The direction of its order: best_first or worst_first.", values
+    )
+    flags.DEFINE_bool(f"{prefix}bit_reversed", False, "Its positions are bit-reversed.", values)
+
+
+def define_reading(values: flags.FlagValues) -> None:
+    flags.DEFINE_integer("n", None, "N, where a file does not say.", flag_values=values)
+    flags.DEFINE_integer(
+        "k", None, "K with the CRC bits, where a file does not say.", flag_values=values
+    )
+    flags.DEFINE_string("crc", None, CRC_HELP + " It replaces a file's own.", values)
+    _define_layout(values, "", "the input")
+    flags.DEFINE_string("variable", None, "The array to read from a .npz or .mat file.", values)
+    flags.DEFINE_integer(
+        "row", None, "The row to read, from 0, of a table of codes.", flag_values=values
+    )
+
+
+def reading(values: flags.FlagValues) -> dict[str, Any]:
+    return shell.given(values, ("n", "k", "crc", *_LAYOUT, "variable", "row"))
+
+
+def define_writing(values: flags.FlagValues) -> None:
+    endings = ".json, .pc, .mpec, .hex, .npy, .npz, .mat, .txt or .csv"
+    flags.DEFINE_string("out", None, f"The code file to write: {endings}.", values)
+    _define_layout(values, "out_", "the output")
+
+
+def writing(values: flags.FlagValues) -> dict[str, Any]:
+    return shell.given(values, _LAYOUT, "out_")
+
+
+def write(code: Any, values: flags.FlagValues) -> None:
+    """Writes --out, and says how to read back a file that does not describe itself."""
+    from imp_jax.codes.crc import crc_name
+    from imp_jax.io import code_files
+
+    code_files.write_code(code, values.out, **writing(values))
+    how, suffix = (
+        code_files.output_layout(values.out, **writing(values)),
+        pathlib.Path(values.out).suffix.lower(),
+    )
+    needed = {"kind": how.kind, "n": code.n, "k": code.k, "crc": crc_name(code.crc)}
+    if how.kind in ("order", "sionna_order"):
+        needed |= {"order": how.order}
+    else:
+        needed |= {"marks": how.marks} | ({"base": how.base} if how.kind == "indices" else {})
+    note = " ".join(
+        [f"--{k}={v}" for k, v in needed.items()] + ["--bit_reversed"] * values.out_bit_reversed
+    )
+    if suffix == ".mpec" and code.crc:
+        print(f"wrote {values.out}, with the CRC as dynamic frozen bits")
+    else:
+        print(f"wrote {values.out}" + (f"; read it with {note}" if how.kind else ""))
+
+
+def snr_list(name: str, text: str) -> list[float]:
+    """Values and inclusive ranges START:STEP:STOP, separated by commas."""
+    snrs: list[float] = []
+    for part in text.split(","):
+        try:
+            numbers = [float(word) for word in part.split(":")]
+        except ValueError:
+            numbers = []
+        if len(numbers) not in (1, 3):
+            raise ValueError(
+                f"{name} = {limits.shown(text)}: write values or START:STEP:STOP, as in -1,0:0.5:2"
+            )
+        numbers = [limits.real(name, x, -limits.MAX_SNR_DB, limits.MAX_SNR_DB) for x in numbers]
+        start, step, stop = numbers if len(numbers) == 3 else (numbers[0], 1, numbers[0])
+        if not step or not 0 <= (stop - start) / step < MOST_SNRS - len(snrs):
+            raise ValueError(
+                f"{name} = {part}: START:STEP:STOP must reach STOP within {MOST_SNRS} points"
+            )
+        if len(numbers) == 3 and abs(step) > abs(stop - start) > 0:
+            raise ValueError(f"{name} = {part}: the step overshoots; the order is START:STEP:STOP")
+        snrs += [
+            round(start + i * step, 6) + 0.0 for i in range(int((stop - start) / step + 1e-6) + 1)
+        ]
+    return snrs

@@ -1,0 +1,107 @@
+"""Train an IMP model by deep Q-learning. The same command again resumes.
+
+usage:   imp-jax train --config=FILE --workdir=DIR [--config.FIELD=VALUE ...]
+example: imp-jax train --config=p64_k32_l4 --workdir=runs/mine --config.list_size=16
+
+docs/training.md lists the fields.
+"""
+
+import ast
+import dataclasses
+import pathlib
+import runpy
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+from absl import flags
+
+from imp_jax.cli import shell
+
+
+def _flags() -> flags.FlagValues:
+    values = flags.FlagValues()
+    flags.DEFINE_string(
+        "config",
+        None,
+        "A Python file with get_config(), a run's config.json, a shipped model's name,"
+        " or a preset: paper, fast or fine_tune.",
+        values,
+    )
+    flags.DEFINE_string(
+        "workdir", None, "The folder for checkpoints, metrics and the model.", values
+    )
+    shell.define_hosts(values)
+    return values
+
+
+def load_config(source: str) -> dict[str, Any]:
+    from imp_jax.io import catalog, files
+    from imp_jax.learning import presets
+
+    if source in presets.PRESETS:
+        return dict(presets.PRESETS[source])
+    if source in catalog.shipped_names():
+        return dataclasses.asdict(catalog.read_record(source)[1])
+    with files.naming(source):
+        data = files.read_bytes(source)
+        if pathlib.Path(source).suffix == ".json":
+            stored = files.versioned(files.parse_json(files.decode_text(data)), catalog.FORMAT)
+            return {name: value for name, value in stored.items() if name != "format"}
+        try:
+            config = runpy.run_path(source)["get_config"]()
+            return config.to_dict() if hasattr(config, "to_dict") else dict(config)
+        except Exception as error:  # The user's own code may fail in any way.
+            raise ValueError(
+                f"its get_config() did not run: {type(error).__name__}: {error}"
+            ) from None
+
+
+def _split_overrides(arguments: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    rest, overrides, words = [], {}, iter(arguments)
+    for word in words:
+        if word.startswith("--config."):
+            name, equals, text = word.removeprefix("--config.").partition("=")
+            overrides[name] = text if equals else next(words, "")
+        else:
+            rest.append(word)
+    return rest, overrides
+
+
+def _value(text: str, default: object) -> Any:
+    if isinstance(default, str):
+        return text
+    try:
+        value = ast.literal_eval(text.capitalize() if isinstance(default, bool) else text)
+    except (ValueError, SyntaxError, TypeError):
+        return text  # The config's own check then names the field.
+    return (
+        int(value)
+        if type(default) is int and isinstance(value, float) and value.is_integer()
+        else value
+    )
+
+
+def main(arguments: Sequence[str], program: str = "imp-jax train") -> None:
+    values, (rest, overrides) = _flags(), _split_overrides(arguments)
+    shell.parse(values, rest, __doc__, required=("config", "workdir"))
+
+    from imp_jax.learning.config import TrainConfig
+
+    changes = {
+        name: _value(text, getattr(TrainConfig, name, "")) for name, text in overrides.items()
+    }
+    config = TrainConfig.from_dict(load_config(values.config) | changes)
+    shell.start_jax(values)
+
+    from imp_jax.learning import run
+
+    model = run.train(
+        config, values.workdir, progress=True, command=f"{program} {shlex.join(arguments)}"
+    )
+    if record := model.training:
+        print(
+            f"{record['episodes']:,} episodes in {record['seconds']:.0f} s. The best model has"
+            f" {record['validation_fer_ratio']:.3f} times the classical code's validation FER."
+            f" Use it with --model={values.workdir}"
+        )

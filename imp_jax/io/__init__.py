@@ -1,0 +1,1 @@
+"""Files: codes, models, checkpoints, results and plots."""
