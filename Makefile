@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KERNEL := $(wildcard imp_jax/decoding/native/*.cc imp_jax/decoding/native/*.h)
+DEMO := runs/demo
+CASE := --n=64 --k=32 --crc=4:0x3 --list_size=4 --snr_db=0.5
+
+.PHONY: install test lint demo sanitize
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml setup.py constraints.txt $(KERNEL)
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test: lint
+	$(BIN)/pytest -q --numprocesses=2 --dist=loadgroup
+
+demo: install
+	$(BIN)/imp-jax train --config=experiments/configs/demo.py --workdir=$(DEMO)
+	$(BIN)/imp-jax construct $(CASE) --model=$(DEMO) --out=$(DEMO)/imp.json
+	$(BIN)/imp-jax construct $(CASE) --method=nr --out=$(DEMO)/5g.json
+	$(BIN)/imp-jax evaluate --code=$(DEMO)/imp.json --code=$(DEMO)/5g.json --list_size=4 \
+		--snr_db=-2:0.5:1 --min_errors=2000 --out=$(DEMO)/fer.csv --plot=$(DEMO)/fer.png
+	@echo "The plot is $(DEMO)/fer.png"
+
+# The kernel's tests under AddressSanitizer and UBSan, with GCC on Linux.
+build/kernel_sanitized.so: $(KERNEL)
+	mkdir -p build
+	g++ -std=c++17 -O1 -g1 -ffp-contract=off -fsanitize=address,undefined -fno-sanitize-recover=all \
+		-shared -fPIC $(filter %.cc,$^) -o $@
+
+sanitize: install build/kernel_sanitized.so
+	IMP_JAX_KERNEL=build/kernel_sanitized.so ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
+		$(BIN)/pytest -q -s tests/decoding/test_kernel.py

@@ -1,0 +1,202 @@
+"""Measure decoding, construction and training on this machine, beside any peers that you name.
+
+usage:   python -m experiments.benchmark [--aff3ct=PROGRAM] [--sionna_python=PYTHON]
+example: python -m experiments.benchmark --parts=decode
+
+On a CPU it runs on one core. On a GPU or TPU it also tries other layouts of the lax decoder.
+Run it on a quiet machine, and compare figures only within one run.
+"""
+
+import functools
+import os
+import resource
+import sys
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from absl import flags
+
+import imp_jax
+from experiments import peers
+from imp_jax.cli import shell
+from imp_jax.codes import channel, limits
+from imp_jax.decoding import lax_decoder
+from imp_jax.decoding.native import binding
+from imp_jax.decoding.tuning import Tuning, tuning_for
+
+# N, K, CRC, L and an Es/N0 at which the FER is a few in a thousand.
+_CASES = (
+    (64, 32, "4:0x3", 4, 0.0),
+    (128, 64, "4:0x3", 8, -0.5),
+    (1024, 512, "nr11", 8, -1.3),
+    (1024, 512, "nr11", 16, -1.3),
+    (1024, 523, "nr11", 32, -1.3),
+)
+_ROUNDS = 5
+_CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+
+def _use_cores(count: int) -> None:
+    """Pins this thread, and so the threads and programs that it starts."""
+    os.environ["IMP_JAX_THREADS"] = str(count)
+    if _CORES:
+        os.sched_setaffinity(0, _CORES[:count])
+
+
+def _seconds(work: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    jax.block_until_ready(work())
+    return time.perf_counter() - start
+
+
+def _speed(decode: Callable[[Any], Any], llr: Any, cores: int = 1) -> float:
+    _use_cores(cores)
+    seconds = _seconds(lambda: decode(llr))
+    _use_cores(1)
+    return len(llr) / seconds
+
+
+def _decode_case(
+    values: flags.FlagValues, n: int, k: int, crc: str, size: int, snr_db: float
+) -> None:
+    code, (mean, deviation) = (
+        imp_jax.construct(n, k, crc=crc, method="nr"),
+        channel.llr_moments(snr_db),
+    )
+    platform, rng = jax.default_backend(), np.random.default_rng(0)
+    tuning = tuning_for(platform, n, size)
+    llr = mean + deviation * rng.standard_normal(
+        (max((1 << 26) // (n * size), 4 * tuning.tile), n), np.float32
+    )
+    on_device = jax.device_put(llr[: len(llr) // 8] if platform == "cpu" else llr)
+    decode = functools.partial(imp_jax.decode, info_mask=code.info_mask, crc=crc, list_size=size)
+
+    started = time.perf_counter()
+    on_lax = jax.jit(functools.partial(decode, backend="lax")).lower(on_device).compile()
+    print(
+        f"\n{code}, L = {size}, {snr_db:g} dB;"
+        f" lax compiled in {time.perf_counter() - started:.1f} s"
+    )
+    runs = {"lax": functools.partial(_speed, on_lax, on_device)}
+    for cores in (1, 2)[: (len(_CORES) or 2) * binding.available()]:
+        runs[f"native, {cores} core{'s' * (cores > 1)}"] = functools.partial(
+            _speed, functools.partial(decode, backend="native"), llr, cores
+        )
+    for tile, gather in [
+        (tuning.tile // 4, tuning.gather),
+        (tuning.tile * 4, tuning.gather),
+        (tuning.tile, not tuning.gather),
+    ] * (platform != "cpu"):
+        other = functools.partial(
+            lax_decoder.decode_frames,
+            info_mask=code.info_mask,
+            dynamic=None,
+            crc=code.crc,
+            list_size=size,
+            metric="min_sum",
+            tuning=Tuning(tile, gather),
+        )
+        runs[f"lax, tile={tile}, gather={gather}"] = functools.partial(_speed, other, on_device)
+    if values.aff3ct:
+        aff3ct = peers.Aff3ct(values.aff3ct, code, size, snr_db)
+        variant = aff3ct.fastest_variant()
+        print("  AFF3CT's fastest:", *variant)
+        runs["AFF3CT"] = functools.partial(aff3ct.speed, variant)
+
+    # Taking turns spreads any drift of the machine over all of them.
+    speeds = dict(
+        zip(
+            runs,
+            np.max([[run() for run in runs.values()] for _ in range(_ROUNDS)], axis=0),
+            strict=True,
+        )
+    )
+    if values.sionna_python and size <= 8:
+        speeds["Sionna"] = peers.sionna_speed(values.sionna_python, code, size, mean)
+    for name, speed in speeds.items():
+        ratios = [
+            f"{speed / speeds[peer]:8.2f} x {peer}"
+            for peer in ("AFF3CT", "Sionna")
+            if peer in speeds
+        ]
+        print(f"  {name:<30}{speed:>12,.0f} frames/s", *ratios, flush=True)
+
+
+def _decode(values: flags.FlagValues) -> None:
+    for case in _CASES:
+        _decode_case(values, *case)
+
+
+def _construct(_: flags.FlagValues) -> None:
+    case: dict[str, Any] = {"crc": "nr11", "list_size": 16, "snr_db": -1.3}
+    first, again = (_seconds(lambda: imp_jax.construct(1024, 512, **case).k) for _ in range(2))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1 << (20 if sys.platform == "darwin" else 10)
+    )
+    print(
+        f"\nIMP for (1024,512): {first:.1f} s with compiling, then {again:.1f} s;"
+        f" {peak:.0f} MiB at the peak"
+    )
+
+
+def _simulate(_: flags.FlagValues) -> None:
+    print()
+    for n, k, crc, size, snr_db, frames in (
+        (64, 32, "4:0x3", 4, 2.0, 10**6),
+        (1024, 512, "nr11", 8, -1.1, 20_000),
+    ):
+        code = imp_jax.construct(n, k, crc=crc, method="nr")
+        for backend in ("lax", "native")[: 1 + binding.available()]:
+            for estimator in ("plain", "screened", "two_stage"):
+                settings: dict[str, Any] = {
+                    "list_size": size,
+                    "backend": backend,
+                    "estimator": estimator,
+                    "min_errors": 0,
+                }
+                run = functools.partial(imp_jax.estimate_fer, code, snr_db, **settings)
+                run(max_frames=1)
+                speed = frames / _seconds(functools.partial(run, max_frames=frames))
+                print(
+                    f"FER of {code}, L = {size}, {snr_db:g} dB, {backend}, {estimator}:"
+                    f" {speed:,.0f} frames/s",
+                    flush=True,
+                )
+
+
+def _gradient(_: flags.FlagValues) -> None:
+    network, masks = imp_jax.IMP(), np.random.default_rng(0).random((128, 32)) < 0.7
+    print()
+    for edges in ("none", "paper"):
+        graph = imp_jax.pccmp_graph(masks, np.zeros(32), edges=edges)
+        params = jax.jit(network.init)(jax.random.key(0), graph)
+        gradient = jax.jit(
+            jax.grad(lambda p, g: (jax.numpy.asarray(network.apply(p, g)) ** 2).sum())
+        )
+        seconds = min(_seconds(functools.partial(gradient, params, graph)) for _ in range(_ROUNDS))
+        print(f"gradient of 32 states at N = 128, edges={edges}: {1000 * seconds:.1f} ms")
+
+
+# Construction comes first, so that the peak of memory is its own.
+_PARTS = {"construct": _construct, "decode": _decode, "simulate": _simulate, "gradient": _gradient}
+
+
+def main(arguments: Sequence[str]) -> None:
+    values = flags.FlagValues()
+    flags.DEFINE_string("aff3ct", None, "The path of an AFF3CT 3 program.", values)
+    flags.DEFINE_string("sionna_python", None, "The Python of a venv that has Sionna 2.", values)
+    flags.DEFINE_list("parts", list(_PARTS), "What to measure.", values)
+    shell.parse(values, arguments, __doc__)
+    parts = [limits.one_of("part", part, _PARTS) for part in values.parts]
+    _use_cores(1)
+    kernel = binding.isa() if binding.available() else "not built"
+    print(f"JAX {jax.__version__} on {jax.devices()[0].device_kind}; native kernel: {kernel}")
+    for part in parts:
+        _PARTS[part](values)
+
+
+if __name__ == "__main__":
+    sys.exit(shell.guarded(main, sys.argv[1:]))

@@ -1,0 +1,83 @@
+"""Timing other decoders, which the user installs outside this repository."""
+
+import dataclasses
+import itertools
+import pathlib
+import subprocess
+import tempfile
+
+import imp_jax
+from imp_jax.codes.polar import PolarCode
+
+# Sionna has no 4-bit CRC, so its shortest stands in. Eager mode is its fastest on a CPU.
+_SIONNA = """
+import sys, time, numpy, torch
+from sionna.phy.fec.polar import PolarSCLDecoder
+torch.set_num_threads(1)
+frozen, n, size, crc, mean = numpy.load(sys.argv[1]), *map(eval, sys.argv[2:])
+decoder, best = PolarSCLDecoder(frozen, n, list_size=size, crc_degree=crc), 0
+for frames in (8, (1 << 16) // n, (1 << 18) // n):
+    llr = -(mean + (2 * mean) ** 0.5 * torch.randn(frames, n))
+    start = time.perf_counter()
+    with torch.no_grad():
+        decoder(llr)
+    best = max(best, frames / (time.perf_counter() - start))
+print(best)
+"""
+
+
+def sionna_speed(python: str, code: PolarCode, list_size: int, llr_mean: float) -> float:
+    """Frames a second, at the best of a few batch sizes."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = pathlib.Path(folder, "frozen_pos.npy")
+        imp_jax.write_code(code, path, marks="frozen")
+        crc = "CRC11" if code.crc and code.crc.bits == 11 else "CRC6"
+        settings = map(repr, (code.n, list_size, crc, llr_mean))
+        run = subprocess.run(
+            [python, "-c", _SIONNA, path, *settings], capture_output=True, text=True
+        )
+    if run.returncode:
+        raise ValueError(f"Sionna did not run: {(run.stderr.strip().splitlines() or [''])[-1]}")
+    return float(run.stdout.split()[-1])
+
+
+@dataclasses.dataclass
+class Aff3ct:
+    """AFF3CT's fast non-adaptive CA-SCL decoders, timed by its own clock around decoding alone."""
+
+    program: str
+    code: PolarCode
+    list_size: int
+    snr_db: float
+
+    def speed(self, variant: tuple[str, ...]) -> float:
+        """Frames a second, or 0 if this variant does not support the code."""
+        code = self.code
+        assert code.crc is not None
+        with tempfile.TemporaryDirectory() as folder:
+            imp_jax.write_code(code, path := pathlib.Path(folder, "code.pc"))
+            line = (
+                f"-C POLAR -N {code.n} -K {code.message_bits} -L {self.list_size} -t 1"
+                f" -n {(1 << 23) // (code.n * self.list_size)} -e 1000000000"
+                f" -E ESN0 -m {self.snr_db} -M {self.snr_db}"
+                f" --crc-size {code.crc.bits} --crc-poly {code.crc.poly:#x} --crc-implem FAST"
+                " --dec-implem FAST --sim-stats --ter-freq 0"
+                " --enc-fb-gen-method FILE --enc-fb-awgn-path"
+            )
+            run = subprocess.run(
+                [self.program, *line.split(), path, *variant], capture_output=True, text=True
+            )
+        rows = [row for row in run.stdout.splitlines() if "decode_siho" in row]
+        return 1e6 / float(rows[0].split("||")[-1].split("|")[0]) if rows else 0.0
+
+    def fastest_variant(self) -> tuple[str, ...]:
+        choices = itertools.product(
+            ("SCL", "SCL_MEM"), ("32", "16", "8"), ((), ("--dec-simd", "INTRA"))
+        )
+        speeds = {
+            (v := ("--dec-type", kind, "-p", bits, *simd)): self.speed(v)
+            for kind, bits, simd in choices
+        }
+        if not any(speeds.values()):
+            raise ValueError(f"{self.program} reported no decoding time: is it AFF3CT 3?")
+        return max(speeds, key=speeds.__getitem__)

@@ -1,0 +1,133 @@
+"""Reproduce the figures of the paper's section V. A run resumes from what is stored.
+
+usage:   python -m experiments.reproduce --figure=NAME|all [--budget=quick|published|paper]
+example: python -m experiments.reproduce --figure=fig4 --budget=quick
+"""
+
+import dataclasses
+import pathlib
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from absl import flags
+from matplotlib.figure import Figure
+
+import imp_jax
+from experiments.figures import FIGURES, Panel
+from experiments.store import EFFORTS, Store
+from imp_jax.cli import shell
+from imp_jax.codes import limits
+from imp_jax.codes.crc import crc_bits, parse_crc
+from imp_jax.io import plots
+from imp_jax.io.results import Result
+from imp_jax.simulation import estimate
+
+PUBLISHED = pathlib.Path(__file__).parent / "results"
+_ENOUGH_ERRORS = 100
+
+
+def ratio_text(row: Result, reference: Result) -> str:
+    middle, low, high = estimate.ratio(
+        *(estimate.binomial(r.errors, r.frames) for r in (row, reference))
+    )
+    return f"{middle:.2f} [{low:.2f}, {high:.2f}]"
+
+
+def _title(panel: Panel) -> str:
+    design = "" if panel.design_snr_db is None else f", designed at {panel.design_snr_db:g} dB"
+    return f"P({panel.n},{panel.k},{crc_bits(parse_crc(panel.crc))}), L = {panel.list_size}{design}"
+
+
+def _print_ratios(panel: Panel, rows: list[Result]) -> None:
+    first = {row.snr_db: row for row in rows if row.code == rows[0].code}
+    print(
+        f"\n{panel.name}: {_title(panel)}. FER over {rows[0].code}'s,"
+        f" with 95% intervals, at {list(first)} dB"
+    )
+    for label in list(dict.fromkeys(row.code for row in rows))[1:]:
+        print(
+            f"  {label}:",
+            "  ".join(ratio_text(r, first[r.snr_db]) for r in rows if r.code == label),
+            flush=True,
+        )
+
+
+def _styles(panel: Panel) -> dict[str, dict[str, Any]]:
+    """The two yardsticks look the same in every plot."""
+    fixed = {
+        "5G": {"color": "#000000", "marker": "x", "ls": "--"},
+        "Tal-Vardy": {"color": "#999999", "marker": "+", "ls": "-."},
+    }
+    others = [curve.label for curve in reversed(panel.curves) if curve.label not in fixed]
+    return fixed | {
+        x: {"color": c, "marker": m}
+        for x, c, m in zip(others, plots.COLOURS, "os^DP*", strict=False)
+    }
+
+
+def _draw_sets(name: str, panel: Panel, store: Store) -> None:
+    plain, tuned = panel.curves
+    shown = [*((plain, snr_db) for snr_db in panel.snrs), (tuned, panel.snrs[-1])]
+    codes = [
+        dataclasses.replace(store.code(panel, c, snr), label=f"{c.label} at {snr:g} dB")
+        for c, snr in shown
+    ]
+    standard = dataclasses.replace(imp_jax.construct(panel.n, panel.k, method="nr"), label="5G")
+    plots.plot_sets(codes, standard, store.folder / f"{name}.png")
+
+
+def reproduce(
+    name: str, store: Store, supplied: Sequence[tuple[str, imp_jax.PolarCode]] = ()
+) -> None:
+    panels = FIGURES[name]
+    if panels[0].sets_only:
+        return _draw_sets(name, panels[0], store)
+    columns = 2 if len(panels) == 4 else min(3, len(panels))
+    size = 4.8 * columns + 1.6 * (columns == 1), 4.4 * len(panels) / columns
+    figure = Figure(size, layout="constrained")
+    for axes, panel in zip(
+        figure.subplots(len(panels) // columns, columns, squeeze=False).flat, panels, strict=True
+    ):
+        rows = store.table(panel, [code for where, code in supplied if where == panel.name])
+        _print_ratios(panel, rows)
+        least = min(_ENOUGH_ERRORS, store.effort.min_errors)
+        plots.draw_fer(axes, rows, min_errors=least, styles=_styles(panel))
+        axes.set_title(_title(panel), fontsize=11)
+    plots.save(figure, store.folder / f"{name}.png")
+
+
+def main(arguments: Sequence[str]) -> None:
+    values = flags.FlagValues()
+    flags.DEFINE_list("figure", None, f"all, or some of {', '.join(FIGURES)}.", values)
+    flags.DEFINE_enum("budget", "published", EFFORTS, "How much to simulate.", values)
+    flags.DEFINE_string(
+        "out",
+        None,
+        "The folder; by default experiments/results, or runs/BUDGET for other budgets.",
+        values,
+    )
+    flags.DEFINE_bool("redraw", False, "Only draw what is stored, and never simulate.", values)
+    flags.DEFINE_multi_string(
+        "supply", [], "PANEL=FILE adds your own code to a panel, such as fig4_l8.", values
+    )
+    shell.parse(values, arguments, __doc__, required=("figure",))
+    names = ["fig" * name.isdigit() + name for name in values.figure]
+    names = (
+        list(FIGURES) if names == ["all"] else [limits.one_of("figure", x, FIGURES) for x in names]
+    )
+    panels = [panel.name for name in names for panel in FIGURES[name] if not panel.sets_only]
+    supplied = [
+        (limits.one_of("the panel", where, panels), imp_jax.read_code(path))
+        for where, _, path in (text.partition("=") for text in values.supply)
+    ]
+    folder = values.out or (PUBLISHED if values.budget == "published" else f"runs/{values.budget}")
+    store = Store(pathlib.Path(folder), EFFORTS[values.budget], simulate=not values.redraw)
+    shell.start_jax()
+    for name in names:
+        reproduce(name, store, supplied)
+        print(f"wrote {store.folder / name}.png")
+
+
+if __name__ == "__main__":
+    sys.exit(shell.guarded(main, sys.argv[1:]))
