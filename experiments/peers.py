@@ -57,7 +57,7 @@ class Aff3ct:
         with tempfile.TemporaryDirectory() as folder:
             imp_jax.write_code(code, path := pathlib.Path(folder, "code.pc"))
             line = (
-                f"-C POLAR -N {code.n} -K {code.message_bits} -L {self.list_size} -t 1"
+                f"-C POLAR -N {code.n} -K {code.k} -L {self.list_size} -t 1"
                 f" -n {(1 << 23) // (code.n * self.list_size)} -e 1000000000"
                 f" -E ESN0 -m {self.snr_db} -M {self.snr_db}"
                 f" --crc-size {code.crc.bits} --crc-poly {code.crc.poly:#x} --crc-implem FAST"

@@ -53,17 +53,21 @@ def _print_ratios(panel: Panel, rows: list[Result]) -> None:
         )
 
 
-def _styles(panel: Panel) -> dict[str, dict[str, Any]]:
-    """The two yardsticks look the same in every plot."""
+def _styles(panels: Sequence[Panel]) -> dict[str, dict[str, Any]]:
+    """A method looks the same in every panel, and the two yardsticks in every figure."""
     fixed = {
         "5G": {"color": "#000000", "marker": "x", "ls": "--"},
         "Tal-Vardy": {"color": "#999999", "marker": "+", "ls": "-."},
     }
-    others = [curve.label for curve in reversed(panel.curves) if curve.label not in fixed]
-    return fixed | {
-        x: {"color": c, "marker": m}
-        for x, c, m in zip(others, plots.COLOURS, "os^DP*", strict=False)
-    }
+    # Panels with one model each, or one rival at each K, show them alike.
+    groups: dict[object, list[str]] = {}
+    for panel in panels:
+        curves = [curve for curve in panel.curves if curve.label not in fixed]
+        for curve in sorted(curves, key=lambda curve: not curve.method.startswith("imp")):
+            place = [c for c in curves if c.method == curve.method].index(curve)
+            groups.setdefault((curve.method, place), []).append(curve.label)
+    looks = zip(groups.values(), plots.COLOURS, "os^DP*", strict=False)
+    return fixed | {x: {"color": c, "marker": m} for labels, c, m in looks for x in labels}
 
 
 def _draw_sets(name: str, panel: Panel, store: Store) -> None:
@@ -92,7 +96,7 @@ def reproduce(
         rows = store.table(panel, [code for where, code in supplied if where == panel.name])
         _print_ratios(panel, rows)
         least = min(_ENOUGH_ERRORS, store.effort.min_errors)
-        plots.draw_fer(axes, rows, min_errors=least, styles=_styles(panel))
+        plots.draw_fer(axes, rows, min_errors=least, styles=_styles(panels))
         axes.set_title(_title(panel), fontsize=11)
     plots.save(figure, store.folder / f"{name}.png")
 

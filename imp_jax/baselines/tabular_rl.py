@@ -8,17 +8,25 @@ learns the action values. docs/methods.md says which details are ours.
 import contextlib
 import itertools
 
+import jax
 import numpy as np
+from scipy import ndimage
 
 from imp_jax.baselines.request import Clock, OutOfTime, Request
 from imp_jax.codes import channel, limits
 from imp_jax.codes.polar import PolarCode
+from imp_jax.simulation import screening
 from imp_jax.simulation.noise import Stream
 
-_SIDE_BY_SIDE = 100
-_STEP_SIZE = 0.01
+_SIDE_BY_SIDE = 500
+_STEP_SIZE = 0.004
 _FREEZE, _KEEP = 0, 1
 MAX_N = 2048
+
+
+@jax.jit
+def _at_risk(llr: jax.Array, info: jax.Array, snr_db: jax.Array) -> jax.Array:
+    return screening.at_risk(llr, info, snr_db, sc_only=False)
 
 
 def drop_positions(llr: np.ndarray, info: np.ndarray, list_size: int) -> np.ndarray:
@@ -82,11 +90,17 @@ def _learn(
     errors = np.vstack([values[1:], values[:1] * 0]) - (bit == dropped) - values
     for i in reversed(range(len(q) - 1)):
         errors[i] += decay * errors[i + 1]
+    cells = np.ravel_multi_index((bit, states, actions), q.shape)[alive]
+    visits, returns = (
+        np.bincount(cells, x, q.size).reshape(q.shape) for x in (None, (errors + values)[alive])
+    )
     # A bit is about as risky with one more or one fewer frozen bit before it.
-    for shift, rate in ((0, 1), (-1, kappa), (1, kappa)):
-        near = np.clip(states + shift, 0, q.shape[1] - 1)
-        change = (errors + values - q[bit, near, actions]) * alive * (near == states + shift)
-        np.add.at(q, (bit, near, actions), _STEP_SIZE / 3 * rate * change)
+    visits, returns = (
+        ndimage.convolve1d(x, [kappa, 1, kappa], axis=1, output=float, mode="constant")
+        for x in (visits, returns)
+    )
+    # As far as that many single steps would go.
+    q += (1 - (1 - _STEP_SIZE) ** visits) * (returns / np.maximum(visits, 1e-12) - q)
 
 
 def tabular_rl(request: Request, *, episodes: int = 200_000) -> PolarCode:
@@ -103,7 +117,9 @@ def tabular_rl(request: Request, *, episodes: int = 200_000) -> PolarCode:
             epsilon = 0.5 * (2 / (5 * n)) ** share
             states, actions = _walk(q, k, rng.random(shape) < epsilon, rng.integers(2, size=shape))
             llr = mean + deviation * rng.standard_normal(shape, np.float32)
-            dropped = drop_positions(llr, actions == _KEEP, request.list_size)
+            info, dropped = actions == _KEEP, np.full(shape[1], n)
+            risky = np.asarray(_at_risk(llr, info, request.snr_db))
+            dropped[risky] = drop_positions(llr[:, risky], info[:, risky], request.list_size)
             _learn(q, states, actions, dropped, 0.8 + 0.1 * share, 1 - share)
             done += shape[1]
     # Where it has learnt nothing, the walk freezes early bits first.

@@ -106,7 +106,10 @@ def _stored(path: str, points: Sequence["Point"], writes: bool) -> list["Result"
 def _simulated(point: "Point", backend: str, quiet: bool) -> "Result":
     import tqdm
 
-    name, goal = f"{point.code.label} at {point.snr_db:g} dB", point.rule.min_errors
+    name, goal = (
+        f"{limits.printable(point.code.label)} at {point.snr_db:g} dB",
+        point.rule.min_errors,
+    )
     with tqdm.tqdm(
         desc=name, unit=" frames", unit_scale=True, delay=2, leave=False, disable=quiet
     ) as bar:
@@ -121,7 +124,7 @@ def _simulated(point: "Point", backend: str, quiet: bool) -> "Result":
 def _line(r: "Result", width: int) -> str:
     fer = f"{r.fer:.3e}" if r.errors else "0"
     return (
-        f"{r.code:<{width}}  {f'{r.n},{r.k}':>9} {r.crc:>11}"
+        f"{limits.printable(r.code):<{width}}  {f'{r.n},{r.k}':>9} {r.crc:>11}"
         f" {r.snr_db:7.2f} {r.ebn0_db:7.2f} {r.errors:>8,}"
         f" {r.frames:>13,} {fer:>10}  [{r.fer_low:.2e}, {r.fer_high:.2e}]"
     )
@@ -153,7 +156,7 @@ def main(arguments: Sequence[str]) -> None:
     stored = _stored(values.out, points, writes) if values.out else []
     rows, width = (
         [point.find(stored) for point in points],
-        max(4, *(len(p.code.label) for p in points)),
+        max(4, *(len(limits.printable(p.code.label)) for p in points)),
     )
     if writes:
         print(f"L = {values.list_size}, {values.metric}, {backend} back end, seed {values.seed}")

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from absl import flags
 
 from imp_jax.cli import options, shell
+from imp_jax.codes.limits import printable
 
 if TYPE_CHECKING:
     from imp_jax.codes.polar import PolarCode
@@ -53,7 +54,7 @@ def main(arguments: Sequence[str]) -> None:
 
         plots.plot_sets([code], other, values.plot)
 
-    print(f"{code.label}: {code}, CRC {crc_name(code.crc)}, rate {code.rate:.4g}")
+    print(f"{printable(code.label)}: {code}, CRC {crc_name(code.crc)}, rate {code.rate:.4g}")
     at_least = "at least " * bool(code.dynamic)
     print(f"minimum distance before the CRC: {at_least}{code.minimum_distance}")
     if code.provenance:
@@ -63,7 +64,9 @@ def main(arguments: Sequence[str]) -> None:
         "# information  . frozen  d dynamic frozen  + only here  - only there"
     )
     if other:
-        print(f"against {other.label}, whose minimum distance is {other.minimum_distance}:")
+        print(
+            f"against {printable(other.label)}, whose minimum distance is {other.minimum_distance}:"
+        )
         for side, ours, theirs in (("+", code, other), ("-", other, code)):
             only = " ".join(map(str, sorted(set(ours.info) - set(theirs.info)))) or "none"
             print(textwrap.fill(only, 100, initial_indent=f"  {side} ", subsequent_indent="    "))

@@ -1,5 +1,6 @@
 """What all commands share: flag parsing, help, one-line errors and JAX's start-up."""
 
+import io
 import logging
 import os
 import pathlib
@@ -17,6 +18,8 @@ def guarded(command: Callable[[Sequence[str]], None], arguments: Sequence[str]) 
     def say(kind: str, message: object) -> None:
         print(f"imp-jax: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
@@ -97,9 +100,8 @@ def start_jax(values: flags.FlagValues | None = None) -> None:
     """Turns on the compilation cache, and joins the other hosts if the flags ask."""
     import jax
 
-    # Orbax logs whole tracebacks for damage that we report in a line.
-    logging.getLogger("absl").setLevel(logging.CRITICAL)
-    logging.getLogger("asyncio").setLevel(logging.CRITICAL)
+    # Orbax's notices would break up the progress bar.
+    logging.getLogger("absl").setLevel(logging.ERROR)
     if not jax.config.values["jax_compilation_cache_dir"]:
         home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
         try:

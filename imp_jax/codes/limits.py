@@ -15,11 +15,15 @@ MAX_SEED = 2**32 - 1
 BACKENDS = ("auto", "lax", "native")
 
 
+def printable(text: str) -> str:
+    """A user's text for a terminal or a plot: short, on one line, with no control characters."""
+    text = "".join(c if c.isprintable() else " " for c in text[:81])
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
 def shown(value: object) -> str:
-    """A value as it appears in a message: short and on one line."""
-    text = str(value) if isinstance(value, numbers.Number) else repr(value)
-    text = " ".join(text.split())
-    return text if len(text) <= 60 else text[:57] + "..."
+    """A value as it appears in a message."""
+    return printable(str(value) if isinstance(value, numbers.Number) else repr(value))
 
 
 def integer(name: str, value: Any, low: int, high: int) -> int:

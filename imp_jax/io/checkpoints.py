@@ -1,4 +1,4 @@
-"""Orbax checkpoints, one folder an iteration, each with a hash of its own content."""
+"""Orbax checkpoints, one folder an iteration, each sealed with a hash of its files."""
 
 import hashlib
 import json
@@ -15,6 +15,7 @@ from imp_jax.io import files
 
 FORMAT = 1
 _KEPT = 3
+_NOTES, _SEAL = "notes.json", "sha256"
 
 
 def _checkpointer() -> ocp.Checkpointer:
@@ -29,56 +30,48 @@ def _named(state: Any) -> dict[str, Any]:
     return {jax.tree_util.keystr(path, simple=True, separator="-"): x for path, x in leaves}
 
 
-def _digest(item: dict[str, np.ndarray]) -> np.ndarray:
+def _seal(path: pathlib.Path) -> bytes:
+    """Orbax does not notice all damage, and reports what it notices with tracebacks."""
     digest = hashlib.sha256()
-    for name in sorted(item):
-        digest.update(name.encode() + np.asarray(item[name]).tobytes())
-    return np.frombuffer(digest.digest(), np.uint8)
+    for file in sorted(path.rglob("*")):
+        # Hidden files are a file manager's, not ours.
+        if file.is_file() and file.name != _SEAL and not file.name.startswith("."):
+            digest.update(file.relative_to(path).as_posix().encode() + file.read_bytes())
+    return digest.hexdigest().encode()
 
 
 def _newest_first(folder: pathlib.Path) -> list[pathlib.Path]:
-    found = [path for path in folder.glob("*") if path.name.isdigit()]
+    found = [path for path in folder.glob("*") if path.name.isdecimal()]
     return sorted(found, key=lambda path: -int(path.name))
 
 
 def save(folder: pathlib.Path, iteration: int, state: Any, notes: dict[str, Any]) -> None:
     """Stores a pytree of arrays with some JSON data, and drops all but the last few."""
-    text = json.dumps({"format": FORMAT, **notes}).encode()
-    item = {name: np.asarray(x) for name, x in _named(state).items()}
-    item["notes"] = np.frombuffer(text, np.uint8)
-    folder.mkdir(exist_ok=True)
-    for unfinished in folder.glob("*.orbax-checkpoint-tmp*"):
-        shutil.rmtree(unfinished)
-    _checkpointer().save((folder / str(iteration)).resolve(), {**item, "sha256": _digest(item)})
+    partial = folder.resolve() / "partial"
+    shutil.rmtree(partial, ignore_errors=True)
+    partial.mkdir(parents=True)
+    _checkpointer().save(partial / "state", jax.tree.map(np.asarray, _named(state)))
+    (partial / _NOTES).write_bytes(files.json_bytes({"format": FORMAT, **notes}))
+    (partial / _SEAL).write_bytes(_seal(partial))
+    partial.rename(folder / str(iteration))
     for old in _newest_first(folder)[_KEPT:]:
         shutil.rmtree(old)
-
-
-def _read(path: pathlib.Path) -> dict[str, np.ndarray] | None:
-    try:
-        item = _checkpointer().restore(path.resolve())
-        return item if np.array_equal(item.pop("sha256"), _digest(item)) else None
-    except (PermissionError, MemoryError):
-        raise
-    except Exception:  # Orbax and TensorStore report damage with many types of error.
-        return None
 
 
 def restore(folder: pathlib.Path, template: Any) -> tuple[Any, dict[str, Any]] | None:
     """The newest intact checkpoint, shaped like `template`. Damaged ones are set aside."""
     for path in _newest_first(folder):
-        if (item := _read(path)) is None:
-            aside = files.unused_name(path.with_suffix(".damaged"))
-            warnings.warn(
-                f"checkpoint {path} is damaged; going back one, and keeping it as {aside.name}",
-                stacklevel=2,
+        if not (path / _SEAL).is_file() or (path / _SEAL).read_bytes() != _seal(path):
+            aside = path.rename(files.unused_name(path.with_suffix(".damaged")))
+            message = (
+                f"checkpoint {path} is damaged; going back one, and keeping it as {aside.name}"
             )
-            path.rename(aside)
+            warnings.warn(message, stacklevel=2)
             continue
         with files.naming(path):
-            notes = files.versioned(json.loads(item.pop("notes").tobytes()), FORMAT)
-            wanted = _named(template)
-            if {k: np.shape(x) for k, x in item.items()} != {k: x.shape for k, x in wanted.items()}:
+            notes = files.versioned(json.loads((path / _NOTES).read_bytes()), FORMAT)
+            item, wanted = _checkpointer().restore(path.resolve() / "state"), _named(template)
+            if jax.tree.map(np.shape, item) != jax.tree.map(np.shape, wanted):
                 raise ValueError("the checkpoint does not fit this config")
         return jax.tree.unflatten(jax.tree.structure(template), [item[k] for k in wanted]), notes
     return None

@@ -59,6 +59,10 @@ def _repeated(values: list[int]) -> int | None:
 def _kind(values: list[int], layout: Layout) -> str:
     if layout.kind:
         return layout.kind
+    if len(values) > 4 and values[0] in (0, 1) and set(np.diff(values)) == {1} and not layout.n:
+        raise ValueError(
+            "the numbers only count up, like row numbers: if that is meant, give --kind"
+        )
     if layout.order:
         return "order"
     if set(values) <= {0, 1} and len(values) > 1:

@@ -11,7 +11,9 @@ _MOST_NUMBERS = 1 << 22
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|nan|inf)", re.I)
 _WORDS = {"true": "1", "false": "0"}
 _SEPARATORS = re.compile(r"""[\s,;|()\[\]{}"'\ufeff\u200b]+""")
-_COMMENT = re.compile(r"(#|%|//).*")
+# A spreadsheet's #N/A or #REF! is a lost value, not a comment.
+_COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]{3,6}[!?])|%|//|^\s{0,8}```).*")
+_LOST = re.compile(r"#.*|n/?a|null|none", re.I)
 # What Python wraps around numbers when it prints them.
 _WRAPPERS = re.compile(r"\b(?:np\.|numpy\.)?(?:array|u?int\d+|float\d+)(?=\()|\bdtype=[\w.]+")
 _LABEL = re.compile(r"^\s{0,80}[^\W\d][\w .-]{0,80}[:=]")
@@ -19,7 +21,7 @@ _LABEL = re.compile(r"^\s{0,80}[^\W\d][\w .-]{0,80}[:=]")
 
 def tokens(line: str) -> list[str]:
     # A comma is a decimal mark where an exponent follows it or another separator is in use.
-    line = re.sub(r"(?<![\d.+-])(\d),(\d+e[+-]\d)", r"\1.\2", line, flags=re.I)
+    line = re.sub(r"(?<![\d.+-])(\d),(\d{2,}e[+-]\d)", r"\1.\2", line, flags=re.I)
     if re.search(r"[;\t]", line.strip().rstrip(";")) and not re.search(r"[\[(]|, ", line):
         line = re.sub(r"(?<=\d),(?=\d)", ".", line)
     return [_WORDS.get(word.lower(), word) for word in _SEPARATORS.split(line) if word]
@@ -48,13 +50,15 @@ def lines(text: str) -> list[tuple[int, str]]:
 
 def _is_heading(words: list[str]) -> bool:
     """Words with a few numbers among them, rather than numbers with a slip in them."""
-    numeric = "".join("1" if is_number(word) else "0" for word in words)
-    wordy = any(
-        re.search(r"[^\W\d]{2}", w) or (numeric[0] == "0" and not re.search(r"\d", w))
+    shape = "".join(
+        "n"
+        if is_number(w) or _LOST.fullmatch(w)
+        else "?"
+        if re.fullmatch(r"\W*\d+\D?\d*", w)
+        else "w"
         for w in words
-        if not is_number(w)
     )
-    return wordy and "111" not in numeric and not numeric.startswith("11")
+    return "nnn" not in shape and shape.count("w") > (shape[0] == "n")
 
 
 def parse(text: str) -> tuple[list[list[int]], list[str]]:
@@ -101,10 +105,14 @@ def flatten(
     values, widths = [x for r in rows for x in r], {len(r) for r in rows}
     if len(rows) < 2 or widths == {1}:
         return values
-    if widths == {2}:
+    if widths == {2} and (len(rows) > 2 or not wraps):
         first, second = (list(column) for column in zip(*rows, strict=True))
-        if _counts_up(first) and (len(rows) > 2 or not wraps):
+        if _counts_up(first):
             return _from_two_columns(first, second, heading)
+        if _counts_up(second):
+            return _from_two_columns(second, first, heading[::-1])
+    if widths == {1, 2} and len(rows) > 4 and _counts_up([r[0] for r in rows]):
+        raise ValueError(f"the row numbered {min(rows, key=len)[0]} has an empty cell")
     width = len(rows[0])
     several_masks = widths == {width} and set(values) <= {0, 1} and not width & (width - 1)
     if not wraps or (several_masks and layout.n != len(values)):

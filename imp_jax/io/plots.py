@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from imp_jax.codes.limits import printable
 from imp_jax.codes.polar import PolarCode
 from imp_jax.io import files
 from imp_jax.io.results import Result
@@ -35,11 +36,6 @@ def save(figure: Figure, path: files.Path) -> None:
     with matplotlib.rc_context({"text.usetex": False}):
         figure.savefig(picture, format=pathlib.Path(path).suffix[1:].lower(), dpi=120)
     files.write_atomically(path, picture.getvalue())
-
-
-def _printable(label: str) -> str:
-    text = "".join(c if c.isprintable() else " " for c in label)
-    return text if len(text) <= 60 else text[:57] + "..."
 
 
 def draw_fer(
@@ -71,11 +67,12 @@ def draw_fer(
         handles.append(Line2D([], [], marker="v", ls="", color="grey"))
         labels.append("95% upper bound")
     axes.set(yscale="log", xlabel=f"{'Eb' if ebn0 else 'Es'}/N0 (dB)", ylabel="frame error rate")
+    axes.locator_params(axis="x", nbins=7)
     axes.grid(which="major", alpha=0.4)
     axes.grid(which="minor", alpha=0.12)
     legend = axes.legend(handles, ["-"] * len(labels), fontsize=8, loc="lower left")
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=_printable(label), parse_math=False)
+        text.set(text=printable(label), parse_math=False)
 
 
 def plot_fer(results: Sequence[Result], path: files.Path, *, ebn0: bool = False) -> None:
@@ -116,8 +113,8 @@ def plot_sets(codes: Sequence[PolarCode], reference: PolarCode | None, path: fil
         axes.set(
             aspect="equal", xticks=range(0, width, max(1, width // 8)), ylim=(rows - 0.5, -0.5)
         )
-        axes.set_title(f"{_printable(code.label)}: {code}", parse_math=False, fontsize=10)
-    other = _printable(reference.label) if reference else ""
+        axes.set_title(f"{printable(code.label)}: {code}", parse_math=False, fontsize=10)
+    other = printable(reference.label) if reference else ""
     names = (
         "frozen",
         "information",

@@ -102,6 +102,8 @@ def read_hex(text: str) -> list[int]:
     digits = "".join(rows)
     if stray := re.search(r"[^0-9a-fA-F]", digits):
         raise ValueError(f"{stray[0]!r} is not a hexadecimal digit")
+    if not digits:
+        raise ValueError("the file holds no digits")
     limits.block_length(4 * len(digits))
     return [int(digit, 16) >> place & 1 for digit in digits for place in (3, 2, 1, 0)]
 

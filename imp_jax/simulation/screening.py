@@ -29,12 +29,15 @@ def genie_llr(llr: jax.Array, metric: str = "min_sum") -> jax.Array:
 
 
 def at_risk(llr: jax.Array, info_mask: jax.Array, snr_db: jax.Array, sc_only: bool) -> jax.Array:
-    """[frames]: false where the frame surely decodes. With `sc_only`, where SC does."""
+    """[frames]: false where the frame surely decodes. With `sc_only`, where SC does.
+
+    info_mask is [N], or [N, frames] for a set a frame.
+    """
     genie = genie_llr(llr)
     # Room for float32 rounding in the decoder's metrics.
     slack = 1e-6 * len(llr) * channel.llr_moments(snr_db)[1]
     if sc_only:
-        return jnp.any(info_mask[:, None] & (genie <= slack), axis=0)
+        return jnp.any(info_mask.reshape(len(llr), -1) & (genie <= slack), axis=0)
 
     def step(
         carry: tuple[jax.Array, jax.Array], bit: tuple[jax.Array, jax.Array]

@@ -61,7 +61,7 @@ def test_a_killed_run_resumes_to_the_same_weights(unbroken, tmp_path):
     kill_after_a_checkpoint(
         [start(["train", f"--config={TINY}", f"--workdir={tmp_path}"])], tmp_path
     )
-    (tmp_path / "checkpoints/25.orbax-checkpoint-tmp").mkdir(exist_ok=True)
+    (tmp_path / "checkpoints/partial/state").mkdir(parents=True, exist_ok=True)
     train(CONFIG, tmp_path)
     assert_same_run(unbroken, tmp_path)
 
