@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from imp_jax.model.network import IMP
     from imp_jax.simulation.fer import estimate_fer
 
+__version__ = "0.1.0"
+
 # Imported on first use, so that the command's help does not wait for JAX.
 _HOMES = {
     "CRC": "codes.crc",

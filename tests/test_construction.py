@@ -1,8 +1,18 @@
 import warnings
 
+import jax.numpy as jnp
+import numpy as np
 import pytest
 
-from imp_jax import PolarCode, construct, estimate_fer, imp_methods, load_model
+from imp_jax import (
+    PolarCode,
+    construct,
+    estimate_fer,
+    imp_methods,
+    load_model,
+    read_code,
+    write_code,
+)
 from imp_jax.baselines import gaussian
 from imp_jax.construction import METHODS
 from imp_jax.io import catalog
@@ -93,3 +103,14 @@ def test_neighbourhood_search_returns_the_best_neighbour(monkeypatch):
     with pytest.warns(UserWarning, match="outside"):
         code = construct(32, 16, crc=CRC4, list_size=4, snr_db=-2, method="imp_neighbour_search")
     assert (code, code.provenance["input_snr_db"]) == (good, -1.8)
+
+
+def test_array_scalars_serve_as_numbers(tmp_path):
+    code = construct(
+        np.int64(16), np.int32(8), snr_db=jnp.float32(1), method="tal_vardy", mu=np.int64(8)
+    )
+    write_code(code, tmp_path / "a.json")
+    assert read_code(tmp_path / "a.json") == PolarCode(16, jnp.array(code.info))
+    assert (
+        estimate_fer(code, jnp.zeros(()), list_size=2, min_errors=0, max_frames=1e3).frames == 1000
+    )

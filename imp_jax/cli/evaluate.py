@@ -62,14 +62,10 @@ def _points(values: flags.FlagValues) -> list["Point"]:
     if len(axis) != 1:
         raise ValueError("give either --snr_db or --ebn0_db")
     snrs = options.snr_list(*axis.popitem())
-    # The counts are read as floats, so that 1e6 is accepted.
     most = max(_MAX_FRAMES, values.min_frames) if values.max_frames is None else values.max_frames
-    counts = [
-        int(x) if float(x).is_integer() else x for x in (values.min_errors, values.min_frames, most)
-    ]
     settings = (
         limits.list_size(values.list_size),
-        counting.checked_rule(*counts),
+        counting.checked_rule(values.min_errors, values.min_frames, most),
         limits.seed(values.seed),
         values.metric,
         fer.choose_estimator(values.estimator, values.metric),

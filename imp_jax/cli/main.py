@@ -4,6 +4,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 
+from imp_jax import __version__
 from imp_jax.cli import shell
 from imp_jax.codes import limits
 
@@ -29,9 +30,7 @@ def _dispatch(arguments: Sequence[str]) -> None:
         print(*(f"  {command:<10} {summary}" for command, summary in COMMANDS.items()), sep="\n")
         print("\nimp-jax COMMAND --help shows a command's flags and an example.")
     elif name == "--version":
-        from importlib import metadata
-
-        print("imp-jax", metadata.version("imp-jax"))
+        print("imp-jax", __version__)
     else:
         command = importlib.import_module(f"imp_jax.cli.{limits.one_of('command', name, COMMANDS)}")
         command.main(rest)

@@ -26,7 +26,13 @@ def shown(value: object) -> str:
     return printable(str(value) if isinstance(value, numbers.Number) else repr(value))
 
 
+def plain(value: Any) -> Any:
+    """A NumPy or JAX scalar as a Python number."""
+    return value.item() if getattr(value, "shape", None) == () else value
+
+
 def integer(name: str, value: Any, low: int, high: int) -> int:
+    value = plain(value)
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if not whole or not low <= value <= high:
         raise ValueError(f"{name} = {shown(value)}: must be a whole number from {low} to {high}")
@@ -34,11 +40,18 @@ def integer(name: str, value: Any, low: int, high: int) -> int:
 
 
 def real(name: str, value: Any, low: float, high: float = math.inf) -> float:
+    value = plain(value)
     number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not number or not low <= value <= min(high, 1e300):
         rule = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
         raise ValueError(f"{name} = {shown(value)}: must be a finite number {rule}")
     return float(value)
+
+
+def count(name: str, value: Any, low: int) -> int:
+    """A number of frames or errors, which may be written as 1e6."""
+    whole = int(value) if isinstance(value, float) and value.is_integer() else value
+    return integer(name, whole, low, MAX_FRAMES)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

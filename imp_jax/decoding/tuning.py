@@ -11,7 +11,9 @@ class Tuning(NamedTuple):
 def tuning_for(platform: str, n: int, list_size: int) -> Tuning:
     """The CPU figures are measured. The others are reasoned: see docs/performance.md."""
     if platform == "cpu":
-        return Tuning(tile=256 if n * list_size <= 2048 else 128, gather=list_size > 16)
+        # Wide enough to hide XLA's cost for each operation, and narrow enough for the cache.
+        size = n << (list_size - 1).bit_length()
+        return Tuning(256 if size <= 2048 else max(8, min(128, (1 << 23) // size)), list_size > 16)
     # Each kernel launch should have about 2^25 LLRs under it. TPUs gather slowly.
     tile = min(1 << 16, max(128, (1 << 25) // (n << (list_size - 1).bit_length())))
     return Tuning(tile, gather=list_size > (32 if platform == "tpu" else 4))

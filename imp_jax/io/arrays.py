@@ -2,6 +2,7 @@
 
 import io
 import math
+import pathlib
 import subprocess
 import sys
 import warnings
@@ -84,7 +85,8 @@ def read_mat(data: bytes) -> dict[str, np.ndarray]:
         raise ValueError("MATLAB's -v7.3 files are not read: save with -v7")
     try:
         child = subprocess.run(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-m", __name__],
+            cwd=pathlib.Path(__file__).parents[2],
             input=data,
             capture_output=True,
             timeout=_MAT_SECONDS,

@@ -75,7 +75,10 @@ def versioned(document: Any, newest: int) -> dict[str, Any]:
 
 def json_bytes(document: dict[str, Any]) -> bytes:
     """One top-level key a line, so that a list of indices stays readable."""
-    lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
+    lines = [
+        f"  {json.dumps(key)}: {json.dumps(value, default=limits.plain)}"
+        for key, value in document.items()
+    ]
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 

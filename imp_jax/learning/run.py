@@ -15,7 +15,7 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 from imp_jax.io import files, models
 from imp_jax.io.models import Model
-from imp_jax.learning import dqn, optimizer, workdir
+from imp_jax.learning import dqn, optimizer, workdirs
 from imp_jax.learning.config import TrainConfig
 from imp_jax.learning.dqn import TrainState
 from imp_jax.model.algorithm import Params
@@ -82,10 +82,10 @@ def as_config(config: Any) -> TrainConfig:
     return TrainConfig.from_dict(config.to_dict() if hasattr(config, "to_dict") else config)
 
 
-def _resume(run: Run, folder: pathlib.Path) -> workdir.History:
+def _resume(run: Run, folder: pathlib.Path) -> workdirs.History:
     """Only the first process reads the folder, so hosts need no shared file system."""
     template = run.template()
-    found = workdir.restore(folder, template) if jax.process_index() == 0 else None
+    found = workdirs.restore(folder, template) if jax.process_index() == 0 else None
     state, history = found or (None, [])
     if jax.process_count() > 1 and multihost_utils.broadcast_one_to_all(found is not None):
         blank = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), template)
@@ -95,29 +95,27 @@ def _resume(run: Run, folder: pathlib.Path) -> workdir.History:
     return history
 
 
-def train(
-    config: Any, workdir_path: files.Path, *, progress: bool = False, command: str = ""
-) -> Model:
+def train(config: Any, workdir: files.Path, *, progress: bool = False, command: str = "") -> Model:
     """Trains by deep Q-learning, or resumes, and returns the best model by validation FER.
 
     Args:
       config: a ConfigDict or mapping from `train_config`.
-      workdir_path: the run's folder. One that holds a run with another config is refused.
+      workdir: the run's folder. One that holds a run with another config is refused.
       progress: whether to show a progress bar.
       command: the command line, for the model's record.
     """
-    started, config, folder = time.monotonic(), as_config(config), pathlib.Path(workdir_path)
+    started, config, folder = time.monotonic(), as_config(config), pathlib.Path(workdir)
     run, writes = Run(config, _first_params(config)), jax.process_index() == 0
     with contextlib.ExitStack() as stack:
         if writes:
-            stack.enter_context(workdir.claim(folder, config))
+            stack.enter_context(workdirs.claim(folder, config))
         history = _resume(run, folder)
         done = int(run.state.iteration) if run.state else 0
         started -= history[-1]["seconds"] if history else 0
         if writes:
-            board = stack.enter_context(workdir.board(folder, done + 1))
+            board = stack.enter_context(workdirs.board(folder, done + 1))
             if run.state:
-                workdir.publish(folder, config, run.state, history, command)
+                workdirs.publish(folder, config, run.state, history, command)
         bar = tqdm.tqdm(
             run.iterate(),
             "training",
@@ -133,8 +131,8 @@ def train(
                 f"validation FER {row['best_fer_ratio']:.3f} of the classical code's", False
             )
             if writes:
-                workdir.save(folder, run.state, history)
-                workdir.publish(folder, config, run.state, history, command)
+                workdirs.save(folder, run.state, history)
+                workdirs.publish(folder, config, run.state, history, command)
                 for name, value in history[-1].items():
                     board.add_scalar(name, value, int(row["iteration"]))
                 board.flush()

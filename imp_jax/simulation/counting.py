@@ -40,9 +40,9 @@ class Budget:
 
 
 def checked_rule(min_errors: int, min_frames: int, max_frames: int) -> Rule:
-    max_frames = limits.integer("max_frames", max_frames, 1, limits.MAX_FRAMES)
-    min_errors = limits.integer("min_errors", min_errors, 0, limits.MAX_FRAMES)
-    min_frames = limits.integer("min_frames", min_frames, 0, limits.MAX_FRAMES)
+    max_frames = limits.count("max_frames", max_frames, 1)
+    min_errors = limits.count("min_errors", min_errors, 0)
+    min_frames = limits.count("min_frames", min_frames, 0)
     if min_frames > max_frames:
         raise ValueError(f"min_frames = {min_frames}: must not exceed max_frames = {max_frames}")
     # With no minimum at all, the only sensible reading is a fixed number of frames.

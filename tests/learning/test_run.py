@@ -9,7 +9,7 @@ import pytest
 
 from imp_jax import construct, load_model, train
 from imp_jax.cli.train import load_config
-from imp_jax.learning import presets, workdir
+from imp_jax.learning import presets, workdirs
 from imp_jax.learning.config import TrainConfig
 from tests.helpers import ROOT, finish, start, start_pair
 
@@ -90,7 +90,7 @@ def test_another_runs_folder_is_refused_untouched(unbroken, tmp_path):
     before = snapshot()
     with pytest.raises(ValueError, match="seed = 0, not 1"):
         train(dataclasses.replace(CONFIG, seed=1), unbroken)
-    with workdir.claim(unbroken, CONFIG), pytest.raises(ValueError, match="in use"):
+    with workdirs.claim(unbroken, CONFIG), pytest.raises(ValueError, match="in use"):
         train(CONFIG, unbroken)
     assert snapshot() == before
     (tmp_path / "metrics.csv").write_text("mine")

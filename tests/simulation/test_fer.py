@@ -229,3 +229,15 @@ def test_one_seed_gives_the_same_counts_on_more_devices_and_processes(tmp_path, 
     for name in ("devices", "processes"):
         (row,) = read_results(tmp_path / f"{name}.csv")
         assert (row.frames, row.errors) == (alone.frames, 300)
+
+
+def test_64_bit_mode_changes_nothing():
+    code = construct(16, 8, crc="2:0x3", method="pac")
+
+    def counts():
+        options = {"list_size": 2, "min_errors": 50, "backend": "lax"}
+        return [estimate_fer(code, 0.0, estimator=x, **options) for x in ("plain", "screened")]
+
+    expected = counts()
+    with jax.enable_x64():
+        assert counts() == expected

@@ -3,7 +3,6 @@
 import contextlib
 import csv
 import dataclasses
-import importlib.metadata
 import io
 import os
 import pathlib
@@ -13,6 +12,7 @@ from typing import Any
 import jax
 import tensorboardX
 
+from imp_jax import __version__
 from imp_jax.io import catalog, checkpoints, files, models
 from imp_jax.learning.config import TrainConfig
 from imp_jax.learning.dqn import TrainState
@@ -102,7 +102,7 @@ def publish(
         "best_iteration": int(state.best_iteration),
         "validation_fer_ratio": round(history[-1]["best_fer_ratio"], 4),
         "devices": f"{jax.device_count()} x {jax.devices()[0].device_kind}",
-        "versions": {name: importlib.metadata.version(name) for name in ("imp-jax", "jax")},
+        "versions": {"imp-jax": __version__, "jax": jax.__version__},
     }
     models.save_model(folder, state.best_params, config, training)
 

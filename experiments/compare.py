@@ -1,0 +1,49 @@
+"""Compare every method on P(128,64,4) at L = 8 and 0 dB: the table of docs/methods.md.
+
+usage:   python -m experiments.compare [--out=DIR]
+example: python -m experiments.compare --out=runs/methods
+"""
+
+import dataclasses
+import pathlib
+import sys
+from collections.abc import Sequence
+
+from absl import flags
+
+from experiments.figures import Curve, Panel
+from experiments.reproduce import PUBLISHED, ratio_text
+from experiments.store import EFFORTS, Store
+from imp_jax.baselines.request import DEFAULT_SECONDS
+from imp_jax.cli import shell
+from imp_jax.construction import METHODS
+
+_WITHOUT_CRC = ("pac", "dynamic_rm", "polar_subcode")
+
+
+def _curve(method: str) -> Curve:
+    if method in _WITHOUT_CRC:
+        # The same 60 message bits, since dynamic frozen bits take the place of a CRC.
+        return Curve(method, method, k=60, crc="none")
+    return Curve(method, method, {"model": "p128_k64_l8"} if method.startswith("imp") else {})
+
+
+def main(arguments: Sequence[str]) -> None:
+    values = flags.FlagValues()
+    flags.DEFINE_string("out", None, "The folder; by default experiments/results/methods.", values)
+    shell.parse(values, arguments, __doc__)
+    shell.start_jax()
+    methods = dict.fromkeys(["nr", *(name for name in METHODS if name != "dynamic_rm_swapped")])
+    panel = Panel("methods", 128, 64, 8, (0.0,), tuple(map(_curve, methods)))
+    effort = dataclasses.replace(EFFORTS["published"], seconds=DEFAULT_SECONDS)
+    store = Store(pathlib.Path(values.out or PUBLISHED / "methods"), effort)
+    rows = store.table(panel, [])
+    print("| Method | FER | Errors / frames | Over 5G's | Seconds |\n|---|---|---|---|---|")
+    for curve, row in zip(panel.curves, rows, strict=True):
+        seconds = store.code(panel, curve, 0.0).provenance["seconds"]
+        counts, ratio = f"{row.errors:,} / {row.frames:,}", ratio_text(row, rows[0])
+        print(f"| `{row.code}` | {row.fer:.2e} | {counts} | {ratio} | {seconds:.2g} |")
+
+
+if __name__ == "__main__":
+    sys.exit(shell.guarded(main, sys.argv[1:]))
