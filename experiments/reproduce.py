@@ -88,7 +88,8 @@ def reproduce(
     if panels[0].sets_only:
         return _draw_sets(name, panels[0], store)
     columns = 2 if len(panels) == 4 else min(3, len(panels))
-    size = 4.8 * columns + 1.6 * (columns == 1), 4.4 * len(panels) / columns
+    height = 5.8 if any(len(curve.label) > 30 for curve in panels[-1].curves) else 4.4
+    size = 4.8 * columns + 1.6 * (columns == 1), height * len(panels) / columns
     figure = Figure(size, layout="constrained")
     for axes, panel in zip(
         figure.subplots(len(panels) // columns, columns, squeeze=False).flat, panels, strict=True

@@ -12,14 +12,17 @@ import jax
 import numpy as np
 from scipy import ndimage
 
+from imp_jax.baselines.judge import Judge
 from imp_jax.baselines.request import Clock, OutOfTime, Request
 from imp_jax.codes import channel, limits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.simulation import screening
+from imp_jax.simulation.counting import Budget
 from imp_jax.simulation.noise import Stream
 
 _SIDE_BY_SIDE = 500
 _STEP_SIZE = 0.004
+_LEARNING_SHARE = 0.75  # of the time; validation has the rest
 _FREEZE, _KEEP = 0, 1
 MAX_N = 2048
 
@@ -103,17 +106,38 @@ def _learn(
     q += (1 - (1 - _STEP_SIZE) ** visits) * (returns / np.maximum(visits, 1e-12) - q)
 
 
+def _greedy_set(q: np.ndarray, k: int) -> tuple[int, ...]:
+    # Where it has learnt nothing, the walk freezes early bits first.
+    _, actions = _walk(q, k, np.zeros((len(q), 1), bool), np.full((len(q), 1), _FREEZE))
+    return tuple(np.flatnonzero(actions[:, 0] == _KEEP).tolist())
+
+
+def _validated(judge: Judge, sets: list[PolarCode]) -> PolarCode:
+    """The set of lowest FER, as far as time allows. Each round keeps the better quarter."""
+    for errors in (16, 64, 256, 1024):
+        fers = {sets[0]: 1.0}
+        try:
+            for code in sets:
+                fers[code] = judge.fer(code, Budget(errors, 10**7))
+        except (OutOfTime, KeyboardInterrupt):
+            return min(fers, key=fers.__getitem__)
+        sets = sorted(fers, key=fers.__getitem__)[: max(2, len(sets) // 4)]
+    return sets[0]
+
+
 def tabular_rl(request: Request, *, episodes: int = 200_000) -> PolarCode:
-    """Stops after `episodes` or at the time budget; the schedules follow whichever ends first."""
+    """Learns until `episodes` or the time ends, with schedules that follow whichever is first.
+
+    The greedy set jumps about to the end, so like an IMP model it is chosen by validation FER.
+    """
     n, k = limits.integer("N of tabular_rl", request.n, 2, MAX_N), request.k
     episodes = limits.integer("episodes", episodes, 1, 10**9)
     clock, rng = Clock(request), np.random.default_rng([request.seed, Stream.SEARCH])
     q, shape, done = np.zeros((n, n - k + 1, 2)), (n, min(_SIDE_BY_SIDE, episodes)), 0
     mean, deviation = channel.llr_moments(request.snr_db)
+    sets, share = [_greedy_set(q, k)], 0.0
     with contextlib.suppress(OutOfTime, KeyboardInterrupt):
-        while done < episodes:
-            clock.status = f"{done:,} episodes"
-            share = clock.check(done / episodes)
+        while share < 1:
             epsilon = 0.5 * (2 / (5 * n)) ** share
             states, actions = _walk(q, k, rng.random(shape) < epsilon, rng.integers(2, size=shape))
             llr = mean + deviation * rng.standard_normal(shape, np.float32)
@@ -121,7 +145,10 @@ def tabular_rl(request: Request, *, episodes: int = 200_000) -> PolarCode:
             risky = np.asarray(_at_risk(llr, info, request.snr_db))
             dropped[risky] = drop_positions(llr[:, risky], info[:, risky], request.list_size)
             _learn(q, states, actions, dropped, 0.8 + 0.1 * share, 1 - share)
+            sets.append(_greedy_set(q, k))
             done += shape[1]
-    # Where it has learnt nothing, the walk freezes early bits first.
-    _, actions = _walk(q, k, np.zeros((n, 1), bool), np.full((n, 1), _FREEZE))
-    return request.code(np.flatnonzero(actions[:, 0] == _KEEP), episodes=done, frames=done)
+            clock.status = f"{done:,} episodes"
+            share = clock.check(done / episodes * _LEARNING_SHARE) / _LEARNING_SHARE
+    judge = Judge(request, clock, sc_screen=True)
+    best = _validated(judge, [request.code(info) for info in dict.fromkeys(reversed(sets))])
+    return request.code(best.info, episodes=done, frames=done + judge.frames)

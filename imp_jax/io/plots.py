@@ -70,7 +70,11 @@ def draw_fer(
     axes.locator_params(axis="x", nbins=7)
     axes.grid(which="major", alpha=0.4)
     axes.grid(which="minor", alpha=0.12)
-    legend = axes.legend(handles, ["-"] * len(labels), fontsize=8, loc="lower left")
+    # A long legend would hide points, so it goes under the plot.
+    place: dict[str, Any] = {"loc": "lower left"}
+    if len(labels) > 6 or max(map(len, labels)) > 30:
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
+    legend = axes.legend(handles, ["-"] * len(labels), fontsize=8, **place)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=printable(label), parse_math=False)
 
@@ -108,7 +112,7 @@ def plot_sets(codes: Sequence[PolarCode], reference: PolarCode | None, path: fil
             ec="#CCCCCC",
             lw=0.3,
         )
-        ticks = range(0, rows, max(1, rows // 8))
+        ticks = range(0, rows if rows > 1 else 0, max(1, rows // 8))
         axes.set_yticks(ticks, [str(width * row) for row in ticks])
         axes.set(
             aspect="equal", xticks=range(0, width, max(1, width // 8)), ylim=(rows - 0.5, -0.5)
