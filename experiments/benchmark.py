@@ -168,16 +168,16 @@ def _simulate(_: flags.FlagValues) -> None:
 
 
 def _gradient(_: flags.FlagValues) -> None:
-    network, masks = imp_jax.IMP(), np.random.default_rng(0).random((128, 32)) < 0.7
+    network, masks = imp_jax.IMP(), np.random.default_rng(0).random((128, 8)) < 0.7
     print()
     for edges in ("none", "paper"):
-        graph = imp_jax.pccmp_graph(masks, np.zeros(32), edges=edges)
+        graph = imp_jax.pccmp_graph(masks, np.zeros(8), edges=edges)
         params = jax.jit(network.init)(jax.random.key(0), graph)
         gradient = jax.jit(
             jax.grad(lambda p, g: (jax.numpy.asarray(network.apply(p, g)) ** 2).sum())
         )
         seconds = min(_seconds(functools.partial(gradient, params, graph)) for _ in range(_ROUNDS))
-        print(f"gradient of 32 states at N = 128, edges={edges}: {1000 * seconds:.1f} ms")
+        print(f"gradient of 8 states at N = 128, edges={edges}: {1000 * seconds:.1f} ms")
 
 
 # Construction comes first, so that the peak of memory is its own.

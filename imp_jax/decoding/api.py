@@ -74,6 +74,12 @@ def _traced(x: Any) -> bool:
     return isinstance(x, jax.core.Tracer)
 
 
+def _refuse_nan(llr: Any) -> None:
+    # The maximum is NaN if any value is, and needs no second array.
+    if llr.size and not _traced(llr) and np.isnan(np.max(np.asarray(llr))):
+        raise ValueError("llr holds NaN: use 0 for an erased bit")
+
+
 def _checked(llr: Any, info_mask: Any, dynamic: Any, crc: CRC | None) -> tuple[Any, Any]:
     llr, mask = (x if isinstance(x, jax.Array) else np.asarray(x) for x in (llr, info_mask))
     if mask.ndim != 1 or not (_traced(mask) or np.isin(mask, (0, 1)).all()):
@@ -89,9 +95,6 @@ def _checked(llr: Any, info_mask: Any, dynamic: Any, crc: CRC | None) -> tuple[A
         raise ValueError(f"dynamic must be the `dynamic_rows` of a code of length {n}")
     with np.errstate(over="ignore"):
         llr = llr.astype(np.float32, copy=False)
-    # The maximum is NaN if any value is, and needs no second array.
-    if llr.size and not _traced(llr) and np.isnan(np.max(np.asarray(llr))):
-        raise ValueError("llr holds NaN: use 0 for an erased bit")
     return llr, mask.astype(bool)
 
 
@@ -133,12 +136,14 @@ def decode(
         )
 
     if any(map(_traced, arguments)):
+        _refuse_nan(values)
         # The platform is known only when the caller's program is lowered or exported.
         cpu, tpu, gpu = map(decoder_for, ("cpu", "tpu", "gpu"))
         u, crc_ok = lax.platform_dependent(*arguments, cpu=cpu, tpu=tpu, default=gpu)
     elif choose_backend(backend, metric) == "native":
         rows = None if dynamic is None else np.asarray(dynamic)
-        u, crc_ok = binding.Decoder(mask, crc, list_size, rows).decode(arguments[0])
+        u, crc_ok = binding.Decoder(mask, crc, list_size, rows).decode(arguments[0], _refuse_nan)
     else:
+        _refuse_nan(values)
         u, crc_ok = decoder_for(jax.default_backend())(*arguments)
     return Decoded(*jax.device_put((u.reshape(values.shape), crc_ok.reshape(values.shape[:-1]))))

@@ -51,6 +51,18 @@ def _words(
     return stored(x0), stored(x1)
 
 
+def _logarithm(x: jax.Array) -> jax.Array:
+    """As the kernel has it. XLA's own is not vectorised here on a CPU."""
+    # x = 2^e m with m near 1, where the series of 2 atanh((m - 1) / (m + 1)) is short.
+    word = lax.bitcast_convert_type(x, jnp.int32)
+    e = (word - 0x3F3504F3) >> 23
+    m = lax.bitcast_convert_type(word - (e << 23), jnp.float32)
+    s = (m - 1) / (m + 1)
+    t = s * s
+    series = 2 + t * (2 / 3 + t * (2 / 5 + t * (2 / 7 + t * (2 / 9))))
+    return e.astype(jnp.float32) * math.log(2) + s * series
+
+
 def zero_codeword_llr(
     key: jax.Array, high: jax.Array, low: jax.Array, n: int, snr_db: jax.Array
 ) -> jax.Array:
@@ -58,14 +70,16 @@ def zero_codeword_llr(
     mean, deviation = channel.llr_moments(snr_db)
     x0, x1 = _words(key, high, low, 0, n // 2)
     # Box-Muller on half the circle, where short series reach float32; a spare bit mirrors it.
-    radius = deviation * jnp.sqrt(abs(2 * jnp.log(((x0 >> 1).astype(jnp.float32) + 0.5) * 2**-31)))
+    uniform = ((x0 >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2**-31
+    radius = deviation * jnp.sqrt(abs(2 * _logarithm(uniform)))
     angle = lax.bitcast_convert_type(x1, jnp.int32).astype(jnp.float32) * (math.pi * 2**-32)
     sine = cosine = jnp.ones_like(angle)
     for k in range(12, 0, -2):
         sine = 1 - angle * angle * (1 / (k * (k + 1))) * sine
         cosine = 1 - angle * angle * (1 / (k * (k - 1))) * cosine
     mirrored = jnp.where(x1 & 1, -cosine, cosine)
-    return stored(mean + jnp.concatenate([radius * mirrored, radius * angle * sine]))
+    halves = stored(mean + radius * mirrored), stored(mean + radius * angle * sine)
+    return stored(jnp.concatenate(halves))
 
 
 def random_bits(key: jax.Array, high: jax.Array, low: jax.Array, n: int) -> jax.Array:

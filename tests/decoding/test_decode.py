@@ -174,6 +174,8 @@ def test_exports_for_accelerators_without_callbacks(platform):
     ("changes", "cause"),
     [
         ({"llr": [1, np.nan, 1, 1]}, "NaN"),
+        ({"llr": [1, np.nan, 1, 1], "backend": "lax"}, "NaN"),
+        ({"llr": np.append(np.ones(399_999), np.nan).reshape(-1, 4)}, "NaN"),
         ({"llr": np.ones(5)}, "N = 4"),
         ({"llr": np.ones(4) * 1j}, "real"),
         ({"info_mask": [0, 1, 2, 3]}, "info_mask"),

@@ -1,5 +1,6 @@
 """Loads the C++ kernel through ctypes, and spreads its work over threads. NumPy only."""
 
+import collections
 import concurrent.futures
 import ctypes
 import functools
@@ -17,7 +18,7 @@ from imp_jax.codes.crc import CRC
 ISAS = ("portable", "avx2", "avx512")
 MISSING = "the native kernel is not built: install a C++17 compiler (GCC or Clang) and reinstall"
 # Less work than this, in decoded bits times paths, is not worth waking a thread for.
-_GRAIN = 1 << 17
+_GRAIN = 1 << 18
 
 
 class _Code(ctypes.Structure):
@@ -91,15 +92,19 @@ def _spread(frames: int, cost: int, work: Callable[[ctypes.CDLL, int, int, int],
     """Calls work(library, isa, first, count) on slices of the frames. ctypes drops the GIL."""
     which, library, workers = ISAS.index(isa()), _library(), threads()
     assert library is not None
-    parts = 1 if workers == 1 else max(1, min(workers, frames * cost // _GRAIN))
+    parts = max(1, min(frames * cost // _GRAIN, frames // 32, 8 * workers))
     edges = [frames * i // parts for i in range(parts + 1)]
-    others = [
-        _pool(workers - 1, os.getpid()).submit(work, library, which, first, stop - first)
-        for first, stop in itertools.pairwise(edges[1:])
-    ]
+    # Threads take slices as they come free, so one slow core holds up little.
+    slices = iter(list(itertools.pairwise(edges)))
+
+    def drain() -> bool:
+        return any(work(library, which, first, stop - first) for first, stop in slices)
+
+    others = [_pool(workers - 1, os.getpid()).submit(drain) for _ in range(min(workers, parts) - 1)]
     try:
-        failed = work(library, which, 0, edges[1])
+        failed = drain()
     finally:
+        collections.deque(slices, maxlen=0)  # After an error or Ctrl-C, leave the rest undone.
         statuses = [other.result() for other in others]
     if failed or any(statuses):
         raise MemoryError("the native kernel ran out of memory")
@@ -126,12 +131,18 @@ class Decoder:
             None if self._dynamic is None else self._dynamic.ctypes.data,
         )
 
-    def decode(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """[frames, N] LLRs to u [frames, N] and crc_ok [frames]."""
+    def decode(
+        self, llr: np.ndarray, check: Callable[[np.ndarray], None] | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """[frames, N] LLRs to u [frames, N] and crc_ok [frames]. Threads check their own rows."""
         rows = np.ascontiguousarray(llr, np.float32).reshape(-1, self._n)
-        u, crc_ok = np.empty(rows.shape, np.uint8), np.empty(len(rows), bool)
+        # JAX adopts an array without copying it if it starts on a cache line.
+        spare, crc_ok = np.empty(rows.size + 64, np.uint8), np.empty(len(rows), bool)
+        u = spare[-spare.ctypes.data % 64 :][: rows.size].reshape(rows.shape)
 
         def work(library: ctypes.CDLL, which: int, first: int, count: int) -> int:
+            if check:
+                check(rows[first : first + count])
             source, *outputs = (x[first:].ctypes.data for x in (rows, u, crc_ok))
             return library.imp_decode(which, ctypes.byref(self._code), source, count, *outputs)
 
