@@ -109,4 +109,8 @@ def main(arguments: Sequence[str]) -> None:
             f"on {check['frames']:,} fresh frames: {check['found']:,} errors for the search's best,"
             f" {check['start']:,} for its start ({code.provenance['start']})"
         )
+    if code.provenance.get("moves") == 0:
+        print(
+            f"nothing beat the start, so this is {code.provenance['start']}; more --seconds may help"
+        )
     options.write(code, values)

@@ -134,7 +134,7 @@ def read_code(
             code = _reversed(code)
         check = code.crc if crc is None else parse_crc(crc)
         code = dataclasses.replace(code, crc=check, label=code.label or file.stem)
-    if not code.provenance and (doubt := plausibility.doubt(code)):
+    if (bit_reversed or not code.provenance) and (doubt := plausibility.doubt(code)):
         warnings.warn(f"{file}: {doubt}", stacklevel=2)
     return code
 
