@@ -110,7 +110,5 @@ def main(arguments: Sequence[str]) -> None:
             f" {check['start']:,} for its start ({code.provenance['start']})"
         )
     if code.provenance.get("moves") == 0:
-        print(
-            f"nothing beat the start, so this is {code.provenance['start']}; more --seconds may help"
-        )
+        print(f"nothing beat the start ({code.provenance['start']}); more --seconds may help")
     options.write(code, values)
