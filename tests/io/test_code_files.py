@@ -9,7 +9,7 @@ import zipfile
 import numpy as np
 import pytest
 import scipy.io
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from imp_jax import PolarCode, read_code, write_code
@@ -229,7 +229,8 @@ def test_the_wrong_bit_order_is_noticed(tmp_path, recwarn):
 @given(st.sampled_from(ENDINGS), st.data())
 def test_damaged_files_give_a_code_or_one_line(ending, data):
     with scratch(f"code{ending}") as path:
-        write_code(nr_code(16, 6), path)
+        # No provenance, whose time would change the length of the file from run to run.
+        write_code(dataclasses.replace(CODE, crc="2:0x3", label="a"), path)
         content = bytearray(path.read_bytes())
     for _ in range(data.draw(st.integers(1, 3))):
         at = data.draw(st.integers(0, len(content)))
@@ -242,8 +243,7 @@ def test_damaged_files_give_a_code_or_one_line(ending, data):
         assert read(bytes(content), path.name, k=6, base=0).k == 6
     except ValueError as error:
         message = str(error)
-    assume(message)
-    assert path.name in message
+    assert not message or path.name in message
     assert "\n" not in message
 
 
