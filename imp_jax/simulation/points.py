@@ -1,6 +1,7 @@
 """A point of a result table: what to simulate, and whether a stored row already answers it."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -22,13 +23,14 @@ class Point:
     metric: str = "min_sum"
     estimator: str = "screened"
 
+    @functools.cached_property
     def _settings(self) -> dict[str, Any]:
         names = "list_size", "seed", "metric", "estimator"
         given = {name: getattr(self, name) for name in names} | self.rule._asdict()
         return {"code_id": code_id(self.code), "snr_db": round(self.snr_db, 6), **given}
 
     def find(self, stored: Iterable[Result]) -> Result | None:
-        settings = self._settings().items()
+        settings = self._settings.items()
         same = (r for r in stored if all(getattr(r, name) == value for name, value in settings))
         return next((dataclasses.replace(r, code=self.code.label) for r in same), None)
 
@@ -55,4 +57,4 @@ class Point:
             "crc": crc_name(code.crc),
             "ebn0_db": ebn0_db,
         }
-        return Result(**about | self._settings() | dataclasses.asdict(estimate))
+        return Result(**about | self._settings | dataclasses.asdict(estimate))
