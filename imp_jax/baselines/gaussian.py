@@ -7,6 +7,7 @@ of φ fail at small m, so it is integrated here, and all is kept in logarithms s
 import functools
 
 import numpy as np
+from scipy import special
 
 from imp_jax.codes import channel, limits
 
@@ -45,3 +46,8 @@ def log_means(n: int, snr_db: float) -> np.ndarray:
 def order(n: int, snr_db: float) -> np.ndarray:
     """Positions, least reliable first."""
     return np.argsort(log_means(n, snr_db), kind="stable")
+
+
+def log_error_rates(log_mean: np.ndarray) -> np.ndarray:
+    """The logarithm of the chance that an LLR of this mean is negative."""
+    return special.log_ndtr(-np.exp((log_mean - np.log(2)) / 2))

@@ -1,0 +1,65 @@
+"""Random requests over the universal model's range."""
+
+import dataclasses
+
+import numpy as np
+from scipy import optimize, special
+
+from imp_jax.baselines import gaussian, nr, reed_muller
+from imp_jax.baselines.request import Request
+from imp_jax.codes.crc import crc_bits, parse_crc
+from imp_jax.simulation.counting import Budget
+from imp_jax.simulation.noise import Stream, substream
+from imp_jax.simulation.shared import SharedNoise
+
+LENGTHS = (32, 64, 128, 256, 512, 1024)
+RATES = (1 / 8, 7 / 8)
+LIST_SIZES = (1, 2, 4, 8, 16, 32)
+CRCS = ("none", "none", "4:0x3", "nr6", "8:0x7", "nr11", "nr16", "nr24c")
+FERS = (1e-4, 1e-1)
+
+
+def draw(rng: np.random.Generator, n: int, list_size: int) -> tuple[Request, float]:
+    """A request still without its SNR, and the FER that it should have."""
+    while True:
+        crc = parse_crc(str(rng.choice(CRCS)))
+        k = round(n * rng.uniform(*RATES)) + crc_bits(crc)
+        # With next to nothing frozen, every method ties.
+        if k <= n * 15 // 16:
+            fer = float(np.exp(rng.uniform(*np.log(FERS))))
+            return Request(n, k, crc, list_size, 0.0), fer
+
+
+def sc_snr_db(n: int, k: int, fer: float) -> float:
+    """The SNR at which Gaussian approximation's union bound on the FER of SC is `fer`."""
+
+    def excess(snr_db: float) -> float:
+        kept = np.sort(gaussian.log_means(n, snr_db))[n - k :]
+        return special.logsumexp(gaussian.log_error_rates(kept)) - np.log(fer)
+
+    return optimize.brentq(excess, -40, 20, xtol=1e-3) if excess(-40) > 0 else -40.0
+
+
+def _classical_fer(request: Request, budget: Budget) -> float:
+    n, order = request.n, gaussian.order(request.n, request.snr_db)
+    stream = substream(Stream.VALIDATION, 1 << 16)
+    noise = SharedNoise(n, request.list_size, request.snr_db, request.seed, stream, sc_screen=True)
+    orders = order, nr.order(n), reed_muller.polar_order(order, request.k)
+    counts = [noise.count(request.most_reliable(o), budget.rule) for o in orders]
+    return min(max(c.errors, 0.5) / c.frames for c in counts)
+
+
+def at_fer(request: Request, fer: float, errors: int = 40) -> Request:
+    """The request near the SNR where the best of 5G, GA and RM-polar has this FER.
+
+    It comes from the cheap side, a decade at a time, with SC's curve as the guide to the slope.
+    """
+    n, k = request.n, request.k
+    snr_db, aim = sc_snr_db(n, k, 0.3), 0.1
+    while True:
+        here = dataclasses.replace(request, snr_db=snr_db)
+        found = _classical_fer(here, Budget(errors, round(4 * errors / aim)))
+        last, aim = aim, max(fer, found / 10)
+        snr_db += sc_snr_db(n, k, aim) - sc_snr_db(n, k, found)
+        if last == aim == fer:
+            return dataclasses.replace(request, snr_db=round(snr_db, 2))
