@@ -51,3 +51,8 @@ def order(n: int, snr_db: float) -> np.ndarray:
 def log_error_rates(log_mean: np.ndarray) -> np.ndarray:
     """The logarithm of the chance that an LLR of this mean is negative."""
     return special.log_ndtr(-np.exp((log_mean - np.log(2)) / 2))
+
+
+def log_sc_bound(n: int, k: int, snr_db: float) -> float:
+    """The logarithm of the union bound on the FER of SC, for the K most reliable bits."""
+    return float(special.logsumexp(log_error_rates(np.sort(log_means(n, snr_db))[n - k :])))
