@@ -46,7 +46,8 @@ def bit_llr(llr, past, exact):
     return bit_llr(np.sign(a) * np.sign(b) * np.minimum(abs(a), abs(b)), past, exact)
 
 
-def list_decode(llr, code, list_size, exact=False):
+def final_list(llr, code, list_size, exact=False):
+    """(metric, u) of each survivor, best first."""
     llr, dynamic, paths = np.asarray(llr, float), dict(code.dynamic), [(0.0, ())]
     for i in range(code.n):
         children = []
@@ -58,11 +59,32 @@ def list_decode(llr, code, list_size, exact=False):
                 penalty = np.logaddexp(0, against) if exact else max(against, 0)
                 children.append((metric + penalty, (*past, bit)))
         paths = sorted(children)[:list_size]
+    return paths
+
+
+def list_decode(llr, code, list_size, exact=False):
+    paths = final_list(llr, code, list_size, exact)
     for _, u in paths:
         word = [u[i] for i in code.info]
         if word[code.message_bits :] == crc_remainder(word[: code.message_bits], code.crc):
             return np.array(u), True
     return np.array(paths[0][1]), False
+
+
+def normal_noise(seed, stream, frame, n):
+    """The simulator's noise for a frame below 2^32, from plain Threefry-2x32 and Box-Muller."""
+    keys, mod, radii, angles = (seed, stream, seed ^ stream ^ 0x1BD11BDA), 1 << 32, [], []
+    for position in range(n // 2):
+        a, b = (int(frame) + seed) % mod, (position + stream) % mod
+        for i in range(5):
+            for r in (17, 29, 16, 24) if i % 2 else (13, 15, 26, 6):
+                a = (a + b) % mod
+                b = (b << r | b >> (32 - r)) % mod ^ a
+            a, b = (a + keys[(i + 1) % 3]) % mod, (b + keys[(i + 2) % 3] + i + 1) % mod
+        angle = np.pi * (b / mod - (b >= mod // 2))
+        radii.append(np.sqrt(-2 * np.log((a // 2 + 0.5) / 2**31)))
+        angles.append(np.pi - angle if b % 2 else angle)
+    return np.concatenate([radii * np.cos(angles), radii * np.sin(angles)])
 
 
 def maximum_likelihood(llr, code):

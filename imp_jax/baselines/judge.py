@@ -21,6 +21,7 @@ class Judge:
         stream: int = Stream.SEARCH,
         *,
         sc_screen: bool = False,
+        list_screen: bool = False,
     ) -> None:
         n, list_size, snr_db, seed = request.n, request.list_size, request.snr_db, request.seed
         self._noise = SharedNoise(
@@ -32,6 +33,7 @@ class Judge:
             backend=request.backend,
             max_bytes=_BANK_BYTES,
             sc_screen=sc_screen,
+            list_screen=list_screen,
         )
         self._clock = clock
         self.piece = bank.largest_step(n, list_size)

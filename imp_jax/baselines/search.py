@@ -40,9 +40,16 @@ def classical_starts(request: Request) -> list[PolarCode]:
 
 
 class _Search:
-    def __init__(self, request: Request, clock: Clock, first: PolarCode) -> None:
-        self.request, self.clock, self.judge = request, clock, Judge(request, clock, sc_screen=True)
-        self.best, self.moves = first, 0
+    def __init__(
+        self, request: Request, clock: Clock, field: list[PolarCode], priority: np.ndarray | None
+    ) -> None:
+        self.request, self.clock, self.best, self.moves = request, clock, field[0], 0
+        self._priority, guided = priority, priority is not None
+        self.judge = Judge(request, clock, sc_screen=True, list_screen=guided)
+        # Near a good guess most swaps tie, so a small lead is mostly noise.
+        self._lead = 0.8 if guided else 0.35
+        # A guess must keep beating these, as the races grow more precise.
+        self._standing = [code for code in field if guided and code.label in ("nr", "ga")]
         self._rng = np.random.default_rng(request.seed)
         self._log_mean = gaussian.log_means(request.n, request.snr_db)
 
@@ -67,7 +74,7 @@ class _Search:
             field.sort(key=errors.__getitem__)
             # On shared noise, near codes differ by much less than the square root of their counts.
             lead = (held - errors[field[0]]) / max(held, 1) ** 0.5
-            if lead > (0.35 if frames >= last else 3 if len(field) <= 4 else np.inf):
+            if lead > (self._lead if frames >= last else 3 if len(field) <= 4 else np.inf):
                 self.best = field[0]
                 return True
             if frames >= last:
@@ -89,7 +96,10 @@ class _Search:
         views = [
             side[np.argsort(sign * (self._log_mean[side] + b * weights))] for b in (0, 0.3, 1.5)
         ]
-        return list(dict.fromkeys(np.stack(views, axis=1).ravel().tolist()))[:width]
+        bits = np.stack(views, axis=1).ravel().tolist()
+        if self._priority is not None:
+            bits[:0] = side[np.argsort(-sign * self._priority[side])][: 2 * width // 3].tolist()
+        return list(dict.fromkeys(bits))[:width]
 
     def _promising(self, bits: list[int], count: int, precision: int) -> list[int]:
         """The bits whose change alone gives the fewest errors, best first."""
@@ -116,7 +126,7 @@ class _Search:
             swaps.append(
                 [i for side in (weak, strong) for i in self._rng.choice(side, m, replace=False)]
             )
-        return self.race(map(self._changed, swaps), precision)
+        return self.race([*map(self._changed, swaps), *self._standing], precision)
 
     def climb(self) -> None:
         stalls, precision = 0, _FIRST_PRECISION
@@ -155,12 +165,18 @@ def search(request: Request, *, starts: Sequence[PolarCode] = ()) -> PolarCode:
                 f"start {limits.shown(code.label)} is {code}: must have the same N and K"
             )
     given = [dataclasses.replace(request.code(code.info), label=code.label) for code in starts]
-    field, clock = given + classical_starts(request), Clock(request, 1 - _CHECK_SHARE)
-    state, start, check_seconds = (
-        _Search(request, clock, field[0]),
-        None,
-        clock.seconds * _CHECK_SHARE,
-    )
+    return _run(request, given + classical_starts(request), None)
+
+
+def from_guess(request: Request, guess: PolarCode, priority: np.ndarray) -> PolarCode:
+    """`search` from a network's code, whose `priority` is highest at the bits to freeze first."""
+    return _run(request, [guess, *classical_starts(request)], priority)
+
+
+def _run(request: Request, field: list[PolarCode], priority: np.ndarray | None) -> PolarCode:
+    clock = Clock(request, 1 - _CHECK_SHARE)
+    state, start = _Search(request, clock, field, priority), None
+    check_seconds = clock.seconds * _CHECK_SHARE
     try:
         if request.k < request.n:
             state.race(field, 2 * _FIRST_PRECISION)

@@ -30,7 +30,7 @@ def over_edges(graph: jraph.GraphsTuple, y: jax.Array, c: jax.Array) -> dict[Edg
     ):
         side = 0 if kind == EdgeType.C2V else 1
         total, degree = halves(total)[side], halves(degree)[side]
-        messages[kind] = Messages(total if kind == EdgeType.V2C else _mean(total, degree), degree)
+        messages[kind] = Messages(total if kind == EdgeType.V2C else mean(total, degree), degree)
     return messages
 
 
@@ -40,8 +40,8 @@ def by_butterflies(y: jax.Array, c: jax.Array) -> dict[EdgeType, Messages]:
     subsets = 1 << np.bitwise_count(index).astype(int)
     return {
         EdgeType.V2C: Messages(_subset_sums(y, supersets=True), len(y) // subsets),
-        EdgeType.C2V: Messages(_mean(_subset_sums(c, supersets=False), subsets), subsets),
-        EdgeType.C2C: Messages(_mean(_earlier_sums(c), index), index),
+        EdgeType.C2V: Messages(mean(_subset_sums(c, supersets=False), subsets), subsets),
+        EdgeType.C2C: Messages(mean(_earlier_sums(c), index), index),
     }
 
 
@@ -49,7 +49,7 @@ def per_node(x: jax.Array | np.ndarray, like: jax.Array) -> jax.Array | np.ndarr
     return x.reshape(-1, *[1] * (like.ndim - 1))
 
 
-def _mean(total: jax.Array, degree: jax.Array | np.ndarray) -> jax.Array:
+def mean(total: jax.Array, degree: jax.Array | np.ndarray) -> jax.Array:
     return total * per_node(1 / degree.clip(1), total).astype(total.dtype)
 
 

@@ -24,6 +24,7 @@ class MessagePassing(nn.Module):
     """One iteration of Algorithm 2."""
 
     width: int
+    v2c_mean: bool = False
 
     @nn.compact
     def __call__(
@@ -37,6 +38,8 @@ class MessagePassing(nn.Module):
         def update(kind: EdgeType, own: jax.Array) -> jax.Array:
             # W [h, g] + b, with W in two halves. A node without such edges gets no term at all.
             value, degree = messages[kind]
+            if kind == EdgeType.V2C and self.v2c_mean:
+                value = aggregation.mean(value, degree)
             name = kind.name.lower()
             total = _dense(own, self.width, f"{name}_own")
             total += _dense(value, self.width, f"{name}_neighbours", bias=False)
@@ -49,7 +52,8 @@ class MessagePassing(nn.Module):
 class IMP(nn.Module):
     """Maps a PCCMP graph to each check node's priority z [N, *batch].
 
-    The default sizes are the paper's, with 75,109 parameters.
+    The defaults are the paper's, with 75,109 parameters. With `v2c_mean`, v2c averages, so that its
+    size does not grow with N. With `skip`, the last layers also see each node's first embedding.
     """
 
     d_loc: int = 4
@@ -57,6 +61,8 @@ class IMP(nn.Module):
     widths: tuple[int, ...] = (64, 64, 64)
     d_pool: int = 1
     mlp_widths: tuple[int, ...] = (128, 32)
+    v2c_mean: bool = False
+    skip: bool = False
 
     @nn.compact
     def __call__(self, graph: jraph.GraphsTuple) -> jax.Array:
@@ -75,14 +81,17 @@ class IMP(nn.Module):
         )
 
         # Algorithm 2.
+        first = c
         for i, width in enumerate(self.widths):
-            y, c = MessagePassing(width, name=f"iteration_{i}")(graph, y, c)
+            y, c = MessagePassing(width, self.v2c_mean, name=f"iteration_{i}")(graph, y, c)
 
         # Algorithm 3. The first layer's input [h, g_C, g_V, θ] is split, as all but h is shared.
         g_c = jnp.tanh(_dense(c.mean(axis=0), self.d_pool, "pool_c", bias=False))
         g_y = jnp.tanh(_dense(y.mean(axis=0), self.d_pool, "pool_y", bias=False))
         shared = jnp.concatenate([g_c, g_y, graph.globals[0][..., None]], axis=-1)
         z = _dense(c, self.mlp_widths[0], "mlp_0", bias=False)
+        if self.skip:
+            z += _dense(first, self.mlp_widths[0], "mlp_0_skip", bias=False)
         z += _dense(shared, self.mlp_widths[0], "mlp_0_shared")
         for i, width in enumerate((*self.mlp_widths[1:], 1), 1):
             z = _dense(nn.relu(z), width, f"mlp_{i}")

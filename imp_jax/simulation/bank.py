@@ -6,10 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from imp_jax.codes import channel, polar
+from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding.native import binding
 from imp_jax.simulation import screening
 from imp_jax.simulation.counting import Counts, Rule
+
+# A screen for choosing codes: a frame that this short list finds harmless counts as right.
+SHORT_LIST, HARMLESS = 4, 1e-4
 
 
 class Failures(NamedTuple):
@@ -50,16 +54,33 @@ class NoiseBank:
                 hits |= row & word
         return hits != 0
 
+    def error_chances(
+        self, info_mask: np.ndarray, crc: CRC | None, list_size: int, frames: np.ndarray
+    ) -> np.ndarray:
+        """Each frame's chance of an error, if wrong paths pass the CRC at random."""
+        wrong, places = binding.Decoder(info_mask, crc, list_size, None).places(self._noise, frames)
+        aliased = 1 - (1 - 0.5 ** crc_bits(crc)) ** np.arange(list_size)
+        return np.where(places < 0, wrong, aliased[places])
+
     def failures(
-        self, code: PolarCode, list_size: int, start: int, stop: int, *, two_stage: bool = False
+        self,
+        code: PolarCode,
+        list_size: int,
+        start: int,
+        stop: int,
+        *,
+        two_stage: bool = False,
+        list_screen: bool = False,
     ) -> Failures:
-        """The errors among frames start to stop - 1."""
+        """The errors among frames start to stop - 1. `list_screen` tries a short list first."""
         mask = code.info_mask
         chosen = risky = self.risky(mask, start, stop)
         if two_stage:
             chosen = risky.copy()
             chosen[-start % screening.SAMPLE_EVERY :: screening.SAMPLE_EVERY] = True
         queue = np.flatnonzero(chosen)
+        if list_screen and list_size >= 4 * SHORT_LIST and not code.dynamic:
+            queue = queue[self.error_chances(mask, code.crc, SHORT_LIST, start + queue) > HARMLESS]
         decoder = binding.Decoder(mask, code.crc, list_size, code.dynamic_rows)
         wrong = queue[decoder.wrong(self._noise, start + queue)]
         return Failures(start + wrong, ~risky[wrong])

@@ -20,8 +20,9 @@ class SharedNoise:
 
     It runs on this process alone. Its results never depend on what was asked before.
 
-    `sc_screen` skips every frame that SC decodes. That is several times faster and misses a few
-    percent of the errors, much alike for near codes: good for choosing codes, never for reporting.
+    `sc_screen` skips every frame that SC decodes. That is several times faster and misses up to
+    15% of the errors, much alike for near codes: good for choosing codes, never for reporting.
+    `list_screen` goes on to skip those that a short list decodes, on the native back end.
     """
 
     def __init__(
@@ -35,9 +36,11 @@ class SharedNoise:
         backend: str = "auto",
         max_bytes: int = BANK_BYTES,
         sc_screen: bool = False,
+        list_screen: bool = False,
     ) -> None:
         self.frames = 0  # simulated so far, cache hits aside
         self._list_size, self._snr_db, self._sc_screen = list_size, snr_db, sc_screen
+        self._list_screen = list_screen
         self._key = np.array([seed, stream], np.uint32)
         self._cache: dict[tuple[object, ...], Counts] = {}
         self._lock = threading.Lock()
@@ -66,7 +69,13 @@ class SharedNoise:
         if (frames := self._bank) is not None:
 
             def find(first: int, stop: int) -> bank.Failures:
-                found = frames.failures(code, self._list_size, start + first, start + stop)
+                found = frames.failures(
+                    code,
+                    self._list_size,
+                    start + first,
+                    start + stop,
+                    list_screen=self._list_screen,
+                )
                 return found._replace(frames=found.frames - start)
 
             return bank.count_failures(find, rule, bank.largest_step(code.n, self._list_size))

@@ -103,6 +103,19 @@ def test_every_error_is_on_a_risky_frame(n):
     assert bits[wrong][:, code.info].any(axis=1).all()
 
 
+@pytest.mark.parametrize("list_size", [1, 3, 8, 32])
+def test_the_sent_paths_place_in_the_list(list_size):
+    code, noise, frames = nr_code(16, 12), binding.Noise(5, 1, 1.0, 2**0.5), np.arange(40)
+    wrong, places = on_every_isa(lambda: decoder(code, list_size).places(noise, frames))
+    np.testing.assert_array_equal(wrong, decoder(code, list_size).wrong(noise, frames))
+    assert places.min() == -1
+    assert places.max() >= list_size // 2
+    for frame in frames:
+        llr = 1 + 2**0.5 * reference.normal_noise(5, 1, frame, 16)
+        paths = [u for _, u in reference.final_list(llr, code, list_size)]
+        assert places[frame] == next((i for i, u in enumerate(paths) if not any(u)), -1)
+
+
 def test_threads_change_nothing(monkeypatch):
     llr, results = noisy(np.random.default_rng(0), 5001, 64), []
     for threads in ("1", "3"):

@@ -201,6 +201,18 @@ def test_the_sc_screen_misses_few_errors_and_alike_on_both_back_ends():
 
 
 @needs_kernel
+@pytest.mark.parametrize("crc", [None, "4:0x3", "nr16"])
+def test_the_list_screen_misses_next_to_nothing_more(crc):
+    a, b = (
+        SharedNoise(64, 16, -0.5, 0, 1, sc_screen=True, list_screen=x).errors(
+            nr_code(64, 36, crc), 100, 20_000
+        )
+        for x in (True, False)
+    )
+    assert 0.98 * b < a <= b
+
+
+@needs_kernel
 def test_screening_skips_most_frames():
     noise_bank = bank.NoiseBank(64, 0.5, 0, 0, sc_only=False, max_bytes=0)
     assert noise_bank.risky(nr_code(64, 32).info_mask, 0, 100_000).mean() == pytest.approx(

@@ -76,8 +76,8 @@ int imp_decode(int isa, const Code* code, const float* llr, int64_t frames, uint
 }
 
 int imp_errors(int isa, const Code* code, const Noise* noise, const int64_t* ids, int64_t frames,
-               uint8_t* wrong) {
-  return status([&] { kernel(isa).errors(Plan(*code), *noise, ids, frames, wrong); });
+               uint8_t* wrong, int16_t* place) {
+  return status([&] { kernel(isa).errors(Plan(*code), *noise, ids, frames, wrong, place); });
 }
 
 int imp_risk(int isa, int n, const Noise* noise, int sc_only, int64_t first, int64_t frames,

@@ -53,7 +53,7 @@ def _library() -> ctypes.CDLL | None:
     library = ctypes.CDLL(str(path))
     small, large, pointer = ctypes.c_int, ctypes.c_int64, ctypes.c_void_p
     library.imp_decode.argtypes = (small, pointer, pointer, large, pointer, pointer)
-    library.imp_errors.argtypes = (small, pointer, pointer, pointer, large, pointer)
+    library.imp_errors.argtypes = (small, pointer, pointer, pointer, large, pointer, pointer)
     library.imp_risk.argtypes = (small, small, pointer, small, large, large, pointer, large)
     return library
 
@@ -151,12 +151,20 @@ class Decoder:
 
     def wrong(self, noise: Noise, frames: np.ndarray) -> np.ndarray:
         """Whether each of these numbered frames of the all-zero codeword decodes wrongly."""
+        return self._simulate(noise, frames, None)
+
+    def places(self, noise: Noise, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`wrong`, and how many paths end ahead of the sent one by metric: -1 if it was lost."""
+        places = np.empty(len(frames), np.int16)
+        return self._simulate(noise, frames, places), places
+
+    def _simulate(self, noise: Noise, frames: np.ndarray, places: np.ndarray | None) -> np.ndarray:
         ids, wrong = np.ascontiguousarray(frames, np.int64), np.empty(len(frames), bool)
 
         def work(library: ctypes.CDLL, which: int, first: int, count: int) -> int:
             code, source = ctypes.byref(self._code), ids[first:].ctypes.data
-            out = wrong[first:].ctypes.data
-            return library.imp_errors(which, code, ctypes.byref(noise), source, count, out)
+            out = wrong[first:].ctypes.data, None if places is None else places[first:].ctypes.data
+            return library.imp_errors(which, code, ctypes.byref(noise), source, count, *out)
 
         _spread(len(ids), self._cost, work)
         return wrong

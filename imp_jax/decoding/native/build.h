@@ -33,9 +33,10 @@ void decode(const Plan& plan, const float* llr, int64_t frames, uint8_t* u, uint
 }
 
 template <int P = 1>
-void errors(const Plan& plan, const Noise& noise, const int64_t* ids, int64_t frames, uint8_t* wrong) {
+void errors(const Plan& plan, const Noise& noise, const int64_t* ids, int64_t frames, uint8_t* wrong,
+            int16_t* place) {
   if constexpr (P < 256)
-    if (plan.code.list_size > P) return errors<2 * P>(plan, noise, ids, frames, wrong);
+    if (plan.code.list_size > P) return errors<2 * P>(plan, noise, ids, frames, wrong, place);
   ListDecoder<P> decoder(plan);
   const int n = plan.code.n;
   Buffer<float> llr(size_t(decoder.kFrames) * n);
@@ -48,6 +49,7 @@ void errors(const Plan& plan, const Noise& noise, const int64_t* ids, int64_t fr
       uint32_t ones = 0;
       for (int w = 0; w < words(n); ++w) ones |= decoder.word(f, w) & plan.payload[w];
       wrong[done + f] = ones != 0;
+      if (place) place[done + f] = decoder.place(f);
     }
   }
 }

@@ -43,7 +43,8 @@ struct Plan {
 
 struct Kernel {
   void (*decode)(const Plan&, const float* llr, int64_t frames, uint8_t* u, uint8_t* crc_ok);
-  void (*errors)(const Plan&, const Noise&, const int64_t* ids, int64_t frames, uint8_t* wrong);
+  void (*errors)(const Plan&, const Noise&, const int64_t* ids, int64_t frames, uint8_t* wrong,
+                 int16_t* place);  // place may be null
   void (*risk)(int n, const Noise&, bool sc_only, int64_t first, int64_t frames, uint32_t* out,
                int64_t stride);
 };

@@ -58,6 +58,19 @@ class ListDecoder {
     return bits_[w][best_[frame] / LANES][best_[frame] % LANES];
   }
 
+  // How many paths end with a better metric than the all-zero one, or -1 if it left the list.
+  int place(int frame) const {
+    for (int i = frame * P; i < (frame + 1) * P; ++i) {
+      const float metric = metric_[i / LANES][i % LANES];
+      int w = 0, ahead = 0;
+      while (w < words_ && !bits_[w][i / LANES][i % LANES]) ++w;
+      if (w < words_ || metric == INFINITY) continue;
+      for (int j = frame * P; j < (frame + 1) * P; ++j) ahead += metric_[j / LANES][j % LANES] < metric;
+      return ahead;
+    }
+    return -1;
+  }
+
  private:
   static INLINE VI home(int r) { return kLane + r % G * LANES; }
   static INLINE VI path(int r) { return home(r) & (P - 1); }
