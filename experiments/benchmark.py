@@ -131,7 +131,7 @@ def _decode(values: flags.FlagValues) -> None:
 
 
 def _construct(_: flags.FlagValues) -> None:
-    case: dict[str, Any] = {"crc": "nr11", "list_size": 16, "snr_db": -1.3}
+    case: dict[str, Any] = {"crc": "nr11", "list_size": 16, "snr_db": -1.3, "method": "imp"}
     first, again = (_seconds(lambda: imp_jax.construct(1024, 512, **case).k) for _ in range(2))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1 << (20 if sys.platform == "darwin" else 10)
@@ -140,6 +140,13 @@ def _construct(_: flags.FlagValues) -> None:
         f"\nIMP for (1024,512): {first:.1f} s with compiling, then {again:.1f} s;"
         f" {peak:.0f} MiB at the peak"
     )
+    for n in (128, 1024):
+        design = functools.partial(imp_jax.construct, n, n // 2, **case | {"method": "universal"})
+        first, *again = (_seconds(lambda design=design: design().k) for _ in range(6))
+        print(
+            f"universal for ({n},{n // 2}): {first:.1f} s with compiling,"
+            f" then at most {max(again):.3f} s in five runs"
+        )
 
 
 def _simulate(_: flags.FlagValues) -> None:

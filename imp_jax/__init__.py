@@ -11,11 +11,10 @@ if TYPE_CHECKING:
     from imp_jax.decoding.api import decode
     from imp_jax.io.code_files import read_code, write_code
     from imp_jax.io.models import load_model
-    from imp_jax.learning.presets import train_config
-    from imp_jax.learning.run import train
     from imp_jax.model.graph import pccmp_graph
     from imp_jax.model.network import IMP
     from imp_jax.simulation.fer import estimate_fer
+    from imp_jax.training import train, train_config
 
 __version__ = "0.1.0"
 
@@ -31,8 +30,8 @@ _HOMES = {
     "load_model": "io.models",
     "pccmp_graph": "model.graph",
     "read_code": "io.code_files",
-    "train": "learning.run",
-    "train_config": "learning.presets",
+    "train": "training",
+    "train_config": "training",
     "transmit": "codes.encoder",
     "write_code": "io.code_files",
 }

@@ -12,6 +12,8 @@ from imp_jax.baselines.request import Request
 from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
 from imp_jax.codes.polar import PolarCode
+from imp_jax.io import catalog
+from imp_jax.universal.config import UniversalConfig
 
 
 def _tal_vardy(request: Request, *, mu: int | None = None) -> PolarCode:
@@ -39,6 +41,7 @@ class _Method(NamedTuple):
 
 _SIMULATED = ("snr_db", "list_size", "seed")
 METHODS = {
+    "universal": _Method("universal.method:universal", ("snr_db", "list_size")),
     "imp": _Method("imp_methods:imp", ("snr_db", "list_size")),
     "imp_neighbour_search": _Method("imp_methods:imp_neighbour_search", _SIMULATED),
     "imp_fine_tuned": _Method("imp_methods:imp_fine_tuned", _SIMULATED),
@@ -66,6 +69,13 @@ def _function(method: _Method) -> Callable[..., PolarCode]:
     return getattr(importlib.import_module(f"imp_jax.{module}"), name)
 
 
+def default_method(model: Any = None) -> str:
+    if model is None:
+        return "universal"
+    config = model.config if hasattr(model, "config") else catalog.read_record(model)[1]
+    return "universal" if isinstance(config, UniversalConfig) else "imp"
+
+
 def construct(
     n: int,
     k: int,
@@ -73,14 +83,14 @@ def construct(
     crc: CRC | str | None = None,
     list_size: int | None = None,
     snr_db: float | None = None,
-    method: str = "imp",
+    method: str | None = None,
     seconds: float | None = None,
     seed: int = 0,
     backend: str = "auto",
     progress: Callable[[float, str], None] | None = None,
     **options: Any,
 ) -> PolarCode:
-    """Designs a code. Its label is the method, and its provenance holds the settings and the cost.
+    """Designs a code. Its label names the method, and its provenance holds the settings and cost.
 
     Args:
       n: the block length.
@@ -88,13 +98,15 @@ def construct(
       crc: a CRC, its name such as "4:0x3" or "nr11", or None.
       list_size: the decoder's L, for the methods that use it.
       snr_db: the design Es/N0, for the methods that use it.
-      method: one of those in docs/methods.md.
+      method: one of those in docs/methods.md. By default "universal", or "imp" for a `model` of
+        the paper's kind.
       seconds: the time budget of a method that simulates.
       seed: for the methods that draw random numbers.
       backend: the simulator's back end.
       progress: called with the share of the work that is done, and a line of status.
-      **options: the method's own, such as `model` for "imp" or `mu` for "tal_vardy".
+      **options: the method's own, such as `refine` for "universal" or `mu` for "tal_vardy".
     """
+    method = default_method(options.get("model")) if method is None else method
     chosen, crc = METHODS[limits.one_of("method", method, METHODS)], parse_crc(crc)
     k, n = limits.dimension(k, n, crc_bits(crc)), int(n)
     settings = {
@@ -104,7 +116,7 @@ def construct(
     }
     if missing := [name for name in chosen.needs if settings[name] is None]:
         raise ValueError(f"the method {method} needs {missing[0]}")
-    seconds = None if seconds is None else limits.real("seconds", seconds, 0.01, 1e7)
+    seconds = None if seconds is None else limits.seconds("seconds", seconds)
     backend = limits.one_of("backend", backend, limits.BACKENDS)
     function = _function(chosen)
     own = list(inspect.signature(function).parameters)[1:]
@@ -128,4 +140,4 @@ def construct(
     if seconds is not None and chosen.needs == _SIMULATED:
         record["budget_seconds"] = seconds
     record["seconds"] = round(time.monotonic() - started, 4)
-    return dataclasses.replace(code, label=method, provenance=record)
+    return dataclasses.replace(code, label=code.label or method, provenance=record)

@@ -15,21 +15,29 @@ from imp_jax.codes.crc import crc_name
 from imp_jax.codes.polar import PolarCode
 from imp_jax.io import catalog, files, models
 from imp_jax.io.models import Model
+from imp_jax.learning.config import TrainConfig
 from imp_jax.model import algorithm, neighbourhood
 from imp_jax.simulation.counting import Budget
 
 _NEIGHBOUR_BUDGET = Budget(errors=500, frames=10**7)
 
 
+def _config(model: Model) -> TrainConfig:
+    if not isinstance(model.config, TrainConfig):
+        raise ValueError(f"model {model.name} is a universal one: use the method universal")
+    return model.config
+
+
 def _resolve(request: Request, model: Model | files.Path | None, *, warn: bool = True) -> Model:
     case = request.n, request.k, request.crc, request.list_size, request.snr_db
     if not isinstance(model, Model):
         model = models.load_model(catalog.nearest(*case) if model is None else model)
-    if warn and catalog.distance(model.config, *case) > 1e-6:
-        trained = "; ".join(map(catalog.describe, model.config.problems))
+    config = _config(model)
+    if warn and catalog.distance(config, *case) > 1e-6:
+        trained = "; ".join(map(catalog.describe, config.problems))
         warnings.warn(
             f"model {model.name} is outside its training range ({trained}), where its codes can be"
-            " far worse than 5G's: evaluate this one, or use the method search",
+            " far worse than 5G's: evaluate this one, or use the method universal",
             stacklevel=4,
         )
     return model
@@ -42,7 +50,7 @@ def _design(request: Request, model: Model, snr_db: float, steps: int | None) ->
         record["steps"] = min(limits.integer("steps", steps, 1, limits.MAX_N), n - k)
         start[gaussian.order(n, request.snr_db)[: n - k - record["steps"]]] = False
     mask = algorithm.imp_algorithm(
-        model.network, model.params, start, np.float32(snr_db), k, model.config.edges
+        model.network, model.params, start, np.float32(snr_db), k, _config(model).edges
     )
     return request.code(np.flatnonzero(mask), **record)
 
@@ -90,7 +98,7 @@ def imp_fine_tuned(
         snr_max=request.snr_db,
         seed=request.seed,
         backend=request.backend,
-        edges=loaded.config.edges,
+        edges=_config(loaded).edges,
     )
     if iterations is not None:
         config = dataclasses.replace(config, iterations=iterations)

@@ -28,7 +28,7 @@ GENERAL = sorted(set(METHODS) - {"imp_fine_tuned", "dynamic_rm_swapped"})
     ("n", "k", "snr_db"), [(8, 4, -10), (8, 8, 20), (8, 2, 20), (1024, 512, -10), (1024, 512, 20)]
 )
 def test_every_method_gives_a_valid_set(method, n, k, snr_db):
-    options = {"steps": 4} if method.startswith("imp") and n > 8 else {}
+    options = {"steps": 4} if method.startswith(("imp", "universal")) and n > 8 else {}
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
         code = construct(
@@ -40,7 +40,7 @@ def test_every_method_gives_a_valid_set(method, n, k, snr_db):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"method": "magic"}, "'magic'.*one of imp"),
+        ({"method": "magic"}, "'magic'.*one of universal, imp"),
         ({"method": "ga"}, "needs snr_db"),
         ({"method": "nr", "mu": 8}, "no option mu"),
         ({"method": "nr", "n": 2048}, "up to N = 1024"),
@@ -59,7 +59,7 @@ def test_bad_requests(options, cause):
 @needs_kernel
 @pytest.mark.filterwarnings("error:model")
 def test_the_shipped_model_beats_5g():
-    code = construct(64, 32, crc=CRC4, list_size=4, snr_db=0.5)
+    code = construct(64, 32, crc=CRC4, list_size=4, snr_db=0.5, method="imp")
     assert code.provenance["model"] == "p64_k32_l4"
     ours, theirs = (
         estimate_fer(c, 0.5, list_size=4, min_errors=3000) for c in (code, nr_code(64, 32))
@@ -77,21 +77,23 @@ def test_a_model_outside_its_range_warns(change):
 
 
 def test_starting_from_a_classical_order():
-    code = construct(64, 32, crc=CRC4, list_size=4, snr_db=0, steps=3)
+    code = construct(64, 32, crc=CRC4, list_size=4, snr_db=0, method="imp", steps=3)
     assert set(code.info) < set(gaussian.order(64, 0)[-35:])
 
 
 @pytest.mark.parametrize("name", catalog.shipped_names())
 def test_shipped_models_are_whole_runs_of_their_configs(name):
     from imp_jax.cli.train import load_config
-    from imp_jax.learning.config import TrainConfig
     from tests.helpers import ROOT
 
     model = load_model(name)
-    assert model.config == TrainConfig.from_dict(
+    assert model.config == catalog.as_config(
         load_config(str(ROOT / f"experiments/configs/{name}.py"))
     )
-    assert model.training["iterations"] == model.config.iterations
+    if name == "universal":
+        assert model.training["updates"] == sum(model.config.updates)
+    else:
+        assert model.training["iterations"] == model.config.iterations
     assert f"configs/{name}.py" in model.training["command"]
 
 

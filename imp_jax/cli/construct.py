@@ -3,29 +3,38 @@
 usage:   imp-jax construct --n=N --k=K [--crc=CRC] --list_size=L --snr_db=SNR --out=FILE
 example: imp-jax construct --n=128 --k=64 --crc=4:0x3 --list_size=8 --snr_db=0 --out=code.json
 
-methods: imp, imp_neighbour_search, imp_fine_tuned        a trained network
+methods: universal                                        one network for any request
+         imp, imp_neighbour_search, imp_fine_tuned        the paper's network
          search, genalg, tabular_rl                       by simulation, within --seconds
          nr, ga, tal_vardy, bhattacharyya, beta, rm, rm_polar              classical
          pac, dynamic_rm, dynamic_rm_swapped, polar_subcode                dynamic frozen bits
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from absl import flags
 
 from imp_jax.cli import options, shell
 from imp_jax.codes import channel, limits
 
+# Here the FER depends much on the polynomial, which the universal network does not see.
+_SHORT_CRC, _LONG_LIST = 8, 4
 _METHOD_FLAGS = (
+    (
+        "refine",
+        flags.DEFINE_float,
+        "universal: then search for this many seconds, and report the FER beside 5G's.",
+    ),
     (
         "model",
         flags.DEFINE_string,
-        "imp: a shipped model's name or a training folder; by default the nearest.",
+        "universal, imp: a shipped model's name or a training folder.",
     ),
     (
         "steps",
         flags.DEFINE_integer,
-        "imp: let Gaussian approximation freeze all but this many bits.",
+        "universal, imp: let a classical order freeze all but this many bits.",
     ),
     ("iterations", flags.DEFINE_integer, "imp_fine_tuned: iterations of fine-tuning."),
     ("generations", flags.DEFINE_integer, "genalg: the most generations; by default 1000."),
@@ -51,7 +60,12 @@ def _flags() -> flags.FlagValues:
     flags.DEFINE_float(
         "ebn0_db", None, "The design SNR, as Eb/N0 at rate (K - m) / N.", flag_values=values
     )
-    flags.DEFINE_string("method", "imp", "One of the methods above.", values)
+    flags.DEFINE_string(
+        "method",
+        None,
+        "One of those above; by default universal, or imp if --model is of that kind.",
+        values,
+    )
     flags.DEFINE_float(
         "seconds", None, "The budget of a method that simulates; by default 30.", flag_values=values
     )
@@ -64,6 +78,18 @@ def _flags() -> flags.FlagValues:
         define(name, None, text, flag_values=values)
     options.define_writing(values)
     return values
+
+
+def _print_report(report: Mapping[str, Mapping[str, Any]]) -> None:
+    from imp_jax.simulation import estimate
+
+    names = {"nr": "5G", "ga": "Gaussian approximation"}
+    rows = {names.get(name, "this code"): estimate.FerEstimate(**x) for name, x in report.items()}
+    print("FER on fresh noise, with 95% intervals:")
+    for name, row in rows.items():
+        print(f"  {name:<{max(map(len, rows))}}  {row}")
+    if all(row.errors for row in rows.values()):
+        print("  ratio {:.2f} [{:.2f}, {:.2f}]".format(*estimate.ratio(*rows.values())))
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -86,13 +112,14 @@ def main(arguments: Sequence[str]) -> None:
     extra = shell.given(values, [name for name, _, _ in _METHOD_FLAGS])
     if values.start:
         extra["starts"] = [code_files.read_code(path) for path in values.start]
-    method = construction.METHODS[limits.one_of("method", values.method, construction.METHODS)]
-    if "list_size" in method.needs:
+    method = construction.default_method(values.model) if values.method is None else values.method
+    needs = construction.METHODS[limits.one_of("method", method, construction.METHODS)].needs
+    if "list_size" in needs:
         shell.start_jax()
 
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
     with tqdm.tqdm(
-        desc=values.method, total=1, bar_format=layout, delay=1, mininterval=0.5, miniters=0
+        desc=method, total=1, bar_format=layout, delay=1, mininterval=0.5, miniters=0
     ) as bar:
 
         def progress(share: float, status: str) -> None:
@@ -110,5 +137,9 @@ def main(arguments: Sequence[str]) -> None:
             f" {check['start']:,} for its start ({code.provenance['start']})"
         )
     if code.provenance.get("moves") == 0:
-        print(f"nothing beat the start ({code.provenance['start']}); more --seconds may help")
+        print(f"nothing beat the start ({code.provenance['start']}); more time may help")
+    if code.label == "universal" and 0 < m <= _SHORT_CRC and values.list_size >= _LONG_LIST:
+        print("with a CRC this short, a search often finds a much better code: try --refine=30")
+    if report := code.provenance.get("report"):
+        _print_report(report)
     options.write(code, values)

@@ -15,10 +15,15 @@ def main(arguments: Sequence[str]) -> None:
     shell.parse(flags.FlagValues(), arguments, __doc__)
 
     from imp_jax.io import catalog
+    from imp_jax.universal.config import UniversalConfig
 
     print(f"{'model':<22}{'episodes':>9}  trained on (SNR is Es/N0)")
     for name in catalog.shipped_names():
         record, config = catalog.read_record(name)
+        if isinstance(config, UniversalConfig):
+            cases, lengths = record["training"]["cases"], config.lengths
+            print(f"{name:<33}{cases:,} random cases, N={min(lengths)} to {max(lengths)}")
+            continue
         first, *others = map(catalog.describe, config.problems)
         print(
             f"{name:<22}{record['training']['episodes']:>9,}  {first}",

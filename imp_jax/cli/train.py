@@ -1,9 +1,9 @@
-"""Train an IMP model by deep Q-learning. The same command again resumes.
+"""Train the paper's model by deep Q-learning, or the universal one.
 
 usage:   imp-jax train --config=FILE --workdir=DIR [--config.FIELD=VALUE ...]
 example: imp-jax train --config=p64_k32_l4 --workdir=runs/mine --config.list_size=16
 
-docs/training.md lists the fields.
+The same command again resumes. docs/training.md and docs/universal.md list the fields.
 """
 
 import ast
@@ -86,20 +86,24 @@ def main(arguments: Sequence[str], program: str = "imp-jax train") -> None:
     values, (rest, overrides) = _flags(), _split_overrides(arguments)
     shell.parse(values, rest, __doc__, required=("config", "workdir"))
 
-    from imp_jax.learning.config import TrainConfig
+    from imp_jax.io import catalog
 
-    changes = {
-        name: _value(text, getattr(TrainConfig, name, "")) for name, text in overrides.items()
-    }
-    config = TrainConfig.from_dict(load_config(values.config) | changes)
+    given = load_config(values.config)
+    kind = type(catalog.as_config({"kind": given["kind"]} if "kind" in given else {}))
+    changes = {name: _value(text, getattr(kind, name, "")) for name, text in overrides.items()}
+    config = catalog.as_config(given | changes)
     shell.start_jax(values)
 
-    from imp_jax.learning import run
+    from imp_jax import training
 
-    model = run.train(
-        config, values.workdir, progress=True, command=f"{program} {shlex.join(arguments)}"
-    )
-    if record := model.training:
+    command = f"{program} {shlex.join(arguments)}"
+    record = training.train(config, values.workdir, progress=True, command=command).training
+    if "cases" in record:
+        print(
+            f"{record['cases']:,} cases and {record['updates']:,} updates in"
+            f" {record['seconds']:.0f} s. Use the model with --model={values.workdir}"
+        )
+    elif record:
         print(
             f"{record['episodes']:,} episodes in {record['seconds']:.0f} s. The best model has"
             f" {record['validation_fer_ratio']:.3f} times the classical code's validation FER."

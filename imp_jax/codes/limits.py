@@ -87,3 +87,7 @@ def snr_db(value: Any) -> float:
 
 def seed(value: Any) -> int:
     return integer("seed", value, 0, MAX_SEED)
+
+
+def seconds(name: str, value: Any) -> float:
+    return real(name, value, 0.01, 1e7)

@@ -7,10 +7,21 @@ from typing import Any
 from imp_jax.codes.crc import CRC, crc_bits, crc_name
 from imp_jax.io import files
 from imp_jax.learning.config import Problem, TrainConfig
+from imp_jax.universal.config import UniversalConfig
 
 FORMAT = 1
+UNIVERSAL = "universal"
 RECORD = "model.json"
 _SHIPPED = pathlib.Path(__file__).parents[1] / "pretrained"
+Config = TrainConfig | UniversalConfig
+
+
+def as_config(config: Any) -> Config:
+    """From a config, a ConfigDict or a mapping. Only the universal one has the field `kind`."""
+    if isinstance(config, Config):
+        return config
+    values = config.to_dict() if hasattr(config, "to_dict") else config
+    return (UniversalConfig if "kind" in values else TrainConfig).from_dict(values)
 
 
 def shipped_names() -> list[str]:
@@ -29,7 +40,7 @@ def folder_of(name_or_dir: files.Path) -> pathlib.Path:
     )
 
 
-def read_record(name_or_dir: files.Path) -> tuple[dict[str, Any], TrainConfig]:
+def read_record(name_or_dir: files.Path) -> tuple[dict[str, Any], Config]:
     path = folder_of(name_or_dir) / RECORD
     with files.naming(path):
         record = files.versioned(
@@ -38,7 +49,7 @@ def read_record(name_or_dir: files.Path) -> tuple[dict[str, Any], TrainConfig]:
         for key, kind in (("config", dict), ("training", dict), ("sha256", str)):
             if not isinstance(record.get(key), kind):
                 raise ValueError(f"the key {key!r} is missing or damaged")
-        return record, TrainConfig.from_dict(record["config"])
+        return record, as_config(record["config"])
 
 
 def describe(problem: Problem) -> str:
@@ -61,14 +72,16 @@ def distance(
 
 
 def nearest(n: int, k: int, crc: CRC | None, list_size: int, snr_db: float) -> str:
-    """The shipped model for a request. Of two that cover it, the more specialised."""
+    """The shipped model of the paper's kind for a request. Of two, the more specialised."""
+    stored = {name: read_record(name)[1] for name in shipped_names()}
+    configs = {name: config for name, config in stored.items() if isinstance(config, TrainConfig)}
 
     def rank(name: str) -> tuple[float, int, float]:
-        config = read_record(name)[1]
+        config = configs[name]
         far = distance(config, n, k, crc, list_size, snr_db)
         # Off the trained N and K, a model that has seen several is the safer one.
         exact = any((p.n, p.k) == (n, k) for p in config.problems)
         penalty = 0 if exact or config.extra_codes else 1000
         return far + penalty, len(config.problems), config.snr_max - config.snr_min
 
-    return min(shipped_names(), key=rank)
+    return min(configs, key=rank)

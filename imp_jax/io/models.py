@@ -1,6 +1,7 @@
 """A trained model on disk: model.json, and the weights file that it names by its hash."""
 
 import dataclasses
+import functools
 import hashlib
 import pathlib
 from typing import Any
@@ -10,10 +11,11 @@ import numpy as np
 from flax import traverse_util
 
 from imp_jax.io import arrays, catalog, files
-from imp_jax.learning.config import TrainConfig
 from imp_jax.model import algorithm
 from imp_jax.model.algorithm import Params
 from imp_jax.model.network import IMP
+from imp_jax.universal import policy
+from imp_jax.universal.config import UniversalConfig
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Model:
     name: str
     network: IMP
     params: Params = dataclasses.field(repr=False)
-    config: TrainConfig
+    config: catalog.Config
     training: dict[str, Any]
 
 
@@ -32,7 +34,7 @@ def _weights_name(sha256: str) -> str:
 
 
 def save_model(
-    folder: pathlib.Path, params: Params, config: TrainConfig, training: dict[str, Any]
+    folder: pathlib.Path, params: Params, config: catalog.Config, training: dict[str, Any]
 ) -> None:
     """The record is replaced last and at once, so the folder always holds a whole model."""
     flat = traverse_util.flatten_dict(params, sep="/")
@@ -51,17 +53,23 @@ def save_model(
             old.unlink()
 
 
+@functools.cache
+def _shapes(network: IMP, universal: bool) -> Params:
+    # Tracing takes longer than designing a short code, hence the cache.
+    initial = policy.initial_params if universal else algorithm.initial_params
+    return jax.tree.map(np.shape, jax.eval_shape(lambda: initial(network, jax.random.key(0))))
+
+
 def load_model(name_or_dir: files.Path) -> Model:
     """A shipped model by name, or the best model of a training run by its folder."""
-    folder, network = catalog.folder_of(name_or_dir), IMP()
-    record, config = catalog.read_record(name_or_dir)
+    folder, (record, config) = catalog.folder_of(name_or_dir), catalog.read_record(name_or_dir)
+    network = policy.network(config) if isinstance(config, UniversalConfig) else IMP()
     path = folder / _weights_name(record["sha256"])
     with files.naming(path):
         data = files.read_bytes(path)
         if hashlib.sha256(data).hexdigest() != record["sha256"]:
             raise ValueError(f"damaged: its hash is not the one in {catalog.RECORD}")
         params = traverse_util.unflatten_dict(arrays.read_npz(data), sep="/")
-        expected = jax.eval_shape(lambda: algorithm.initial_params(network, jax.random.key(0)))
-        if jax.tree.map(np.shape, params) != jax.tree.map(np.shape, expected):
+        if jax.tree.map(np.shape, params) != _shapes(network, isinstance(config, UniversalConfig)):
             raise ValueError("these weights do not fit the IMP network")
     return Model(folder.resolve().name, network, params, config, record["training"])

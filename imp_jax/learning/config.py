@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
+from imp_jax.learning import fields
+from imp_jax.learning.fields import field
 
 
 class Problem(NamedTuple):
@@ -17,11 +19,6 @@ class Problem(NamedTuple):
     list_size: int
     snr_min: float
     snr_max: float
-
-
-def _field(default: Any, *rule: Any) -> Any:
-    """A field with its range (low, high) or its choices."""
-    return dataclasses.field(default=default, metadata={"rule": rule})
 
 
 _MANY = 1 << 30
@@ -38,70 +35,63 @@ class TrainConfig:
     list_size: int = 4
     snr_min: float = -3.0
     snr_max: float = 0.5
-    snr_points: int = _field(0, 0, 64)
+    snr_points: int = field(0, 0, 64)
     extra_codes: tuple[tuple[Any, ...], ...] = ()
 
     # The run.
-    seed: int = _field(0, 0, limits.MAX_SEED)
-    iterations: int = _field(100_000, 1, 10**7)
-    episodes: int = _field(1, 0, 4096)
+    seed: int = field(0, 0, limits.MAX_SEED)
+    iterations: int = field(100_000, 1, 10**7)
+    episodes: int = field(1, 0, 4096)
     init_model: str = ""
-    edges: str = _field("none", "none", "paper", "sparse")
-    backend: str = _field("auto", "auto", "lax", "native")
+    edges: str = field("none", "none", "paper", "sparse")
+    backend: str = field("auto", "auto", "lax", "native")
 
     # Rewards.
-    reward: str = _field("step", "step", "final")
-    reward_errors: int = _field(100, 1, _MANY)
-    reward_frames: int = _field(100_000, 1, _MANY)
+    reward: str = field("step", "step", "final")
+    reward_errors: int = field(100, 1, _MANY)
+    reward_frames: int = field(100_000, 1, _MANY)
     shared_noise: bool = False
     sc_screen: bool = False
 
     # DQN.
-    epsilon_start: float = _field(0.5, 0, 1)
-    epsilon_decay: float = _field(0.999, 0, 1)
-    discount_start: float = _field(0.8, 0, 1)
-    discount_episodes: int = _field(20, 1, _MANY)
-    replay_size: int = _field(10_000, 1, 10**7)
-    target_episodes: int = _field(2, 1, _MANY)
-    n_step: int = _field(1, 1, 64)
+    epsilon_start: float = field(0.5, 0, 1)
+    epsilon_decay: float = field(0.999, 0, 1)
+    discount_start: float = field(0.8, 0, 1)
+    discount_episodes: int = field(20, 1, _MANY)
+    replay_size: int = field(10_000, 1, 10**7)
+    target_episodes: int = field(2, 1, _MANY)
+    n_step: int = field(1, 1, 64)
     double_q: bool = False
 
     # The optimiser, which the paper does not state.
-    optimizer: str = _field("adam", "adam", "muon")
-    learning_rate: float = _field(1e-3, 0, 1)
-    final_learning_rate: float = _field(1e-3, 0, 1)
-    updates: int = _field(4, 1, 4096)
-    batch_size: int = _field(32, 1, 65536)
-    td_weight: float = _field(1.0, 0, 1e6)
+    optimizer: str = field("adam", "adam", "muon")
+    learning_rate: float = field(1e-3, 0, 1)
+    final_learning_rate: float = field(1e-3, 0, 1)
+    updates: int = field(4, 1, 4096)
+    batch_size: int = field(32, 1, 65536)
+    td_weight: float = field(1.0, 0, 1e6)
     rescale: bool = False
-    average: float = _field(0.0, 0, 1)
+    average: float = field(0.0, 0, 1)
 
     # Exploring near the frozen boundary, and learning from the best episodes so far.
-    boundary: float = _field(0.0, 0, 1e4)
-    restarts: int = _field(0, 0, 4096)
-    restart_steps: int = _field(2, 1, 64)
-    restart_epsilon: float = _field(0.6, 0, 1)
+    boundary: float = field(0.0, 0, 1e4)
+    restarts: int = field(0, 0, 4096)
+    restart_steps: int = field(2, 1, 64)
+    restart_epsilon: float = field(0.6, 0, 1)
     warm_start: bool = False
-    margin_weight: float = _field(0.0, 0, 1e6)
-    margin_batch_size: int = _field(8, 1, 65536)
-    order_weight: float = _field(0.0, 0, 1e6)
-    confirm_errors: int = _field(1000, 1, _MANY)
-    confirm_frames: int = _field(4_000_000, 1, _MANY)
+    margin_weight: float = field(0.0, 0, 1e6)
+    margin_batch_size: int = field(8, 1, 65536)
+    order_weight: float = field(0.0, 0, 1e6)
+    confirm_errors: int = field(1000, 1, _MANY)
+    confirm_frames: int = field(4_000_000, 1, _MANY)
 
     # Validation, which is also when a checkpoint is saved.
-    validate_every: int = _field(200, 1, _MANY)
-    validation_errors: int = _field(1000, 1, _MANY)
-    validation_frames: int = _field(4_000_000, 1, _MANY)
+    validate_every: int = field(200, 1, _MANY)
+    validation_errors: int = field(1000, 1, _MANY)
+    validation_frames: int = field(4_000_000, 1, _MANY)
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            name, value, rule = field.name, getattr(self, field.name), field.metadata.get("rule")
-            if rule and field.type is str:
-                limits.one_of(name, value, rule)
-            elif rule:
-                (limits.integer if field.type is int else limits.real)(name, value, *rule)
-            elif field.type in (bool, str) and not isinstance(value, field.type):
-                raise ValueError(f"{name} = {limits.shown(value)}: must be a {field.type.__name__}")
+        fields.check(self)
         rows = self.extra_codes
         if not isinstance(rows, list | tuple) or any(
             not isinstance(row, list | tuple) or len(row) != len(Problem._fields) for row in rows
@@ -148,8 +138,7 @@ class TrainConfig:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "TrainConfig":
-        if unknown := sorted(set(values) - {field.name for field in dataclasses.fields(cls)}):
-            raise ValueError(f"config field {unknown[0]!r} is unknown: docs/training.md lists them")
+        fields.check_names(cls, values, "training")
         return cls(**values)
 
 

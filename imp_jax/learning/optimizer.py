@@ -46,22 +46,25 @@ def fresh_params(network: IMP, key: jax.Array, rescale: bool) -> Params:
     return jax.tree.map_with_path(scaled, params)
 
 
+def muon(rate: optax.Schedule, weight_decay: float = 0.0) -> optax.GradientTransformation:
+    """Muon on the hidden matrices, and Adam on the rest."""
+
+    def hidden_matrices(params: Params) -> Params:
+        matrix = optax.contrib.MuonDimensionNumbers()
+        return jax.tree.map(lambda x: matrix if x.ndim == 2 and min(x.shape) > 8 else None, params)
+
+    return optax.contrib.muon(
+        rate,
+        weight_decay=weight_decay,
+        consistent_rms=0.2,
+        muon_weight_dimension_numbers=hidden_matrices,
+    )
+
+
 def make_optimizer(config: TrainConfig) -> optax.GradientTransformation:
     steps = config.iterations * config.updates
     rate = optax.linear_schedule(config.learning_rate, config.final_learning_rate, steps)
-    if config.optimizer == "muon":
-
-        def hidden_matrices(params: Params) -> Params:
-            matrix = optax.contrib.MuonDimensionNumbers()
-            return jax.tree.map(
-                lambda x: matrix if x.ndim == 2 and min(x.shape) > 8 else None, params
-            )
-
-        core = optax.contrib.muon(
-            rate, consistent_rms=0.2, muon_weight_dimension_numbers=hidden_matrices
-        )
-    else:
-        core = optax.adam(rate)
+    core = muon(rate) if config.optimizer == "muon" else optax.adam(rate)
     # Scaling both the gradient and the step equals training v2c weights 16 times as large.
     shrink = optax.masked(optax.scale(_V2C_SCALE if config.rescale else 1), _is_v2c_sum)
     return optax.chain(shrink, optax.clip_by_global_norm(1.0), core, shrink)

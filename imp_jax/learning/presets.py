@@ -1,9 +1,6 @@
 """Starting points for configs."""
 
-import dataclasses
 from typing import Any
-
-import ml_collections
 
 from imp_jax.codes import limits
 from imp_jax.learning.config import TrainConfig
@@ -52,10 +49,3 @@ PRESETS: dict[str, dict[str, Any]] = {"paper": {}, "fast": _FAST, "fine_tune": _
 
 def preset(name: str, **fields: Any) -> TrainConfig:
     return TrainConfig.from_dict(PRESETS[limits.one_of("preset", name, PRESETS)] | fields)
-
-
-def train_config(preset_name: str = "fast", /, **fields: Any) -> ml_collections.ConfigDict:
-    """A config for `train`, from "paper", "fast" or "fine_tune", with some fields changed."""
-    values = dataclasses.asdict(preset(preset_name, **fields))
-    # Unchecked types, so that 0 is as good as 0.0. `train` checks every field by name.
-    return ml_collections.ConfigDict(values, type_safe=False)

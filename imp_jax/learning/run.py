@@ -13,7 +13,7 @@ import tqdm
 from jax.experimental import multihost_utils
 from jax.sharding import NamedSharding, PartitionSpec
 
-from imp_jax.io import files, models
+from imp_jax.io import models
 from imp_jax.io.models import Model
 from imp_jax.learning import dqn, optimizer, workdirs
 from imp_jax.learning.config import TrainConfig
@@ -33,7 +33,10 @@ def _replicated(tree: Any) -> Any:
 
 def _first_params(config: TrainConfig) -> Params:
     if config.init_model:
-        return models.load_model(config.init_model).params
+        model = models.load_model(config.init_model)
+        if not isinstance(model.config, TrainConfig):
+            raise ValueError(f"init_model = {config.init_model!r}: must be one of the paper's kind")
+        return model.params
     return jax.jit(optimizer.fresh_params, static_argnums=(0, 2))(
         IMP(), jax.random.key(np.uint32(config.seed)), config.rescale
     )
@@ -76,12 +79,6 @@ class Run:
             yield {name: float(value) for name, value in row.items()}
 
 
-def as_config(config: Any) -> TrainConfig:
-    if isinstance(config, TrainConfig):
-        return config
-    return TrainConfig.from_dict(config.to_dict() if hasattr(config, "to_dict") else config)
-
-
 def _resume(run: Run, folder: pathlib.Path) -> workdirs.History:
     """Only the first process reads the folder, so hosts need no shared file system."""
     template = run.template()
@@ -95,16 +92,9 @@ def _resume(run: Run, folder: pathlib.Path) -> workdirs.History:
     return history
 
 
-def train(config: Any, workdir: files.Path, *, progress: bool = False, command: str = "") -> Model:
-    """Trains by deep Q-learning, or resumes, and returns the best model by validation FER.
-
-    Args:
-      config: a ConfigDict or mapping from `train_config`.
-      workdir: the run's folder. One that holds a run with another config is refused.
-      progress: whether to show a progress bar.
-      command: the command line, for the model's record.
-    """
-    started, config, folder = time.monotonic(), as_config(config), pathlib.Path(workdir)
+def train(config: TrainConfig, folder: pathlib.Path, progress: bool, command: str) -> Model:
+    """Trains by deep Q-learning, or resumes, and returns the best model by validation FER."""
+    started = time.monotonic()
     run, writes = Run(config, _first_params(config)), jax.process_index() == 0
     with contextlib.ExitStack() as stack:
         if writes:

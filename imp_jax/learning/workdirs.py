@@ -19,11 +19,11 @@ from imp_jax.learning.dqn import TrainState
 
 FORMAT = 1
 History = list[dict[str, float]]
-_OUTPUTS = (catalog.RECORD, "checkpoints", "metrics.csv")
+_OUTPUTS = (catalog.RECORD, "checkpoints", "metrics.csv", "lessons")
 
 
 @contextlib.contextmanager
-def claim(folder: pathlib.Path, config: TrainConfig) -> Iterator[None]:
+def claim(folder: pathlib.Path, config: catalog.Config) -> Iterator[None]:
     """Holds the folder for one run of this config. Another run's folder is refused untouched."""
     path = folder / "config.json"
     files.check_writable(path)
@@ -39,13 +39,15 @@ def claim(folder: pathlib.Path, config: TrainConfig) -> Iterator[None]:
         yield
 
 
-def _check_same(path: pathlib.Path, config: TrainConfig) -> None:
+def _check_same(path: pathlib.Path, config: catalog.Config) -> None:
     with files.naming(path):
         values = files.versioned(
             files.parse_json(files.decode_text(files.read_bytes(path))), FORMAT
         )
         del values["format"]
-        stored = TrainConfig.from_dict(values)
+        stored = catalog.as_config(values)
+    if type(stored) is not type(config):
+        raise ValueError(f"{path.parent} holds a run of another kind of model: use another workdir")
     for name, value in dataclasses.asdict(config).items():
         if getattr(stored, name) != value:
             raise ValueError(
@@ -83,10 +85,7 @@ def save(folder: pathlib.Path, state: TrainState, history: History) -> None:
     checkpoints.save(folder / "checkpoints", int(state.iteration), state, {"history": history})
 
 
-def publish(
-    folder: pathlib.Path, config: TrainConfig, state: TrainState, history: History, command: str
-) -> None:
-    """Rewrites the model and the metrics. They derive from a checkpoint, so a kill loses none."""
+def write_metrics(folder: pathlib.Path, history: History) -> None:
     table = io.StringIO()
     writer = csv.DictWriter(table, ["format", *history[-1]], lineterminator="\n")
     writer.writeheader()
@@ -94,6 +93,20 @@ def publish(
         {"format": FORMAT, **{k: f"{v:.8g}" for k, v in row.items()}} for row in history
     )
     files.write_atomically(folder / "metrics.csv", table.getvalue().encode())
+
+
+def platform() -> dict[str, Any]:
+    return {
+        "devices": f"{jax.device_count()} x {jax.devices()[0].device_kind}",
+        "versions": {"imp-jax": __version__, "jax": jax.__version__},
+    }
+
+
+def publish(
+    folder: pathlib.Path, config: TrainConfig, state: TrainState, history: History, command: str
+) -> None:
+    """Rewrites the model and the metrics. They derive from a checkpoint, so a kill loses none."""
+    write_metrics(folder, history)
     training = {
         "command": command,
         "iterations": int(state.iteration),
@@ -101,8 +114,7 @@ def publish(
         "seconds": round(history[-1]["seconds"], 1),
         "best_iteration": int(state.best_iteration),
         "validation_fer_ratio": round(history[-1]["best_fer_ratio"], 4),
-        "devices": f"{jax.device_count()} x {jax.devices()[0].device_kind}",
-        "versions": {"imp-jax": __version__, "jax": jax.__version__},
+        **platform(),
     }
     models.save_model(folder, state.best_params, config, training)
 

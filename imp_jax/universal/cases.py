@@ -67,8 +67,11 @@ def at_fer(request: Request, fer: float, errors: int = 40) -> Request:
             return dataclasses.replace(request, snr_db=round(snr_db, 2))
 
 
-def for_training(rng: np.random.Generator, n: int) -> Request:
-    """A little past the range, so that its edges are learned as well as its middle."""
+def for_training(rng: np.random.Generator, n: int, harder: bool) -> Request:
+    """A little past the range, so that its edges are learned as well as its middle.
+
+    `harder` thins out short lists and long CRCs, where the best code is near the classical one.
+    """
     while True:
         lengths = [int(rng.integers(a, b + 1)) for a, b in ((1, 12), (4, 12), (11, MAX_CRC_BITS))]
         bits = int(rng.choice([0, *lengths]))
@@ -77,5 +80,7 @@ def for_training(rng: np.random.Generator, n: int) -> Request:
             break
     crc = CRC(bits, int(rng.integers(1 << bits)) | 1) if bits else None
     list_size = int(rng.choice([*LIST_SIZES, 8, 16, 32, round(2 ** rng.uniform(1.5, 5))]))
+    if harder and rng.random() > (0.5 if list_size <= 2 else 1) * (0.65 if bits > 10 else 1):
+        return for_training(rng, n, harder)
     request = Request(n, k, crc, list_size, 0.0, seed=int(rng.integers(1 << 32)))
     return at_fer(request, float(np.exp(rng.uniform(np.log(1e-4), np.log(0.2)))), errors=10)

@@ -153,6 +153,7 @@ def test_inspect_and_models(cli):
     assert os.path.getsize("set.png") > 1000
     assert "  + none" in cli("inspect a.json --against=a.json")[1]
     assert "N=64 K=32 CRC 4:0x3 L=4 at -3 to 0.5 dB" in cli("models")[1]
+    assert "random cases, N=32 to 1024" in cli("models")[1]
 
 
 def test_a_second_command_reuses_compiled_code(tmp_path, monkeypatch):
@@ -166,6 +167,6 @@ def test_a_second_command_reuses_compiled_code(tmp_path, monkeypatch):
         "--snr_db=0",
         f"--out={tmp_path}/a.json",
     ]
-    hit = "cache hit for 'jit_imp_algorithm'"
+    hit = "cache hit for 'jit__rollout'"
     assert hit not in finish(start(line))
     assert hit in finish(start([*line, "--snr_db=-1"]))

@@ -1,0 +1,62 @@
+"""The method `universal`: the network's code, and with `refine` a search from it."""
+
+import dataclasses
+import warnings
+
+import numpy as np
+
+from imp_jax.baselines import gaussian
+from imp_jax.baselines.request import Request
+from imp_jax.codes import limits
+from imp_jax.codes.crc import crc_bits
+from imp_jax.codes.polar import PolarCode
+from imp_jax.io import catalog, files, models
+from imp_jax.io.models import Model
+from imp_jax.universal import cases, features, policy, refinement
+from imp_jax.universal.config import UniversalConfig
+
+
+def _outside(request: Request, config: UniversalConfig) -> list[str]:
+    m = crc_bits(request.crc)
+    rate = (request.k - m) / request.n
+    log_fer = gaussian.log_sc_bound(request.n, request.k, request.snr_db)
+    reasons = {
+        f"N = {request.n}": request.n not in config.lengths,
+        f"rate {rate:.3g}": not cases.TRAINING_RATES[0] <= rate <= cases.TRAINING_RATES[1],
+        f"L = {request.list_size}": request.list_size > cases.LIST_SIZES[-1],
+        f"a CRC of {m} bits": m > cases.MAX_CRC_BITS,
+        "a FER far below 1e-4": log_fer < features.LOG_SC_BOUNDS[0],
+        "a FER far above 0.1": log_fer > features.LOG_SC_BOUNDS[1],
+    }
+    return [reason for reason, holds in reasons.items() if holds]
+
+
+def universal(
+    request: Request,
+    *,
+    model: Model | files.Path | None = None,
+    steps: int | None = None,
+    refine: float | None = None,
+) -> PolarCode:
+    """Algorithm 1 for the last `steps` bits. `refine` is the seconds of search that follow."""
+    if steps is None:
+        steps = policy.default_steps(request.n)
+    steps = min(limits.integer("steps", steps, 1, limits.MAX_N), request.n - request.k)
+    refine = None if refine is None else limits.seconds("refine", refine)
+    if not isinstance(model, Model):
+        model = models.load_model(catalog.UNIVERSAL if model is None else model)
+    if not isinstance(model.config, UniversalConfig):
+        raise ValueError(f"model {model.name} is one of the paper's kind: use the method imp")
+
+    mask = policy.design(model.network, model.params, request, steps)
+    code = request.code(np.flatnonzero(mask), model=model.name, steps=steps)
+    if refine is not None:
+        priority = policy.ranking(model.network, model.params, request)
+        return refinement.refined(dataclasses.replace(request, seconds=refine), code, priority)
+    if reasons := _outside(request, model.config):
+        warnings.warn(
+            f"model {model.name} is outside its training range ({', '.join(reasons)}):"
+            " evaluate this code, or refine it",
+            stacklevel=3,
+        )
+    return code

@@ -1,0 +1,117 @@
+import pytest
+
+from imp_jax import construct, estimate_fer, load_model, read_code, train, train_config
+from imp_jax.baselines.request import Request
+from imp_jax.decoding.native import binding
+from imp_jax.simulation import device
+from imp_jax.universal import policy, refinement
+from tests.helpers import CRC4, needs_kernel, nr_code
+
+pytestmark = pytest.mark.xdist_group("universal")
+CASE = {"n": 64, "k": 32, "crc": CRC4, "list_size": 8, "snr_db": 1.0}
+
+
+@pytest.mark.filterwarnings("error:model")
+def test_it_is_the_default_and_simulates_nothing(monkeypatch):
+    monkeypatch.delattr(binding, "_spread")
+    monkeypatch.delattr(device, "count_errors")
+    code = construct(**CASE)
+    assert (code.label, code.provenance["model"]) == ("universal", "universal")
+
+
+@needs_kernel
+@pytest.mark.parametrize(("k", "crc", "list_size", "snr_db"), [(32, CRC4, 8, 1), (25, None, 16, 0)])
+def test_it_beats_5g(k, crc, list_size, snr_db):
+    ours, theirs = (
+        estimate_fer(code, snr_db, list_size=list_size, min_errors=1000).fer
+        for code in (
+            construct(64, k, crc=crc, list_size=list_size, snr_db=snr_db),
+            nr_code(64, k, crc),
+        )
+    )
+    assert ours < 0.8 * theirs
+
+
+def test_a_model_chooses_its_method():
+    assert construct(**CASE, model="p64_k32_l8_high").label == "imp"
+    assert construct(**CASE, model=load_model("universal")) == construct(**CASE)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"method": "imp", "model": "universal"}, "use the method universal"),
+        ({"method": "imp_fine_tuned", "model": "universal"}, "use the method universal"),
+        ({"method": "universal", "model": "p64_k32_l4"}, "use the method imp"),
+        ({"method": "search", "refine": 1}, "no option refine"),
+        ({"refine": 0}, "refine = 0"),
+        ({"refine": float("nan")}, "refine = nan"),
+        ({"steps": 0}, "steps = 0"),
+    ],
+)
+def test_bad_requests(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        construct(**CASE | options)
+
+
+def test_dqn_does_not_start_from_it(tmp_path):
+    with pytest.raises(ValueError, match="init_model = 'universal'"):
+        train(train_config("fine_tune", init_model="universal"), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"k": 6}, "rate 0.0312"),
+        ({"list_size": 64}, "L = 64"),
+        ({"crc": "25:0x1", "k": 45}, "25 bits"),
+        ({"snr_db": 9}, "FER far below"),
+        ({"snr_db": -9}, "FER far above"),
+    ],
+)
+def test_outside_its_range_it_warns(change, cause):
+    with pytest.warns(UserWarning, match=f"outside its training range.*{cause}"):
+        construct(**CASE | change)
+
+
+def test_steps_bound_what_the_network_may_change():
+    start = policy.start_mask(Request(**CASE), 1)
+    assert start.sum() == 33
+    assert start[construct(**CASE, steps=1).info_mask].all()
+
+
+@needs_kernel
+def test_refining_mends_a_poor_code(monkeypatch):
+    monkeypatch.setattr(policy, "design", lambda *_: nr_code(64, 32).info_mask[::-1])
+    code = construct(**CASE | {"snr_db": -1}, refine=1)
+    assert code.provenance["report"][code.label]["fer"] < 0.05
+
+
+@needs_kernel
+def test_refining_reports_on_the_noise_of_evaluate(cli):
+    status, text, _ = cli(
+        "construct --n=64 --k=32 --list_size=4 --snr_db=-1 --refine=1 --out=a.json"
+    )
+    code = read_code("a.json")
+    assert (status, code.label) == (0, "universal_refined")
+    for name, each in (("universal_refined", code), ("nr", nr_code(64, 32, None))):
+        row = code.provenance["report"][name]
+        again = estimate_fer(each, -1, list_size=4, min_errors=0, max_frames=row["frames"])
+        assert again.errors == row["errors"] > 0
+        assert str(again) in text
+    assert "  5G  " in text
+    assert "ratio" in text
+
+
+@needs_kernel
+def test_past_5g_the_report_is_beside_gaussian_approximation():
+    request = Request(2048, 1024, None, 1, -1.5, seconds=0.1)
+    code = construct(2048, 1024, snr_db=-1.5, method="ga")
+    found = refinement.refined(request, code, ~code.info_mask * 1.0)
+    assert list(found.provenance["report"]) == ["universal_refined", "ga"]
+
+
+@pytest.mark.parametrize(("crc", "advised"), [("4:0x3", True), ("none", False), ("nr11", False)])
+def test_a_short_crc_points_to_refining(cli, crc, advised):
+    text = cli(f"construct --n=64 --k=32 --crc={crc} --list_size=8 --snr_db=0 --out=a.json")[1]
+    assert ("--refine" in text) == advised

@@ -1,0 +1,90 @@
+import csv
+
+import jax
+import numpy as np
+import pytest
+
+from imp_jax import construct, load_model, train, train_config
+from imp_jax.io import checkpoints
+from imp_jax.universal import lessons
+from tests.helpers import ROOT, needs_kernel
+
+pytestmark = [needs_kernel, pytest.mark.xdist_group("universal")]
+TINY = {
+    "lengths": (16,),
+    "shards": (1, 1),
+    "updates": (60, 20),
+    "teacher_seconds": 0.02,
+    "batch_size": 2,
+    "learning_rate": 0.02,
+    "width": 10,
+    "layers": 1,
+    "save_every": 20,
+}
+CONFIG = train_config("universal", **TINY)
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    train(CONFIG, folder)
+    return folder
+
+
+def test_it_learns_and_its_model_builds_codes(unbroken):
+    rows = list(csv.DictReader((unbroken / "metrics.csv").read_text().splitlines()))
+    assert [int(row["cases"]) for row in rows] == [24, 24, 24, 48]
+    assert float(rows[2]["loss"]) < 0.8 * float(rows[0]["loss"])
+    code = construct(16, 5, list_size=4, snr_db=-1, model=unbroken)
+    assert (code.label, code.info) == ("universal", (7, 11, 13, 14, 15))
+
+
+def test_interrupted_in_either_stage_it_ends_with_the_same_weights(unbroken, tmp_path, monkeypatch):
+    for module, name in ((checkpoints, "save"), (lessons, "write")):
+        original = getattr(module, name)
+
+        def then_stop(*arguments, original=original):
+            original(*arguments)
+            raise KeyboardInterrupt
+
+        with monkeypatch.context() as patch:
+            patch.setattr(module, name, then_stop)
+            with pytest.raises(KeyboardInterrupt):
+                train(CONFIG, tmp_path)
+    assert load_model(tmp_path).training["updates"] == 60
+    resumed = train(CONFIG, tmp_path)
+    jax.tree.map(np.testing.assert_array_equal, resumed.params, load_model(unbroken).params)
+
+    (tmp_path / "lessons/1-0.npz").unlink()
+    with pytest.raises(ValueError, match=r"1-0\.npz is missing"):
+        train(CONFIG, tmp_path)
+
+
+def test_the_command_resumes_and_refuses_another_run(unbroken, cli):
+    changes = " ".join(f"--config.{k}={str(v).replace(' ', '')}" for k, v in TINY.items())
+    line = f"train --workdir={unbroken} --config="
+    assert "48 cases and 80 updates" in cli(f"{line}universal {changes}")[1]
+    assert "lengths = (16,)" in cli(f"{line}universal")[2]
+    assert "another kind of model" in cli(f"{line}fast")[2]
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"shards": (1,)}, "equally long"),
+        ({"shards": 3}, "must be a tuple"),
+        ({"updates": (1, 0, 1)}, "updates = 0"),
+        ({"lengths": (48,)}, "power of two"),
+        ({"lengths": (32, 32)}, "must not repeat"),
+        ({"n": 64}, "'n' is unknown: docs/universal.md"),
+        ({"kind": "other"}, "kind = 'other'"),
+    ],
+)
+def test_bad_configs(fields, cause):
+    with pytest.raises(ValueError, match=cause):
+        train_config("universal", **fields)
+
+
+def test_every_field_is_documented():
+    manual = (ROOT / "docs/universal.md").read_text()
+    assert [name for name in train_config("universal") if f"`{name}`" not in manual] == []
