@@ -140,12 +140,13 @@ def _construct(_: flags.FlagValues) -> None:
         f"\nIMP for (1024,512): {first:.1f} s with compiling, then {again:.1f} s;"
         f" {peak:.0f} MiB at the peak"
     )
+    case["method"] = "universal"
     for n in (128, 1024):
-        design = functools.partial(imp_jax.construct, n, n // 2, **case | {"method": "universal"})
-        first, *again = (_seconds(lambda design=design: design().k) for _ in range(6))
+        design = functools.partial(imp_jax.construct, n, n // 2, **case)
+        first, *later = (_seconds(design) for _ in range(6))
         print(
             f"universal for ({n},{n // 2}): {first:.1f} s with compiling,"
-            f" then at most {max(again):.3f} s in five runs"
+            f" then at most {max(later):.3f} s in five runs"
         )
 
 
