@@ -50,9 +50,8 @@ def judge(
     request: Request, root: pathlib.Path, names: Sequence[str], *, simulate: bool = True
 ) -> verdicts.Outcome:
     """The FER of these methods' codes. Each code and each point is saved as it ends."""
-    n, k, crc, list_size, snr_db = (
-        getattr(request, name) for name in ("n", "k", "crc", "list_size", "snr_db")
-    )
+    n, k, crc = request.n, request.k, request.crc
+    list_size, snr_db = request.list_size, request.snr_db
     folder = root / "codes" / f"p{n}_k{k}_m{crc_bits(crc)}_l{list_size}_{snr_db:g}dB"
     table = folder / "fer.csv"
     stored, found = results.read_results(table) if table.exists() else [], {}
@@ -63,7 +62,7 @@ def judge(
         elif simulate or classical:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "model .* is outside its training range")
-                case = {"crc": crc, "list_size": list_size, "snr_db": snr_db}
+                case: dict[str, Any] = {"crc": crc, "list_size": list_size, "snr_db": snr_db}
                 code = imp_jax.construct(n, k, **case, **METHODS[name])
             if not classical:
                 imp_jax.write_code(code, path)

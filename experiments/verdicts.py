@@ -92,13 +92,16 @@ def _worst(outcomes: Sequence[Outcome]) -> str:
 
 
 def _long(outcomes: Sequence[Outcome]) -> str:
+    def shown(row: Result) -> str:
+        return f"{row.fer:.2e} ({row.errors:,} / {row.frames:,})"
+
     rows = [
         [
             _name(x.request),
-            *(f"{r.fer:.2e} ({r.errors:,} / {r.frames:,})" for r in map(x.rows.get, names) if r),
-            ratio(x, *names),
+            shown(x.rows["universal"]),
+            shown(x.rows["ga"]),
+            ratio(x, "universal", "ga"),
         ]
-        for names in [("universal", "ga")]
         for x in sorted(outcomes, key=lambda x: x.request.n)
     ]
     rows.append(["Geometric mean", "", "", mean(outcomes, "universal", "ga")])

@@ -89,7 +89,7 @@ def main(arguments: Sequence[str], program: str = "imp-jax train") -> None:
     from imp_jax.io import catalog
 
     given = load_config(values.config)
-    kind = type(catalog.as_config({"kind": given["kind"]} if "kind" in given else {}))
+    kind = catalog.config_class(given)
     changes = {name: _value(text, getattr(kind, name, "")) for name, text in overrides.items()}
     config = catalog.as_config(given | changes)
     shell.start_jax(values)

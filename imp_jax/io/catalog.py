@@ -2,6 +2,7 @@
 
 import math
 import pathlib
+from collections.abc import Mapping
 from typing import Any
 
 from imp_jax.codes.crc import CRC, crc_bits, crc_name
@@ -16,12 +17,16 @@ _SHIPPED = pathlib.Path(__file__).parents[1] / "pretrained"
 Config = TrainConfig | UniversalConfig
 
 
+def config_class(values: Mapping[str, Any]) -> type[Config]:
+    return UniversalConfig if "kind" in values else TrainConfig
+
+
 def as_config(config: Any) -> Config:
-    """From a config, a ConfigDict or a mapping. Only the universal one has the field `kind`."""
+    """From a config, a ConfigDict or a mapping."""
     if isinstance(config, Config):
         return config
     values = config.to_dict() if hasattr(config, "to_dict") else config
-    return (UniversalConfig if "kind" in values else TrainConfig).from_dict(values)
+    return config_class(values).from_dict(values)
 
 
 def shipped_names() -> list[str]:
