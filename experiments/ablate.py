@@ -16,10 +16,10 @@ from absl import flags
 import imp_jax
 from imp_jax.cli import shell
 from imp_jax.codes import limits
-from imp_jax.io import results
-from imp_jax.learning import presets
+from imp_jax.formats import results
+from imp_jax.formats.points import Point
 from imp_jax.simulation.counting import Rule
-from imp_jax.simulation.points import Point
+from imp_jax.training import presets
 
 _SNRS = (-1.5, -0.75, 0.0)
 _RUN = {

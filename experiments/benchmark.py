@@ -64,7 +64,7 @@ def _decode_case(
 ) -> None:
     code, (mean, deviation) = (
         imp_jax.construct(n, k, crc=crc, method="nr"),
-        channel.llr_moments(snr_db),
+        channel.AWGN(snr_db).llr_moments(),
     )
     platform, rng = jax.default_backend(), np.random.default_rng(0)
     tuning = tuning_for(platform, n, size)

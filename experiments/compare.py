@@ -12,11 +12,12 @@ from collections.abc import Sequence
 from absl import flags
 
 from experiments.figures import Curve, Panel
-from experiments.reproduce import PUBLISHED, ratio_text
-from experiments.store import EFFORTS, Store
-from imp_jax.baselines.request import DEFAULT_SECONDS
+from experiments.panels import EFFORTS, panel_code, panel_rows
+from experiments.reproduce import ratio_text
+from experiments.store import PUBLISHED, Store
 from imp_jax.cli import shell
-from imp_jax.construction import METHODS
+from imp_jax.methods.registry import METHODS
+from imp_jax.simulation.timed import DEFAULT_SECONDS
 
 _WITHOUT_CRC = ("pac", "dynamic_rm", "polar_subcode")
 
@@ -36,11 +37,11 @@ def main(arguments: Sequence[str]) -> None:
     methods = dict.fromkeys(["nr", *(name for name in METHODS if name != "dynamic_rm_swapped")])
     panel = Panel("methods", 128, 64, 8, (0.0,), tuple(map(_curve, methods)))
     effort = dataclasses.replace(EFFORTS["published"], seconds=DEFAULT_SECONDS)
-    store = Store(pathlib.Path(values.out or PUBLISHED / "methods"), effort)
-    rows = store.table(panel, [])
+    store = Store(pathlib.Path(values.out or PUBLISHED / "methods"))
+    rows = panel_rows(store, effort, panel, [])
     print("| Method | FER | Errors / frames | Over 5G's | Seconds |\n|---|---|---|---|---|")
     for curve, row in zip(panel.curves, rows, strict=True):
-        seconds = store.code(panel, curve, 0.0).provenance["seconds"]
+        seconds = panel_code(store, effort, panel, curve, 0.0).provenance["seconds"]
         counts, ratio = f"{row.errors:,} / {row.frames:,}", ratio_text(row, rows[0])
         print(f"| `{row.code}` | {row.fer:.2e} | {counts} | {ratio} | {seconds:.2g} |")
 

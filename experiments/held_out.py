@@ -1,4 +1,4 @@
-"""The cases on which the universal model is judged. Nothing that trains or selects reads them.
+"""The cases on which the universal model is measured. Nothing that trains or selects reads them.
 
 `python -m experiments.held_out` draws them again from their seed.
 """
@@ -11,14 +11,14 @@ import pathlib
 
 import numpy as np
 
-from imp_jax.baselines import gaussian, nr, reed_muller
-from imp_jax.baselines.request import Request
+from imp_jax.analysis import gaussian, nr, reed_muller
 from imp_jax.codes.crc import crc_bits, crc_name, parse_crc
-from imp_jax.io import files
+from imp_jax.codes.request import Request
+from imp_jax.formats import files
 from imp_jax.simulation.counting import Budget
 from imp_jax.simulation.noise import Stream, substream
 from imp_jax.simulation.shared import SharedNoise
-from imp_jax.universal.cases import LIST_SIZES, sc_snr_db
+from imp_jax.training.supervised.cases import LIST_SIZES, sc_snr_db
 
 FOLDER = pathlib.Path(__file__).parent / "results" / "universal"
 CASES, LONG_CASES = FOLDER / "cases.csv", FOLDER / "long_cases.csv"
@@ -43,9 +43,9 @@ def _case(rng: np.random.Generator, n: int, list_size: int) -> tuple[Request, fl
 
 
 def _classical_fer(request: Request, budget: Budget) -> float:
-    n, order = request.n, gaussian.order(request.n, request.snr_db)
+    n, order = request.n, gaussian.order(request.n, request.channel)
     stream = substream(Stream.VALIDATION, 1 << 16)
-    noise = SharedNoise(n, request.list_size, request.snr_db, request.seed, stream, sc_screen=True)
+    noise = SharedNoise(n, request.list_size, request.channel, request.seed, stream, sc_screen=True)
     orders = [order, reed_muller.polar_order(order, request.k)]
     orders += [nr.order(n)] if n <= nr.MAX_N else []
     counts = [noise.count(request.most_reliable(o), budget.rule) for o in orders]
@@ -72,7 +72,7 @@ def draw(seed: int) -> list[Request]:
     """Each pair of N and L twice, with a random rate, CRC and FER."""
     rng, pairs = np.random.default_rng(seed), list(itertools.product(LIST_SIZES, LENGTHS)) * 2
     first, second = ([_case(rng, n, size) for size, n in pairs] for _ in range(2))
-    # The first cases of N = 32 led to the policy's rule for short codes, so they cannot judge it.
+    # The first cases of N = 32 led to the policy's rule for short codes, so they cannot test it.
     return [at_fer(*(b if a[0].n == 32 else a)) for a, b in zip(first, second, strict=True)]
 
 

@@ -15,15 +15,15 @@ from matplotlib.figure import Figure
 
 import imp_jax
 from experiments.figures import FIGURES, Panel
-from experiments.store import EFFORTS, Store
+from experiments.panels import EFFORTS, Effort, panel_code, panel_rows
+from experiments.store import PUBLISHED, Store
 from imp_jax.cli import shell
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits, parse_crc
-from imp_jax.io import plots
-from imp_jax.io.results import Result
+from imp_jax.formats import plots
+from imp_jax.formats.results import Result
 from imp_jax.simulation import estimate
 
-PUBLISHED = pathlib.Path(__file__).parent / "results"
 _ENOUGH_ERRORS = 100
 
 
@@ -70,11 +70,13 @@ def _styles(panels: Sequence[Panel]) -> dict[str, dict[str, Any]]:
     return fixed | {x: {"color": c, "marker": m} for labels, c, m in looks for x in labels}
 
 
-def _draw_sets(name: str, panel: Panel, store: Store) -> None:
+def _draw_sets(name: str, panel: Panel, store: Store, effort: Effort) -> None:
     plain, tuned = panel.curves
     shown = [*((plain, snr_db) for snr_db in panel.snrs), (tuned, panel.snrs[-1])]
     codes = [
-        dataclasses.replace(store.code(panel, c, snr), label=f"{c.label} at {snr:g} dB")
+        dataclasses.replace(
+            panel_code(store, effort, panel, c, snr), label=f"{c.label} at {snr:g} dB"
+        )
         for c, snr in shown
     ]
     standard = dataclasses.replace(imp_jax.construct(panel.n, panel.k, method="nr"), label="5G")
@@ -82,11 +84,11 @@ def _draw_sets(name: str, panel: Panel, store: Store) -> None:
 
 
 def reproduce(
-    name: str, store: Store, supplied: Sequence[tuple[str, imp_jax.PolarCode]] = ()
+    name: str, store: Store, effort: Effort, supplied: Sequence[tuple[str, imp_jax.PolarCode]] = ()
 ) -> None:
     panels = FIGURES[name]
     if panels[0].sets_only:
-        return _draw_sets(name, panels[0], store)
+        return _draw_sets(name, panels[0], store, effort)
     columns = 2 if len(panels) == 4 else min(3, len(panels))
     height = 5.8 if any(len(curve.label) > 30 for curve in panels[-1].curves) else 4.4
     size = 4.8 * columns + 1.6 * (columns == 1), height * len(panels) / columns
@@ -94,9 +96,11 @@ def reproduce(
     for axes, panel in zip(
         figure.subplots(len(panels) // columns, columns, squeeze=False).flat, panels, strict=True
     ):
-        rows = store.table(panel, [code for where, code in supplied if where == panel.name])
+        rows = panel_rows(
+            store, effort, panel, [code for where, code in supplied if where == panel.name]
+        )
         _print_ratios(panel, rows)
-        least = min(_ENOUGH_ERRORS, store.effort.min_errors)
+        least = min(_ENOUGH_ERRORS, effort.min_errors)
         plots.draw_fer(axes, rows, min_errors=least, styles=_styles(panels))
         axes.set_title(_title(panel), fontsize=11)
     plots.save(figure, store.folder / f"{name}.png")
@@ -109,7 +113,7 @@ def main(arguments: Sequence[str]) -> None:
     flags.DEFINE_string(
         "out",
         None,
-        "The folder; by default experiments/results, or runs/BUDGET for other budgets.",
+        "The folder; by default experiments/results/figures, or runs/BUDGET for other budgets.",
         values,
     )
     flags.DEFINE_bool("redraw", False, "Only draw what is stored, and never simulate.", values)
@@ -126,11 +130,13 @@ def main(arguments: Sequence[str]) -> None:
         (limits.one_of("the panel", where, panels), imp_jax.read_code(path))
         for where, _, path in (text.partition("=") for text in values.supply)
     ]
-    folder = values.out or (PUBLISHED if values.budget == "published" else f"runs/{values.budget}")
-    store = Store(pathlib.Path(folder), EFFORTS[values.budget], simulate=not values.redraw)
+    folder = values.out or (
+        PUBLISHED / "figures" if values.budget == "published" else f"runs/{values.budget}"
+    )
+    store = Store(pathlib.Path(folder), simulate=not values.redraw)
     shell.start_jax()
     for name in names:
-        reproduce(name, store, supplied)
+        reproduce(name, store, EFFORTS[values.budget], supplied)
         print(f"wrote {store.folder / name}.png")
 
 

@@ -1,4 +1,4 @@
-"""Judge the universal model on the held-out cases: the tables of docs/universal.md.
+"""TimedCounter the universal model on the held-out cases: the tables of docs/universal.md.
 
 usage:   python -m experiments.universal [--out=DIR] [--part=I --parts=P] [--redraw]
 example: python -m experiments.universal --out=runs/held_out
@@ -7,34 +7,39 @@ It takes about three hours on one core, and the same command resumes. With the p
 only prints the tables. Give each core a part of its own, then run it once more without parts.
 """
 
-import dataclasses
 import pathlib
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from absl import flags
 
 import imp_jax
-from experiments import held_out, verdicts
-from imp_jax.baselines import nr
-from imp_jax.baselines.request import Request
+from experiments import formula, held_out
+from experiments.store import Store
+from experiments.universal_tables import Outcome, tables
+from imp_jax.analysis import nr
 from imp_jax.cli import shell
 from imp_jax.codes import limits
-from imp_jax.codes.crc import crc_bits
+from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.polar import PolarCode
-from imp_jax.io import results
+from imp_jax.codes.request import Request
+from imp_jax.formats.points import Point
+from imp_jax.networks.universal import policy
 from imp_jax.simulation.counting import Rule
-from imp_jax.simulation.points import Point
 
+# The options of `construct`, for the methods whose codes are stored.
 METHODS: dict[str, dict[str, Any]] = {
-    "nr": {"method": "nr"},
-    "ga": {"method": "ga"},
+    "nr": {},
+    "nr_crc11": {},  # 5G's order with its own CRC, and the same message bits
+    "ga": {},
     "search": {"method": "search", "seconds": 120},
+    "start_order": {},
+    "formula": {},
     "universal": {"method": "universal"},
     "universal_refined": {"method": "universal", "refine": 30},
 }
+_NR_CRC = CRC(11, 0x621)
 _PAST_5G = ("ga", "universal")
 
 
@@ -46,38 +51,31 @@ def _point(request: Request, code: PolarCode) -> Point:
     return Point(code, request.snr_db, list_size, rule, estimator=estimator)
 
 
-def judge(
-    request: Request, root: pathlib.Path, names: Sequence[str], *, simulate: bool = True
-) -> verdicts.Outcome:
-    """The FER of these methods' codes. Each code and each point is saved as it ends."""
-    n, k, crc = request.n, request.k, request.crc
-    list_size, snr_db = request.list_size, request.snr_db
-    folder = root / "codes" / f"p{n}_k{k}_m{crc_bits(crc)}_l{list_size}_{snr_db:g}dB"
-    table = folder / "fer.csv"
-    stored, found = results.read_results(table) if table.exists() else [], {}
-    for name in names if n <= nr.MAX_N else [name for name in names if name in _PAST_5G]:
-        path, classical = folder / f"{name}.json", name in ("nr", "ga")
-        if path.exists():
-            code = imp_jax.read_code(path)
-        elif simulate or classical:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "model .* is outside its training range")
-                case: dict[str, Any] = {"crc": crc, "list_size": list_size, "snr_db": snr_db}
-                code = imp_jax.construct(n, k, **case, **METHODS[name])
-            if not classical:
-                imp_jax.write_code(code, path)
-        else:
-            raise ValueError(f"{path} is not stored: run without --redraw")
-        point = _point(request, dataclasses.replace(code, label=name))
-        row = point.find(stored)
-        if row not in stored:
-            if not simulate:
-                raise ValueError(f"{table} has no row for {name}: run without --redraw")
-            stored.append(row := row or point.simulate())
-            results.write_results(table, stored)
-        assert row is not None
-        found[name] = row
-    return verdicts.Outcome(request, found)
+def _code(store: Store, request: Request, name: str) -> PolarCode | None:
+    """None where the method has no such code."""
+    n, k, m = request.n, request.k, crc_bits(request.crc)
+    if n > nr.MAX_N and name not in _PAST_5G:
+        return None
+    if name == "nr_crc11":
+        fits = k - m + _NR_CRC.bits <= n
+        return (
+            imp_jax.construct(n, k - m + _NR_CRC.bits, crc=_NR_CRC, method="nr") if fits else None
+        )
+    if name == "start_order":
+        return request.code(policy.classical_order(request)[:k])
+    case: dict[str, Any] = {x: getattr(request, x) for x in ("crc", "list_size", "snr_db")}
+    if name in ("nr", "ga"):
+        return imp_jax.construct(n, k, **case, method=name)
+    stored = f"p{n}_k{k}_m{m}_l{request.list_size}_{request.snr_db:g}dB/{name}"
+    if name == "formula":
+        return store.code(stored, build=lambda: formula.formula_code(request))
+    return store.code(stored, n, k, **case, **METHODS[name])
+
+
+def measure(store: Store, request: Request, names: Sequence[str]) -> Outcome:
+    codes = {name: _code(store, request, name) for name in names}
+    rows = {name: store.row(name, _point(request, code)) for name, code in codes.items() if code}
+    return Outcome(request, rows)
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -91,14 +89,11 @@ def main(arguments: Sequence[str]) -> None:
     names = [limits.one_of("method", name, METHODS) for name in values.methods]
     part = limits.integer("part", values.part, 0, values.parts - 1)
     shell.start_jax()
-    root = pathlib.Path(values.out or held_out.FOLDER)
+    store = Store(pathlib.Path(values.out or held_out.FOLDER), simulate=not values.redraw)
     cases = [*held_out.read(held_out.CASES), *held_out.read(held_out.LONG_CASES)]
-    outcomes = [
-        judge(request, root, names, simulate=not values.redraw)
-        for request in cases[part :: values.parts]
-    ]
+    outcomes = [measure(store, request, names) for request in cases[part :: values.parts]]
     if values.parts == 1 and set(names) == set(METHODS):
-        print(verdicts.tables(outcomes))
+        print(tables(outcomes))
 
 
 if __name__ == "__main__":

@@ -7,33 +7,33 @@ if TYPE_CHECKING:
     from imp_jax.codes.crc import CRC
     from imp_jax.codes.encoder import encode, transmit
     from imp_jax.codes.polar import PolarCode
-    from imp_jax.construction import construct
     from imp_jax.decoding.api import decode
-    from imp_jax.io.code_files import read_code, write_code
-    from imp_jax.io.models import load_model
-    from imp_jax.model.graph import pccmp_graph
-    from imp_jax.model.network import IMP
+    from imp_jax.formats.code_files import read_code, write_code
+    from imp_jax.methods.registry import construct
+    from imp_jax.networks.graph import pccmp_graph
+    from imp_jax.networks.imp import IMP
     from imp_jax.simulation.fer import estimate_fer
     from imp_jax.training import train, train_config
+    from imp_jax.training.models import load_model
 
 __version__ = "0.1.0"
 
 # Imported on first use, so that the command's help does not wait for JAX.
 _HOMES = {
     "CRC": "codes.crc",
-    "IMP": "model.network",
+    "IMP": "networks.imp",
     "PolarCode": "codes.polar",
-    "construct": "construction",
+    "construct": "methods.registry",
     "decode": "decoding.api",
     "encode": "codes.encoder",
     "estimate_fer": "simulation.fer",
-    "load_model": "io.models",
-    "pccmp_graph": "model.graph",
-    "read_code": "io.code_files",
-    "train": "training",
-    "train_config": "training",
+    "load_model": "training.models",
+    "pccmp_graph": "networks.graph",
+    "read_code": "formats.code_files",
+    "train": "training.api",
+    "train_config": "training.api",
     "transmit": "codes.encoder",
-    "write_code": "io.code_files",
+    "write_code": "formats.code_files",
 }
 __all__ = [
     "CRC",

@@ -96,9 +96,9 @@ def main(arguments: Sequence[str]) -> None:
 
     import tqdm
 
-    from imp_jax import construction
     from imp_jax.codes.crc import crc_bits, parse_crc
-    from imp_jax.io import code_files
+    from imp_jax.formats import code_files
+    from imp_jax.methods import registry
 
     m, snr_db = crc_bits(parse_crc(values.crc)), values.snr_db
     rate = (limits.dimension(values.k, values.n, m) - m) / values.n
@@ -110,8 +110,8 @@ def main(arguments: Sequence[str]) -> None:
     extra = shell.given(values, [name for name, _, _ in _METHOD_FLAGS])
     if values.start:
         extra["starts"] = [code_files.read_code(path) for path in values.start]
-    method = construction.default_method(values.model) if values.method is None else values.method
-    needs = construction.METHODS[limits.one_of("method", method, construction.METHODS)].needs
+    method = registry.default_method(values.model) if values.method is None else values.method
+    needs = registry.METHODS[limits.one_of("method", method, registry.METHODS)].needs
     if "list_size" in needs:
         shell.start_jax()
 
@@ -125,7 +125,7 @@ def main(arguments: Sequence[str]) -> None:
             bar.update(share - bar.n)
 
         shared = shell.given(values, ("crc", "list_size", "method", "seconds", "seed", "backend"))
-        code = construction.construct(
+        code = registry.construct(
             values.n, values.k, snr_db=snr_db, progress=progress, **shared, **extra
         )
     print(f"{code} by {code.label}, rate {code.rate:.4g}, in {code.provenance['seconds']:.2f} s")

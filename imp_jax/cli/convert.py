@@ -20,7 +20,7 @@ def main(arguments: Sequence[str]) -> None:
     options.define_writing(values)
     (path,) = shell.parse(values, arguments, __doc__, required=("out",), files=1)
 
-    from imp_jax.io import code_files
+    from imp_jax.formats import code_files
 
     code = code_files.read_code(path, **options.reading(values))
     print(f"read {code} from {path}")

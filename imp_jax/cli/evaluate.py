@@ -20,9 +20,9 @@ from imp_jax.cli import options, shell
 from imp_jax.codes import channel, limits
 
 if TYPE_CHECKING:
-    from imp_jax.io.results import Result
+    from imp_jax.formats.points import Point
+    from imp_jax.formats.results import Result
     from imp_jax.simulation.counting import Counts
-    from imp_jax.simulation.points import Point
 
 _MAX_FRAMES = 10**8
 
@@ -54,9 +54,9 @@ def _flags() -> flags.FlagValues:
 
 
 def _points(values: flags.FlagValues) -> list["Point"]:
-    from imp_jax.io import code_files
+    from imp_jax.formats import code_files
+    from imp_jax.formats.points import Point
     from imp_jax.simulation import counting, fer
-    from imp_jax.simulation.points import Point
 
     axis = shell.given(values, ("snr_db", "ebn0_db"))
     if len(axis) != 1:
@@ -85,7 +85,7 @@ def _points(values: flags.FlagValues) -> list["Point"]:
 
 def _stored(path: str, points: Sequence["Point"], writes: bool) -> list["Result"]:
     """The table's earlier rows. A file that holds more than these points is first copied aside."""
-    from imp_jax.io import files, results
+    from imp_jax.formats import files, results
 
     file, stored = pathlib.Path(path), None
     if not writes or not file.exists() or not file.stat().st_size:
@@ -135,7 +135,7 @@ def main(arguments: Sequence[str]) -> None:
     from jax.experimental import multihost_utils
 
     from imp_jax.decoding.api import choose_backend
-    from imp_jax.io import files, results
+    from imp_jax.formats import files, results
 
     outputs = [pathlib.Path(path).resolve() for path in (values.out, values.plot) if path]
     if len({*outputs} - {pathlib.Path(path).resolve() for path in values.code}) < len(outputs):
@@ -143,7 +143,7 @@ def main(arguments: Sequence[str]) -> None:
     if values.out:
         files.check_writable(values.out)
     if values.plot:
-        from imp_jax.io import plots
+        from imp_jax.formats import plots
 
         plots.check_path(values.plot)
     shell.start_jax(values)

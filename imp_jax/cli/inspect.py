@@ -37,10 +37,10 @@ def main(arguments: Sequence[str]) -> None:
     options.define_reading(values)
     (path,) = shell.parse(values, arguments, __doc__, files=1)
 
-    from imp_jax.baselines import nr
+    from imp_jax.analysis import nr
     from imp_jax.codes.crc import crc_name
     from imp_jax.codes.polar import PolarCode
-    from imp_jax.io import code_files
+    from imp_jax.formats import code_files
 
     reading = options.reading(values)
     code, other = code_files.read_code(path, **reading), None
@@ -50,7 +50,7 @@ def main(arguments: Sequence[str]) -> None:
     elif code.n <= nr.MAX_N:
         other = PolarCode.from_order(nr.order(code.n), code.k, label="5G")
     if values.plot:
-        from imp_jax.io import plots
+        from imp_jax.formats import plots
 
         plots.plot_sets([code], other, values.plot)
 

@@ -14,19 +14,14 @@ from imp_jax.cli import shell
 def main(arguments: Sequence[str]) -> None:
     shell.parse(flags.FlagValues(), arguments, __doc__)
 
-    from imp_jax.io import catalog
-    from imp_jax.universal.config import UniversalConfig
+    from imp_jax.training import catalog
 
-    print(f"{'model':<22}{'episodes':>9}  trained on (SNR is Es/N0)")
+    print(f"{'model':<18}{'learned by':<17}{'from':>16}  trained on (SNR is Es/N0)")
     for name in catalog.shipped_names():
         record, config = catalog.read_record(name)
-        if isinstance(config, UniversalConfig):
-            cases, lengths = record["training"]["cases"], config.lengths
-            print(f"{name:<33}{cases:,} random cases, N={min(lengths)} to {max(lengths)}")
-            continue
-        first, *others = map(catalog.describe, config.problems)
-        print(
-            f"{name:<22}{record['training']['episodes']:>9,}  {first}",
-            *(" " * 33 + x for x in others),
-            sep="\n",
-        )
+        run, (first, *others) = record["training"], config.trained_on()
+        unit = next(unit for unit in ("episodes", "cases") if unit in run)
+        amount = f"{run[unit]:,} {unit}"
+        print(f"{name:<18}{catalog.learned_by(config, run):<17}{amount:>16}  {first}")
+        for line in others:
+            print(" " * 53 + line)

@@ -60,7 +60,7 @@ def writing(values: flags.FlagValues) -> dict[str, Any]:
 def write(code: Any, values: flags.FlagValues) -> None:
     """Writes --out, and says how to read back a file that does not describe itself."""
     from imp_jax.codes.crc import crc_name
-    from imp_jax.io import code_files
+    from imp_jax.formats import code_files
 
     code_files.write_code(code, values.out, **writing(values))
     how, suffix = (

@@ -25,7 +25,7 @@ def _flags() -> flags.FlagValues:
         "config",
         None,
         "A Python file with get_config(), a run's config.json, a shipped model's name,"
-        " or a preset: paper, fast or fine_tune.",
+        " or a preset: paper, dqn, fast or fine_tune.",
         values,
     )
     flags.DEFINE_string(
@@ -36,18 +36,17 @@ def _flags() -> flags.FlagValues:
 
 
 def load_config(source: str) -> dict[str, Any]:
-    from imp_jax.io import catalog, files
-    from imp_jax.learning import presets
+    from imp_jax.formats import files
+    from imp_jax.training import catalog, presets
 
     if source in presets.PRESETS:
         return dict(presets.PRESETS[source])
     if source in catalog.shipped_names():
         return dataclasses.asdict(catalog.read_record(source)[1])
+    if pathlib.Path(source).suffix == ".json":
+        return presets.read_config(source)
     with files.naming(source):
-        data = files.read_bytes(source)
-        if pathlib.Path(source).suffix == ".json":
-            stored = files.versioned(files.parse_json(files.decode_text(data)), catalog.FORMAT)
-            return {name: value for name, value in stored.items() if name != "format"}
+        files.read_bytes(source)
         try:
             config = runpy.run_path(source)["get_config"]()
             return config.to_dict() if hasattr(config, "to_dict") else dict(config)
@@ -86,18 +85,16 @@ def main(arguments: Sequence[str], program: str = "imp-jax train") -> None:
     values, (rest, overrides) = _flags(), _split_overrides(arguments)
     shell.parse(values, rest, __doc__, required=("config", "workdir"))
 
-    from imp_jax.io import catalog
+    from imp_jax.training import presets
 
-    given = load_config(values.config)
-    kind = catalog.config_class(given)
-    changes = {name: _value(text, getattr(kind, name, "")) for name, text in overrides.items()}
-    config = catalog.as_config(given | changes)
+    changes = {name: _value(text, presets.default_of(name)) for name, text in overrides.items()}
+    config = presets.as_config(load_config(values.config) | changes)
     shell.start_jax(values)
 
-    from imp_jax import training
+    from imp_jax.training import api
 
     command = f"{program} {shlex.join(arguments)}"
-    record = training.train(config, values.workdir, progress=True, command=command).training
+    record = api.train(config, values.workdir, progress=True, command=command).training
     if "cases" in record:
         print(
             f"{record['cases']:,} cases and {record['updates']:,} updates in"
@@ -105,7 +102,7 @@ def main(arguments: Sequence[str], program: str = "imp-jax train") -> None:
         )
     elif record:
         print(
-            f"{record['episodes']:,} episodes in {record['seconds']:.0f} s. The best model has"
+            f"{record['episodes']:,} episodes in {record['seconds']:.0f} s. The model has"
             f" {record['validation_fer_ratio']:.3f} times the classical code's validation FER."
             f" Use it with --model={values.workdir}"
         )

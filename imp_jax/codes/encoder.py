@@ -8,7 +8,8 @@ import numpy as np
 from jax import lax
 from jax.typing import ArrayLike
 
-from imp_jax.codes import bits, channel
+from imp_jax.codes import bits
+from imp_jax.codes.channel import AWGN
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.polar import PolarCode
 
@@ -57,6 +58,6 @@ def _encode(words: jax.Array, code: PolarCode) -> jax.Array:
 
 def transmit(key: jax.Array, codeword: ArrayLike, snr_db: ArrayLike) -> jax.Array:
     """The LLRs of codewords [..., N] sent with BPSK over AWGN at Es/N0 = snr_db."""
-    mean, deviation = channel.llr_moments(snr_db)
+    mean, deviation = AWGN(snr_db).llr_moments()
     signs = 1 - 2 * jnp.asarray(codeword, jnp.float32)
     return mean * signs + deviation * jax.random.normal(key, signs.shape, jnp.float32)

@@ -18,7 +18,10 @@ def indices(name: str, values: Iterable[Any], n: int) -> tuple[int, ...]:
     """Distinct bit positions below n, sorted."""
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise ValueError(f"{name} = {limits.shown(values)}: must be a list of indices")
-    found = [limits.integer(f"{name} index", value, 0, n - 1) for value in values]
+    found = list(values)
+    # Searches and rewards build many codes, so the usual case skips the check of each index.
+    if not all(type(value) is int and 0 <= value < n for value in found):
+        found = [limits.integer(f"{name} index", value, 0, n - 1) for value in found]
     if len(set(found)) < len(found):
         raise ValueError(f"{name} index {collections.Counter(found).most_common(1)[0][0]} repeats")
     return tuple(sorted(found))
@@ -88,7 +91,7 @@ class PolarCode:
     def from_mask(cls, info_mask: Any, crc: CRC | str | None = None, **extra: Any) -> "PolarCode":
         """From a vector that is true at the non-frozen bits."""
         mask = np.asarray(info_mask)
-        if mask.ndim != 1 or not np.isin(mask, (0, 1)).all():
+        if mask.ndim != 1 or not (mask.dtype == bool or np.isin(mask, (0, 1)).all()):
             raise ValueError("info_mask must be a vector of booleans, or of 0 and 1")
         return cls(len(mask), np.flatnonzero(mask).tolist(), crc, **extra)
 

@@ -2,22 +2,26 @@
 
 import dataclasses
 import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh
 
 from imp_jax.codes import bits, encoder
+from imp_jax.codes.channel import AWGN, Channel
 from imp_jax.codes.crc import CRC
+from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding import api, lax_decoder
 from imp_jax.decoding.tuning import tuning_for
 from imp_jax.simulation import noise, screening
 from imp_jax.simulation.counting import Counts, Rule
+from imp_jax.simulation.sharding import AXIS, on_mesh
 
 # Counts are int32 on the device, so one call stays inside one aligned span of this many frames.
 SPAN = 1 << 30
-AXIS = "devices"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,10 +33,16 @@ class Simulator:
     platform: str
     estimator: str = "screened"
     metric: str = "min_sum"
-    native: bool = False  # decode through a host callback; only the plain estimator does
+    native: bool = False  # decode through a host callback; else in lax
     tiles: int = 16  # tiles screened before the risky frames are gathered and decoded
     sc_screen: bool = False  # skip all frames that SC decodes; see SharedNoise
     side_by_side: int = 1  # simulations that share an accelerator under vmap
+    channel: type[Channel] = AWGN
+
+    @property
+    def sc_only(self) -> bool:
+        """Whether the screen clears every frame that SC decodes. With L = 1 that loses nothing."""
+        return self.sc_screen or self.estimator == "two_stage" or self.list_size == 1
 
 
 def _decode(
@@ -58,7 +68,7 @@ def _outcomes(
     key: jax.Array,
     info_mask: jax.Array,
     dynamic: jax.Array | None,
-    snr_db: jax.Array,
+    channel: Channel,
     high: jax.Array,
     low: jax.Array,
 ) -> jax.Array:
@@ -67,7 +77,7 @@ def _outcomes(
     message = bits.pack(bits.message_mask(info_mask, sim.crc))[:, None]
 
     def llr_of(frames: jax.Array) -> jax.Array:
-        return noise.zero_codeword_llr(key, high, frames, n, snr_db)
+        return channel.zero_llr(noise.Draws(key, high, frames, n))
 
     def plain(frames: jax.Array) -> jax.Array:
         drawn = noise.random_bits(key, high, frames, n) & message
@@ -80,8 +90,9 @@ def _outcomes(
     if sim.estimator == "plain":
         return lax.map(plain, low).ravel().astype(jnp.int8)
 
-    sc_only = sim.sc_screen or sim.estimator == "two_stage" or sim.list_size == 1
-    risky = lax.map(lambda f: screening.at_risk(llr_of(f), info_mask, snr_db, sc_only), low).ravel()
+    risky = lax.map(
+        lambda f: screening.at_risk(llr_of(f), info_mask, channel, sim.sc_only), low
+    ).ravel()
     low = low.ravel()
     chosen = risky | (low % screening.SAMPLE_EVERY == 0) if sim.estimator == "two_stage" else risky
     queue = jnp.nonzero(chosen, size=low.size, fill_value=low.size)[0].reshape(-1, tile)
@@ -98,7 +109,7 @@ def count_errors(
     sim: Simulator,
     key: jax.Array,
     info_mask: jax.Array,
-    snr_db: jax.Array,
+    parameter: jax.Array,
     rule: Rule,
     *,
     dynamic: jax.Array | None = None,
@@ -111,7 +122,7 @@ def count_errors(
       sim: the decoder and the estimator.
       key: uint32 (seed, stream).
       info_mask: [N], which may be traced, like all that follows.
-      snr_db: Es/N0.
+      parameter: the channel's.
       rule: when to stop, with max_frames at most SPAN.
       dynamic: packed constraint rows, or None.
       start: the two 32-bit halves of the first frame's number.
@@ -123,9 +134,9 @@ def count_errors(
     if axis:
         mine += lax.axis_index(axis).astype(jnp.uint32) * mine.size
 
-    def advance(counts: Counts) -> Counts:
+    def more(counts: Counts) -> Counts:
         low = first + counts.frames.astype(jnp.uint32) + mine
-        outcome = _outcomes(sim, key, info_mask, dynamic, snr_db, high, low)
+        outcome = _outcomes(sim, key, info_mask, dynamic, sim.channel(parameter), high, low)
         if axis:
             outcome = lax.all_gather(outcome, axis, tiled=True)
         steps = jnp.ones(outcome.size, bool), outcome > 0, outcome > 1
@@ -138,31 +149,36 @@ def count_errors(
 
         return lax.cond(rule.met(after), cut_short, lambda: after)
 
-    return lax.while_loop(lambda c: ~rule.met(c), advance, Counts(*jnp.zeros(3, jnp.int32)))
-
-
-def all_devices() -> Mesh:
-    """Every device of every process, along one axis."""
-    return Mesh(jax.devices(), (AXIS,))
+    return lax.while_loop(lambda c: ~rule.met(c), more, Counts(*jnp.zeros(3, jnp.int32)))
 
 
 @functools.cache
-def sharded_counter(sim: Simulator, mesh: Mesh) -> jax.stages.Wrapped:
-    """`count_errors(key, info_mask, snr_db, rule, dynamic, start)` with its frames on a mesh."""
+def _compiled(sim: Simulator, mesh: Mesh | None) -> jax.stages.Wrapped:
+    def count(fixed: tuple[Any, ...], dynamic: jax.Array | None, start: Any) -> Counts:
+        return count_errors(sim, *fixed, dynamic=dynamic, start=start, axis=AXIS if mesh else None)
 
-    def count(
-        key: jax.Array,
-        info_mask: jax.Array,
-        snr_db: jax.Array,
-        rule: Rule,
-        dynamic: jax.Array | None,
-        start: tuple[jax.Array, jax.Array],
-    ) -> Counts:
-        return count_errors(
-            sim, key, info_mask, snr_db, rule, dynamic=dynamic, start=start, axis=AXIS
-        )
+    return on_mesh(count, mesh) if mesh else jax.jit(count)
 
-    whole = PartitionSpec()
-    return jax.jit(
-        jax.shard_map(count, mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False)
-    )
+
+def advance(
+    sim: Simulator,
+    key: np.ndarray,
+    code: PolarCode,
+    parameter: float,
+    rule: Rule,
+    counts: Counts = Counts(),
+    *,
+    first_frame: int = 0,
+    mesh: Mesh | None = None,
+) -> Counts:
+    """Goes on from `counts` until the rule is met, past the int32 counts of `count_errors`."""
+    while not rule.met(counts):
+        frame = first_frame + counts.frames
+        room = min(rule.max_frames - counts.frames, SPAN - frame % SPAN)
+        rest = rule.min_errors - counts.errors, rule.min_frames - counts.frames, room
+        left = Rule(*(np.int32(np.clip(x, 0, SPAN + 1)) for x in rest))
+        start = tuple(map(np.uint32, divmod(frame, 1 << 32)))
+        fixed = key, code.info_mask, np.float32(parameter), left
+        new = _compiled(sim, mesh)(fixed, code.dynamic_rows, start)
+        counts = counts.plus(Counts(*map(int, jax.device_get(new))))
+    return counts

@@ -8,10 +8,11 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from imp_jax.codes import limits
+from imp_jax.codes.channel import AWGN, Channel
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding.api import choose_backend
 from imp_jax.decoding.tuning import tuning_for
-from imp_jax.simulation import bank, device, estimate
+from imp_jax.simulation import device, estimate, host, sharding
 from imp_jax.simulation.counting import Counts, Rule, checked_rule
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.noise import Stream
@@ -31,47 +32,37 @@ def choose_estimator(estimator: str, metric: str) -> str:
 
 
 def _across_processes(
-    find: Callable[[int, int], bank.Failures], start: int, stop: int
-) -> bank.Failures:
+    find: Callable[[int, int], host.Failures], start: int, stop: int
+) -> host.Failures:
     share = -(-(stop - start) // jax.process_count())
     first = min(start + share * jax.process_index(), stop)
     found, outcome = find(first, min(first + share, stop)), np.zeros(share, np.int8)
     outcome[found.frames - first] = 1 + found.sampled
     outcome = multihost_utils.process_allgather(outcome, tiled=True)
     wrong = np.flatnonzero(outcome)
-    return bank.Failures(start + wrong, outcome[wrong] > 1)
+    return host.Failures(start + wrong, outcome[wrong] > 1)
 
 
-def _on_host(code: PolarCode, snr_db: float, sim: device.Simulator, key: np.ndarray) -> _Advance:
+def _on_host(code: PolarCode, channel: Channel, sim: device.Simulator, key: np.ndarray) -> _Advance:
+    noise = host.ScreenedNoise(code.n, channel, *key.tolist(), sc_only=sim.sc_only, max_bytes=0)
     two_stage = sim.estimator == "two_stage"
-    sc_only = two_stage or sim.list_size == 1
-    noise = bank.NoiseBank(code.n, snr_db, *key.tolist(), sc_only=sc_only, max_bytes=0)
     find = functools.partial(noise.failures, code, sim.list_size, two_stage=two_stage)
     if jax.process_count() > 1:
         find = functools.partial(_across_processes, find)
-    largest = bank.largest_step(code.n, sim.list_size) * jax.process_count()
-    return lambda rule, counts: bank.count_failures(find, rule, largest, counts)
+    largest = host.largest_step(code.n, sim.list_size) * jax.process_count()
+    return lambda rule, counts: host.count_failures(find, rule, largest, counts)
 
 
-def _on_devices(code: PolarCode, snr_db: float, sim: device.Simulator, key: np.ndarray) -> _Advance:
-    counter = device.sharded_counter(sim, device.all_devices())
-
-    def advance(rule: Rule, counts: Counts) -> Counts:
-        while not rule.met(counts):
-            room = min(rule.max_frames - counts.frames, device.SPAN - counts.frames % device.SPAN)
-            rest = rule.min_errors - counts.errors, rule.min_frames - counts.frames, room
-            left = Rule(*(np.int32(np.clip(x, 0, device.SPAN + 1)) for x in rest))
-            start = tuple(map(np.uint32, divmod(counts.frames, 1 << 32)))
-            new = counter(key, code.info_mask, np.float32(snr_db), left, code.dynamic_rows, start)
-            counts = counts.plus(Counts(*map(int, jax.device_get(new))))
-        return counts
-
-    return advance
+def _on_devices(
+    code: PolarCode, channel: Channel, sim: device.Simulator, key: np.ndarray
+) -> _Advance:
+    mesh = sharding.all_devices()
+    return functools.partial(device.advance, sim, key, code, channel.parameter, mesh=mesh)
 
 
 def simulate(
     code: PolarCode,
-    snr_db: float,
+    channel: Channel,
     rule: Rule,
     *,
     list_size: int,
@@ -83,15 +74,17 @@ def simulate(
     counts: Counts = Counts(),
     progress: Callable[[Counts], None] | None = None,
 ) -> FerEstimate:
-    """`estimate_fer` on any noise stream, going on from `counts` and reporting progress."""
-    snr_db, list_size = limits.snr_db(snr_db), limits.list_size(list_size)
+    """`estimate_fer` on any channel and noise stream, from `counts` on, reporting progress."""
+    list_size = limits.list_size(list_size)
     native = choose_backend(backend, metric) == "native"
     estimator, platform = choose_estimator(estimator, metric), jax.default_backend()
     tiles = 32 if platform == "cpu" and estimator != "plain" else 4
-    sim = device.Simulator(code.crc, list_size, platform, estimator, metric, native, tiles)
+    sim = device.Simulator(
+        code.crc, list_size, platform, estimator, metric, native, tiles, channel=type(channel)
+    )
     key = np.array([limits.seed(seed), stream], np.uint32)
-    on = _on_host if native and estimator != "plain" else _on_devices
-    advance = on(code, snr_db, sim, key)
+    on = _on_host if native and estimator != "plain" and channel.gaussian else _on_devices
+    advance = on(code, channel, sim, key)
     # Return to Python about once a second, for progress and Ctrl-C. The counts do not depend on it.
     chunk = tiles * tuning_for(platform, code.n, list_size).tile
     speed = 8 if platform == "cpu" and on is _on_host else 1 if platform == "cpu" else 64
@@ -141,7 +134,7 @@ def estimate_fer(
     """
     return simulate(
         code,
-        snr_db,
+        AWGN(limits.snr_db(snr_db)),
         checked_rule(min_errors, min_frames, max_frames),
         list_size=list_size,
         seed=seed,

@@ -13,8 +13,12 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from imp_jax.codes import channel
+from imp_jax.codes import limits
 from imp_jax.decoding.fusion import stored
+
+# A frame has 2^16 counters. Noise takes those below this one, and messages the rest.
+_MESSAGE_COUNTER = 1 << 15
+_MOST_DRAWS = _MESSAGE_COUNTER // (limits.MAX_N // 2)
 
 
 class Stream(enum.IntEnum):
@@ -63,13 +67,25 @@ def _logarithm(x: jax.Array) -> jax.Array:
     return e.astype(jnp.float32) * math.log(2) + s * series
 
 
-def zero_codeword_llr(
-    key: jax.Array, high: jax.Array, low: jax.Array, n: int, snr_db: jax.Array
-) -> jax.Array:
-    """LLRs [N, frames] of the frames numbered high * 2^32 + low. key is uint32 (seed, stream)."""
-    mean, deviation = channel.llr_moments(snr_db)
-    x0, x1 = _words(key, high, low, 0, n // 2)
-    # Box-Muller on half the circle, where short series reach float32; a spare bit mirrors it.
+class Draws:
+    """Random numbers [N, frames] for the frames numbered high * 2^32 + low, for a channel.
+
+    key is uint32 (seed, stream).
+    """
+
+    def __init__(self, key: jax.Array, high: jax.Array, low: jax.Array, n: int) -> None:
+        self._frames, self._n, self._calls = (key, high, low), n, 0
+
+    def normal(self, mean: Any, deviation: Any) -> jax.Array:
+        if self._calls == _MOST_DRAWS:
+            raise ValueError(f"a channel may draw at most {_MOST_DRAWS} numbers for each bit")
+        words = _words(*self._frames, self._calls * (limits.MAX_N // 2), self._n // 2)
+        self._calls += 1
+        return _box_muller(*words, mean, deviation)
+
+
+def _box_muller(x0: jax.Array, x1: jax.Array, mean: Any, deviation: Any) -> jax.Array:
+    # On half the circle, where short series reach float32; a spare bit mirrors it.
     uniform = ((x0 >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2**-31
     radius = deviation * jnp.sqrt(abs(2 * _logarithm(uniform)))
     angle = lax.bitcast_convert_type(x1, jnp.int32).astype(jnp.float32) * (math.pi * 2**-32)
@@ -84,4 +100,4 @@ def zero_codeword_llr(
 
 def random_bits(key: jax.Array, high: jax.Array, low: jax.Array, n: int) -> jax.Array:
     """Packed message bits [ceil(N / 32), frames], from counters that the noise never uses."""
-    return _words(key, high, low, 1 << 15, -(-n // 32))[0]
+    return _words(key, high, low, _MESSAGE_COUNTER, -(-n // 32))[0]

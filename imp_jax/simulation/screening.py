@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from imp_jax.codes import channel
+from imp_jax.codes.channel import Channel
 from imp_jax.decoding import metrics
 from imp_jax.decoding.fusion import stored
 
@@ -28,14 +28,14 @@ def genie_llr(llr: jax.Array, metric: str = "min_sum") -> jax.Array:
     return llr
 
 
-def at_risk(llr: jax.Array, info_mask: jax.Array, snr_db: jax.Array, sc_only: bool) -> jax.Array:
+def at_risk(llr: jax.Array, info_mask: jax.Array, channel: Channel, sc_only: bool) -> jax.Array:
     """[frames]: false where the frame surely decodes. With `sc_only`, where SC does.
 
     info_mask is [N], or [N, frames] for a set a frame.
     """
     genie = genie_llr(llr)
     # Room for float32 rounding in the decoder's metrics.
-    slack = 1e-6 * len(llr) * channel.llr_moments(snr_db)[1]
+    slack = 1e-6 * len(llr) * channel.llr_moments()[1]
     if sc_only:
         return jnp.any(info_mask.reshape(len(llr), -1) & (genie <= slack), axis=0)
 

@@ -1,17 +1,18 @@
 """Many codes on the same noise, which makes their differences far less noisy than their FERs."""
 
-import functools
+import dataclasses
 import threading
 
 import jax
 import numpy as np
 
+from imp_jax.codes.channel import Channel
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding.api import choose_backend
-from imp_jax.simulation import bank, device
+from imp_jax.simulation import device, host
 from imp_jax.simulation.counting import Counts, Rule
 
-BANK_BYTES = 128 << 20
+KEPT_BYTES = 128 << 20
 _CACHE_ENTRIES = 100_000
 
 
@@ -29,25 +30,32 @@ class SharedNoise:
         self,
         n: int,
         list_size: int,
-        snr_db: float,
+        channel: Channel,
         seed: int,
         stream: int,
         *,
         backend: str = "auto",
-        max_bytes: int = BANK_BYTES,
+        max_bytes: int = KEPT_BYTES,
         sc_screen: bool = False,
         list_screen: bool = False,
     ) -> None:
         self.frames = 0  # simulated so far, cache hits aside
-        self._list_size, self._snr_db, self._sc_screen = list_size, snr_db, sc_screen
-        self._list_screen = list_screen
+        self._list_screen, self._channel = list_screen, channel
+        self._sim = device.Simulator(
+            None,
+            list_size,
+            jax.default_backend(),
+            tiles=4,
+            sc_screen=sc_screen,
+            channel=type(channel),
+        )
         self._key = np.array([seed, stream], np.uint32)
         self._cache: dict[tuple[object, ...], Counts] = {}
         self._lock = threading.Lock()
-        self._bank = None
-        if choose_backend(backend) == "native":
-            self._bank = bank.NoiseBank(
-                n, snr_db, seed, stream, sc_only=sc_screen or list_size == 1, max_bytes=max_bytes
+        self._native = None
+        if choose_backend(backend) == "native" and channel.gaussian:
+            self._native = host.ScreenedNoise(
+                n, channel, seed, stream, sc_only=self._sim.sc_only, max_bytes=max_bytes
             )
 
     def count(self, code: PolarCode, rule: Rule, start: int = 0) -> Counts:
@@ -66,33 +74,15 @@ class SharedNoise:
         return self.count(code, Rule(0, stop - start, stop - start), start).errors
 
     def _simulate(self, code: PolarCode, rule: Rule, start: int) -> Counts:
-        if (frames := self._bank) is not None:
+        if (noise := self._native) is None:
+            sim, parameter = dataclasses.replace(self._sim, crc=code.crc), self._channel.parameter
+            return device.advance(sim, self._key, code, parameter, rule, first_frame=start)
+        list_size = self._sim.list_size
 
-            def find(first: int, stop: int) -> bank.Failures:
-                found = frames.failures(
-                    code,
-                    self._list_size,
-                    start + first,
-                    start + stop,
-                    list_screen=self._list_screen,
-                )
-                return found._replace(frames=found.frames - start)
+        def find(first: int, stop: int) -> host.Failures:
+            found = noise.failures(
+                code, list_size, start + first, start + stop, list_screen=self._list_screen
+            )
+            return found._replace(frames=found.frames - start)
 
-            return bank.count_failures(find, rule, bank.largest_step(code.n, self._list_size))
-        sim = device.Simulator(
-            code.crc, self._list_size, jax.default_backend(), tiles=4, sc_screen=self._sc_screen
-        )
-        counts = _counter(sim)(
-            self._key,
-            code.info_mask,
-            np.float32(self._snr_db),
-            Rule(*(np.int32(min(x, device.SPAN)) for x in rule)),
-            dynamic=code.dynamic_rows,
-            start=tuple(map(np.uint32, divmod(start, 1 << 32))),
-        )
-        return Counts(*map(int, jax.device_get(counts)))
-
-
-@functools.cache
-def _counter(sim: device.Simulator) -> jax.stages.Wrapped:
-    return jax.jit(functools.partial(device.count_errors, sim))
+        return host.count_failures(find, rule, host.largest_step(code.n, list_size))

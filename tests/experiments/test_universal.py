@@ -1,12 +1,14 @@
 import dataclasses
+from fnmatch import fnmatch
 
 import numpy as np
 import pytest
 
-from experiments import held_out, universal, verdicts
-from imp_jax import CRC, construct, estimate_fer, read_code
-from imp_jax.baselines.request import Request
-from imp_jax.simulation.points import Point
+from experiments import held_out, ratios, universal
+from experiments.store import Store
+from imp_jax import CRC, construct, estimate_fer
+from imp_jax.codes.request import Request
+from imp_jax.formats.points import Point
 from tests.helpers import ROOT, needs_kernel, nr_code
 
 
@@ -14,12 +16,15 @@ def test_the_manual_holds_the_stored_results(capsys):
     universal.main(["--redraw"])
     tables = capsys.readouterr().out.strip().split("\n\n")
     assert all(table in (ROOT / "docs/universal.md").read_text() for table in tables)
-    assert tables[0] in (ROOT / "README.md").read_text()
+    overall = tables[0].splitlines()[-1].strip("| ").split(" | ")[2:5]
+    assert all(figure in (ROOT / "README.md").read_text() for figure in overall)
 
 
 @pytest.mark.xdist_group("universal")
 def test_the_stored_codes_are_the_shipped_models():
-    stored = [read_code(path) for path in held_out.FOLDER.glob("codes/p64_*/universal.json")]
+    stored = [
+        x for name, x in Store(held_out.FOLDER).codes.items() if fnmatch(name, "p64_*/universal")
+    ]
     assert len(stored) == 12
     for code in stored:
         case = {name: code.provenance[name] for name in ("list_size", "snr_db")}
@@ -39,15 +44,18 @@ def test_a_case_resumes_and_its_ratios_hold(tmp_path, monkeypatch):
     request, names = Request(32, 16, None, 4, -1.0), ["nr", "ga", "search"]
     monkeypatch.setitem(universal.METHODS, "search", {"method": "rm"})
     with pytest.raises(ValueError, match="run without --redraw"):
-        universal.judge(request, tmp_path, names, simulate=False)
-    universal.judge(request, tmp_path, names)
+        universal.measure(Store(tmp_path, simulate=False), request, names)
+    universal.measure(Store(tmp_path), request, names)
     monkeypatch.delattr(Point, "simulate")
-    outcome = universal.judge(request, tmp_path, names)
-    assert verdicts.ratio(outcome, "nr", "nr") == (0, 0)
+    outcome = universal.measure(Store(tmp_path), request, names)
+    assert outcome.ratio("nr", "nr") == (1, 1, 1)
 
     row = outcome.rows["nr"]
     halved = {name: getattr(row, name) / 2 for name in ("fer", "fer_low", "fer_high")}
-    rows = {"a": row, "b": dataclasses.replace(row, code_id="other", **halved)}
-    mean = verdicts.mean([verdicts.Outcome(request, rows)] * 4, "a", "b")
-    deviation = np.sqrt(2 * (1 - row.fer) / row.errors / 4)
-    assert mean == pytest.approx((np.log(2), deviation), rel=0.05)
+    better = dataclasses.replace(row, code_id="other", **halved)
+    reach = np.exp(1.96 * np.sqrt(2 * (1 - row.fer) / row.errors / 4))
+    assert ratios.over_points([(row, better)] * 4) == pytest.approx((2, 2 / reach, 2 * reach), 2e-3)
+    # Half of the cases gain and half lose, so the mean is uncertain however exact each is.
+    reach = 2 ** (1.96 / 10)
+    mixed = [(row, better), (better, row)] * 50
+    assert ratios.over_cases(mixed) == pytest.approx((1, 1 / reach, reach), rel=0.01)

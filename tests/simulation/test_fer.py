@@ -9,8 +9,9 @@ from scipy import stats
 
 from imp_jax import construct, decode, estimate_fer
 from imp_jax.codes import channel
-from imp_jax.io.results import read_results
-from imp_jax.simulation import bank, estimate, fer, noise
+from imp_jax.codes.channel import AWGN
+from imp_jax.formats.results import read_results
+from imp_jax.simulation import estimate, fer, host, noise
 from imp_jax.simulation.counting import Counts, Rule
 from imp_jax.simulation.shared import SharedNoise
 from tests.helpers import BACKENDS, finish, needs_kernel, nr_code, random_code, start, start_pair
@@ -18,9 +19,8 @@ from tests.helpers import BACKENDS, finish, needs_kernel, nr_code, random_code, 
 
 def llr_of(frames, n, snr_db, seed=0):
     key = jnp.array([seed, noise.Stream.REPORT], jnp.uint32)
-    return noise.zero_codeword_llr(
-        key, jnp.uint32(0), jnp.arange(frames, dtype=jnp.uint32), n, snr_db
-    )
+    draws = noise.Draws(key, jnp.uint32(0), jnp.arange(frames, dtype=jnp.uint32), n)
+    return AWGN(snr_db).zero_llr(draws)
 
 
 def test_threefry_is_jaxs():
@@ -99,7 +99,7 @@ def test_back_ends_agree_past_2_to_the_32_frames(estimator):
     a, b = (
         fer.simulate(
             nr_code(32, 16),
-            -1.0,
+            AWGN(-1.0),
             rule,
             list_size=4,
             seed=0,
@@ -174,15 +174,15 @@ def test_exact_arithmetic_is_simulated_plainly():
 
 
 @needs_kernel
-def test_a_bank_of_any_size_gives_the_same_counts():
+def test_any_number_of_kept_frames_gives_the_same_counts():
     sets = [nr_code(64, 32), construct(64, 32, crc="4:0x3", method="rm")]
     results = []
     for max_bytes in (0, 8 * 3000, 1 << 20):
-        shared = SharedNoise(64, 4, 0.0, 1, 2, max_bytes=max_bytes)
+        shared = SharedNoise(64, 4, AWGN(0.0), 1, 2, max_bytes=max_bytes)
         results.append(
             [shared.errors(code, *span) for span in ((2000, 9000), (0, 2500)) for code in sets]
         )
-        assert shared._bank._risk.nbytes <= max_bytes
+        assert shared._native._risk.nbytes <= max_bytes
     assert results[0] == results[1] == results[2]
     spent = shared.frames
     assert shared.errors(sets[0], 0, 2500) == results[0][2]
@@ -192,9 +192,9 @@ def test_a_bank_of_any_size_gives_the_same_counts():
 @needs_kernel
 def test_the_sc_screen_misses_few_errors_and_alike_on_both_back_ends():
     code = nr_code(32, 16)
-    exact = SharedNoise(32, 4, -1.0, 0, 1).errors(code, 100, 30_000)
+    exact = SharedNoise(32, 4, AWGN(-1.0), 0, 1).errors(code, 100, 30_000)
     a, b = (
-        SharedNoise(32, 4, -1.0, 0, 1, backend=x, sc_screen=True).errors(code, 100, 30_000)
+        SharedNoise(32, 4, AWGN(-1.0), 0, 1, backend=x, sc_screen=True).errors(code, 100, 30_000)
         for x in ("lax", "native")
     )
     assert 0.85 * exact < a == b < exact
@@ -204,7 +204,7 @@ def test_the_sc_screen_misses_few_errors_and_alike_on_both_back_ends():
 @pytest.mark.parametrize("crc", [None, "4:0x3", "nr16"])
 def test_the_list_screen_misses_next_to_nothing_more(crc):
     a, b = (
-        SharedNoise(64, 16, -0.5, 0, 1, sc_screen=True, list_screen=x).errors(
+        SharedNoise(64, 16, AWGN(-0.5), 0, 1, sc_screen=True, list_screen=x).errors(
             nr_code(64, 36, crc), 100, 20_000
         )
         for x in (True, False)
@@ -214,8 +214,8 @@ def test_the_list_screen_misses_next_to_nothing_more(crc):
 
 @needs_kernel
 def test_screening_skips_most_frames():
-    noise_bank = bank.NoiseBank(64, 0.5, 0, 0, sc_only=False, max_bytes=0)
-    assert noise_bank.risky(nr_code(64, 32).info_mask, 0, 100_000).mean() == pytest.approx(
+    frames = host.ScreenedNoise(64, AWGN(0.5), 0, 0, sc_only=False, max_bytes=0)
+    assert frames.risky(nr_code(64, 32).info_mask, 0, 100_000).mean() == pytest.approx(
         0.036, abs=0.003
     )
 
@@ -253,3 +253,11 @@ def test_64_bit_mode_changes_nothing():
     expected = counts()
     with jax.enable_x64():
         assert counts() == expected
+
+
+def test_a_channels_draws_are_independent():
+    draws = noise.Draws(jnp.zeros(2, jnp.uint32), jnp.uint32(0), jnp.arange(50_000, dtype="u4"), 4)
+    z = np.concatenate([draws.normal(0, 1) for _ in range(4)])
+    assert abs(np.corrcoef(z) - np.eye(16)).max() < 0.02
+    with pytest.raises(ValueError, match="at most 4"):
+        draws.normal(0, 1)

@@ -1,0 +1,72 @@
+"""The codes and points of a figure's panel, at a given effort."""
+
+import dataclasses
+from typing import Any
+
+from experiments.figures import Curve, Panel
+from experiments.store import Store
+from imp_jax.codes.crc import crc_bits, parse_crc
+from imp_jax.codes.polar import PolarCode
+from imp_jax.formats.points import Point
+from imp_jax.formats.results import Result
+from imp_jax.methods.registry import METHODS
+from imp_jax.simulation.counting import Rule
+
+
+@dataclasses.dataclass(frozen=True)
+class Effort:
+    min_errors: int
+    min_frames: int
+    work: float  # the most frames a point, times N and L
+    seconds: float  # for GenAlg, tabular RL and neighbourhood search; four times that at N = 1024
+    fine_tune_iterations: int
+    every: int = 1  # take every so-manyth SNR
+
+    def rule(self, panel: Panel) -> Rule:
+        most = min(int(self.work / 256), int(self.work / (panel.n * panel.list_size)))
+        return Rule(self.min_errors, self.min_frames, most)
+
+
+EFFORTS = {
+    "quick": Effort(50, 1, 2e8, 0.5, 5, every=4),
+    "published": Effort(1000, 1, 1e10, 8, 60),
+    # Budgets so large that the paper's counts of errors, generations and episodes end each run.
+    "paper": Effort(500, 10**6, 1e14, 1e6, 200),
+}
+
+
+def panel_code(
+    store: Store, effort: Effort, panel: Panel, curve: Curve, snr_db: float
+) -> PolarCode:
+    k, crc = curve.k or panel.k, parse_crc(curve.crc or panel.crc)
+    snr_db = snr_db if panel.design_snr_db is None else panel.design_snr_db
+    needs, options = METHODS[curve.method].needs, dict[str, Any](curve.options)
+    # The name holds just what the code depends on, so panels share their codes.
+    name = [
+        curve.method,
+        *(f"{x}" if key == "model" else f"{key}{x}" for key, x in options.items()),
+    ]
+    name += [f"l{panel.list_size}"] * ("list_size" in needs and curve.method != "imp")
+    name += [f"{snr_db:g}dB"] * ("snr_db" in needs)
+    if curve.method == "imp_fine_tuned":
+        options["iterations"] = effort.fine_tune_iterations
+    else:
+        options["seconds"] = effort.seconds * (4 if panel.n >= 1024 else 1)
+    options |= {"crc": crc, "list_size": panel.list_size, "snr_db": snr_db, "method": curve.method}
+    return store.code(f"p{panel.n}_k{k}_m{crc_bits(crc)}/{'_'.join(name)}", panel.n, k, **options)
+
+
+def panel_rows(
+    store: Store, effort: Effort, panel: Panel, supplied: list[PolarCode]
+) -> list[Result]:
+    found = []
+    for source in list[Curve | PolarCode]([*panel.curves, *supplied]):
+        for snr_db in panel.snrs[:: -effort.every][::-1]:
+            its = (
+                panel_code(store, effort, panel, source, snr_db)
+                if isinstance(source, Curve)
+                else source
+            )
+            point = Point(its, snr_db, panel.list_size, effort.rule(panel))
+            found.append(store.row(source.label, point))
+    return found

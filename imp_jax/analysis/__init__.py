@@ -1,0 +1,1 @@
+"""What is computed without simulating: reliabilities, orders and light codewords."""

@@ -1,0 +1,123 @@
+"""Tal and Vardy's construction ("How to construct polar codes", 2013) by degrading merges.
+
+A symmetric channel is a list of conjugate pairs of outputs, each with its probability and its LLR.
+Merging two pairs gives a degraded channel, so every error probability here is an upper bound.
+Probabilities are kept as logarithms, and all channels of a level are merged side by side.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from imp_jax.analysis import beta_expansion
+from imp_jax.codes import limits
+from imp_jax.codes.channel import Channel
+
+MAX_MU = 1024
+_QUANTISER_BINS = 2048
+# Merges are made strictly one at a time from this many pairs down: all of them, up to μ = 30.
+_ONE_BY_ONE = 256
+_MOST_AT_ONCE = 1 << 20
+
+
+class _Channels(NamedTuple):
+    log_mass: np.ndarray  # [channels, pairs]
+    llr: np.ndarray  # [channels, pairs], not negative
+
+    def take(self, index: np.ndarray) -> "_Channels":
+        return _Channels(*(np.take_along_axis(x, index, axis=1) for x in self))
+
+    def right(self) -> np.ndarray:
+        return self.log_mass - np.log1p(np.exp(-self.llr))
+
+    def wrong(self) -> np.ndarray:
+        return self.right() - self.llr
+
+
+def default_mu(n: int) -> int:
+    return 2 * (limits.block_length(n).bit_length() - 1)
+
+
+def _quantised(channel: Channel) -> _Channels:
+    mean, deviation = channel.llr_moments()
+    edges = np.append(np.linspace(0, mean + 6 * deviation, _QUANTISER_BINS), np.inf)
+    right = channel.log_chance_between(edges[:-1], edges[1:])
+    wrong = channel.log_chance_between(-edges[1:], -edges[:-1])
+    return _Channels(np.logaddexp(right, wrong)[None], np.abs(right - wrong)[None])
+
+
+def _merged(a: _Channels, b: _Channels) -> _Channels:
+    log_mass = np.logaddexp(a.log_mass, b.log_mass)
+    llr = np.logaddexp(a.right(), b.right()) - np.logaddexp(a.wrong(), b.wrong())
+    # That difference cancels for small LLRs, where averaging tanh(LLR / 2) does not.
+    mean = sum(np.exp(x.log_mass - log_mass) * np.tanh(x.llr / 2) for x in (a, b))
+    return _Channels(log_mass, np.where(llr < 1, 2 * np.arctanh(np.minimum(mean, 0.9)), llr))
+
+
+def _entropy(c: _Channels, log_unit: np.ndarray) -> np.ndarray:
+    """Each pair's part of H(X | Y), in units of the channel's error probability."""
+    odds = np.exp(-np.minimum(c.llr, 700))
+    return np.exp(c.wrong() - log_unit) * (c.llr + np.log1p(odds) * (1 + 1 / odds))
+
+
+def _degraded(c: _Channels, pairs: int) -> _Channels:
+    """Merges the neighbours in LLR that lose the least capacity, until `pairs` are left."""
+    c = c.take(np.argsort(c.llr, axis=1))
+    unit = special.logsumexp(c.wrong(), axis=1, keepdims=True)
+    turn = 0
+    while (size := c.llr.shape[1]) > pairs:
+        # A long list makes its cheapest merges among disjoint neighbours at once.
+        long = size > max(_ONE_BY_ONE, 4 * pairs)
+        count = size // 8 if long else max(1, (size - pairs) // 16 if pairs > 15 else 1)
+        first = np.arange(turn % 2, size - 1, 2) if count > 1 else np.arange(size - 1)
+        a, b = (_Channels(*(x[:, first + side] for x in c)) for side in (0, 1))
+        both = _merged(a, b)
+        loss = _entropy(both, unit) - _entropy(a, unit) - _entropy(b, unit)
+        cheapest = np.argpartition(loss, count - 1, axis=1)[:, :count]
+        for old, new in zip(c, both.take(cheapest), strict=True):
+            np.put_along_axis(old, first[cheapest], new, axis=1)
+        kept = np.ones(c.llr.shape, bool)
+        np.put_along_axis(kept, first[cheapest] + 1, False, axis=1)
+        c, turn = _Channels(*(x[kept].reshape(len(x), -1) for x in c)), turn + 1
+    return c
+
+
+def _polarised(c: _Channels, pairs: int) -> _Channels:
+    """Each channel's two children, degraded, in bit order."""
+    i, j = np.triu_indices(c.llr.shape[1])
+    log_mass = c.log_mass[:, i] + c.log_mass[:, j] + np.log(2) * (i != j)
+    low, high = np.minimum(c.llr[:, i], c.llr[:, j]), np.maximum(c.llr[:, i], c.llr[:, j])
+    capped = np.minimum(low, 40)
+    box_plus = (
+        low - capped + np.log1p(np.expm1(capped) * -np.expm1(-high) / (1 + np.exp(low - high)))
+    )
+    agree = log_mass - np.log1p(np.exp(-box_plus))
+    worse = _degraded(_Channels(log_mass, box_plus), pairs)
+    better = _Channels(np.hstack([agree, agree - box_plus]), np.hstack([high + low, high - low]))
+    children = zip(worse, _degraded(better, pairs), strict=True)
+    return _Channels(*(np.stack(x, axis=1).reshape(-1, pairs) for x in children))
+
+
+def _bit_channels(n: int, channel: Channel, mu: int | None) -> _Channels:
+    pairs = limits.integer("mu", default_mu(n) if mu is None else mu, 2, MAX_MU) // 2
+    c = _degraded(_quantised(channel), pairs)
+    rows = max(1, _MOST_AT_ONCE // pairs**2)
+    for _ in range(limits.block_length(n).bit_length() - 1):
+        groups = [_Channels(*(x[i : i + rows] for x in c)) for i in range(0, len(c.llr), rows)]
+        c = _Channels(*map(np.vstack, zip(*(_polarised(g, pairs) for g in groups), strict=True)))
+    return c
+
+
+def log_error_bounds(n: int, channel: Channel, mu: int | None = None) -> np.ndarray:
+    """Upper bounds on the log error probability of each bit, given the earlier ones."""
+    return special.logsumexp(_bit_channels(n, channel, mu).wrong(), axis=1)
+
+
+def order(n: int, channel: Channel, mu: int | None = None) -> np.ndarray:
+    """Positions, least reliable first. μ is the number of outputs, by default 2 log2 N."""
+    c = _bit_channels(n, channel, mu)
+    # log((1 - 2p) / p) keeps bits apart as p nears 1/2. Should even that underflow, β decides.
+    bias = np.sum(np.exp(c.log_mass) * np.tanh(c.llr / 2), axis=1)
+    score = np.log(np.maximum(bias, 1e-300)) - special.logsumexp(c.wrong(), axis=1)
+    return np.lexsort((np.argsort(beta_expansion.order(n)), np.round(score, 10)))

@@ -1,1 +1,0 @@
-"""The other methods of construction."""

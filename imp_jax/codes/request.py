@@ -1,0 +1,36 @@
+"""What a method of construction is asked for."""
+
+import dataclasses
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from imp_jax.codes.channel import AWGN, Channel
+from imp_jax.codes.crc import CRC
+from imp_jax.codes.polar import PolarCode
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    n: int
+    k: int
+    crc: CRC | None
+    list_size: int
+    snr_db: float
+    seed: int = 0
+    seconds: float | None = None
+    backend: str = "auto"
+    # Called with the share of the work that is done, and a line of status.
+    progress: Callable[[float, str], None] = lambda share, status: None
+
+    @property
+    def channel(self) -> Channel:
+        return AWGN(self.snr_db)
+
+    def code(self, info: Iterable[int], **record: Any) -> PolarCode:
+        """The code with these information bits. `record` goes into its provenance."""
+        return PolarCode(self.n, map(int, info), self.crc, provenance=record)
+
+    def most_reliable(self, order: np.ndarray, **record: Any) -> PolarCode:
+        return self.code(order[self.n - self.k :], **record)

@@ -1,0 +1,1 @@
+"""Code files, result tables and plots."""

@@ -1,0 +1,118 @@
+"""NumPy and MATLAB files as named arrays. Nothing is unpickled, and sizes are checked first."""
+
+import io
+import math
+import pathlib
+import subprocess
+import sys
+import warnings
+import zipfile
+
+import numpy as np
+
+from imp_jax.formats import files
+
+_MAT_SECONDS = 30
+
+
+def read_npy(data: bytes) -> np.ndarray:
+    stream = io.BytesIO(data)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            old = np.lib.format.read_magic(stream) == (1, 0)
+            header = (
+                np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+            )
+            shape, fortran, dtype = header(stream)
+    except Exception as error:  # The header is a Python literal, which can fail in many ways.
+        raise ValueError(f"not a NumPy array file ({type(error).__name__})") from None
+    if dtype.hasobject:
+        raise ValueError("the array holds Python objects, which are never unpickled: save numbers")
+    body = stream.read()
+    if (
+        min(shape, default=0) < 0
+        or not dtype.itemsize
+        or math.prod(shape) * dtype.itemsize != len(body)
+    ):
+        raise ValueError(f"the array is cut short or damaged: its header says shape {shape}")
+    return np.frombuffer(body, dtype).reshape(shape, order="F" if fortran else "C")
+
+
+def read_npz(data: bytes) -> dict[str, np.ndarray]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = archive.infolist()
+            small = sum(member.file_size for member in members) <= files.MAX_BYTES
+            contents = {m.filename: archive.open(m).read(m.file_size + 1) for m in members if small}
+    except Exception as error:  # Each decompressor has errors of its own.
+        raise ValueError(f"not an intact .npz archive ({type(error).__name__})") from None
+    if not small:
+        raise ValueError(
+            f"the archive unpacks to more than the limit of {files.MAX_BYTES >> 20} MiB"
+        )
+    return {name.removesuffix(".npy"): read_npy(content) for name, content in contents.items()}
+
+
+def npy_bytes(array: np.ndarray) -> bytes:
+    stream = io.BytesIO()
+    np.save(stream, array, allow_pickle=False)
+    return stream.getvalue()
+
+
+def npz_bytes(arrays: dict[str, np.ndarray]) -> bytes:
+    """The same arrays always give the same bytes."""
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, array in arrays.items():
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), npy_bytes(array))
+    return stream.getvalue()
+
+
+def mat_bytes(arrays: dict[str, np.ndarray]) -> bytes:
+    import scipy.io
+
+    stream = io.BytesIO()
+    # MATLAB computes with doubles.
+    doubles = {name: x if x.dtype.kind == "U" else x.astype(float) for name, x in arrays.items()}
+    scipy.io.savemat(stream, doubles)
+    return stream.getvalue()
+
+
+def read_mat(data: bytes) -> dict[str, np.ndarray]:
+    """Runs SciPy's reader in a child process, as a damaged file can crash it."""
+    if data.startswith(b"MATLAB 7.3"):
+        raise ValueError("MATLAB's -v7.3 files are not read: save with -v7")
+    try:
+        child = subprocess.run(
+            [sys.executable, "-m", __name__],
+            cwd=pathlib.Path(__file__).parents[2],
+            input=data,
+            capture_output=True,
+            timeout=_MAT_SECONDS,
+        )
+    except subprocess.TimeoutExpired:
+        raise ValueError(f"the MATLAB file could not be read in {_MAT_SECONDS} s") from None
+    if child.returncode:
+        raise ValueError(
+            f"not an intact MATLAB file of at most {files.MAX_BYTES >> 20} MiB unpacked"
+        )
+    return read_npz(child.stdout)
+
+
+def _mat_to_npz(data: bytes) -> bytes:
+    import scipy.io
+
+    listed = scipy.io.whosmat(io.BytesIO(data))
+    sizes = {
+        name: math.prod(shape) for name, shape, kind in listed if kind not in ("cell", "struct")
+    }
+    if 8 * sum(sizes.values()) > files.MAX_BYTES:
+        raise ValueError("too large")
+    loaded = scipy.io.loadmat(io.BytesIO(data), variable_names=list(sizes))
+    plain = {name: x for name, x in loaded.items() if isinstance(x, np.ndarray)}
+    return npz_bytes({name: x for name, x in plain.items() if not x.dtype.hasobject})
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(_mat_to_npz(sys.stdin.buffer.read()))

@@ -1,0 +1,190 @@
+"""How a list of numbers stands for a code, and settling that without guessing."""
+
+import collections
+import dataclasses
+import itertools
+
+import numpy as np
+
+from imp_jax.analysis import beta_expansion
+from imp_jax.codes import limits
+from imp_jax.codes.polar import PolarCode
+
+KINDS = ("indices", "mask", "order", "sionna_order", "hex")
+MARKS = ("information", "frozen")
+ORDERS = ("best_first", "worst_first")
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """What is known of a file, from options or from its format. None is not known."""
+
+    kind: str | None = None
+    marks: str | None = None  # what listed indices, or the ones of a mask, stand for
+    base: int | None = None
+    order: str | None = None
+    n: int | None = None
+    k: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in (("kind", KINDS), ("marks", MARKS), ("order", ORDERS)):
+            if getattr(self, name) is not None:
+                limits.one_of(name, getattr(self, name), choices)
+        if self.base is not None:
+            limits.integer("base", self.base, 0, 1)
+        if self.n is not None:
+            limits.block_length(self.n)
+        if self.k is not None:
+            limits.integer("K", self.k, 1, self.n or limits.MAX_N)
+
+    def otherwise(self, **defaults: object) -> "Layout":
+        """Fills in what is not yet known."""
+        unknown = {name: x for name, x in defaults.items() if getattr(self, name) is None}
+        return dataclasses.replace(self, **unknown)  # type: ignore[arg-type]
+
+
+def bit_reversal(n: int) -> np.ndarray:
+    return np.arange(n).reshape((2,) * (n.bit_length() - 1)).T.ravel()
+
+
+def _is_length(count: int) -> bool:
+    return count >= 2 and not count & (count - 1)
+
+
+def _repeated(values: list[int]) -> int | None:
+    value, count = collections.Counter(values).most_common(1)[0]
+    return value if count > 1 else None
+
+
+def _kind(values: list[int], layout: Layout) -> str:
+    if layout.kind:
+        return layout.kind
+    if len(values) > 4 and values[0] in (0, 1) and set(np.diff(values)) == {1} and not layout.n:
+        raise ValueError(
+            "the numbers only count up, like row numbers: if that is meant, give --kind"
+        )
+    if layout.order:
+        return "order"
+    if set(values) <= {0, 1} and len(values) > 1:
+        return "mask"
+    if layout.marks:
+        return "indices"
+    # Nearly every index up to the largest is there: an order, perhaps with a fault to name.
+    full = len(values) >= 0.9 * max(values) and len(values) > 1
+    return "order" if full and layout.k != len(values) else "indices"
+
+
+def _from_order(values: list[int], layout: Layout) -> tuple[int, list[int]]:
+    n = layout.n or 1 << max(1, round(np.log2(len(values))))
+    base = layout.base if layout.base is not None else int(0 not in values and n in values)
+    missing = sorted(set(range(base, n + base)) - set(values))
+    faults = [
+        f"index {i} is outside {base} to {n + base - 1}" for i in values if not base <= i < n + base
+    ][:1]
+    faults += [f"index {i} repeats" for i in [_repeated(values)] if i is not None]
+    faults += [f"index {i} is missing" for i in missing[:1]]
+    if faults:
+        raise ValueError(f"as an order for N = {n}: {' and '.join(faults)}")
+    order = [i - base for i in values]
+    # On any channel, bit 0 is the worst and bit N - 1 the best.
+    ends = {(n - 1, 0): "best_first", (0, n - 1): "worst_first"}.get((order[0], order[-1]))
+    if not (layout.order or ends):
+        raise ValueError("the order could run either way: give --order=best_first or worst_first")
+    if layout.k is None:
+        raise ValueError("an order does not say how many bits to use: give --k")
+    k = limits.integer("K", layout.k, 1, n)
+    return n, order[:k] if (layout.order or ends) == "best_first" else order[n - k :]
+
+
+def _lengths(values: list[int], layout: Layout, marks: str) -> list[int]:
+    """The block lengths that a list of indices may belong to."""
+    if layout.n:
+        return [layout.n]
+    if marks == "frozen":
+        return [len(values) + layout.k] if layout.k else []
+    # Every useful code has the last bit, so the largest index gives N away.
+    return [n for n in (max(values, default=0) + extra for extra in (0, 1)) if _is_length(n)]
+
+
+def _from_set(values: list[int], layout: Layout) -> tuple[int, list[int]]:
+    if values and (repeated := _repeated(values)) is not None:
+        raise ValueError(f"index {repeated} repeats")
+    if layout.marks is None and layout.k is None:
+        raise ValueError(
+            "the file could mark either kind of bit: give --marks=information or frozen, or --k"
+        )
+    shapes = [
+        (marks, n)
+        for marks in ([layout.marks] if layout.marks else MARKS)
+        for n in _lengths(values, layout, marks)
+        if _is_length(n)
+        and layout.k in (None, len(values) if marks == "information" else n - len(values))
+    ]
+    if not shapes and not layout.n and not (layout.k and _lengths(values, layout, "information")):
+        raise ValueError("a list of indices does not say the block length: give --n")
+    if not shapes:
+        raise ValueError(
+            f"K = {layout.k}, but the file marks {len(values)}"
+            f" {layout.marks or 'frozen or information'} bits"
+        )
+    bases = (0, 1) if layout.base is None and values else (layout.base or 0,)
+    readings = [
+        (marks, n, base)
+        for (marks, n), base in itertools.product(shapes, bases)
+        if all(base <= i < n + base for i in values)
+    ]
+    if not readings:
+        n, base = shapes[0][1], bases[0]
+        stray = next(i for i in values if not base <= i < n + base)
+        raise ValueError(f"index {stray} is outside {base} to {n + base - 1}")
+    questions = (
+        "the file could mark either kind of bit: give --marks=information or frozen",
+        "a list of indices does not say the block length: give --n",
+        "the indices could count from 0 or from 1: give --base=0 or --base=1",
+    )
+    if asked := [
+        q
+        for q, answers in zip(questions, zip(*readings, strict=True), strict=True)
+        if len(set(answers)) > 1
+    ]:
+        raise ValueError("; and ".join(asked))
+    marks, n, base = readings[0]
+    listed = {i - base for i in values}
+    return n, sorted(
+        listed if marks == "information" else set(range(limits.block_length(n))) - listed
+    )
+
+
+def interpret(values: list[int], layout: Layout) -> tuple[int, list[int]]:
+    """N and the information bits, or an error that names the option that would settle them."""
+    if len(values) > limits.MAX_N:
+        raise ValueError(f"{len(values)} numbers: more than the limit of N = {limits.MAX_N}")
+    if not values and layout.marks != "frozen":
+        raise ValueError("the file holds no numbers")
+    kind = _kind(values, layout)
+    if kind in ("order", "sionna_order") and values:
+        return _from_order(values, layout)
+    if kind == "mask":
+        if stray := set(values) - {0, 1}:
+            raise ValueError(f"a mask holds only 0 and 1, not {min(stray)}")
+        if not _is_length(len(values)) or layout.n not in (None, len(values)):
+            raise ValueError(
+                f"the mask has {len(values)} entries: N must be {layout.n or 'a power of two'}"
+            )
+        layout = dataclasses.replace(layout, n=len(values), base=0)
+        values = np.flatnonzero(values).tolist()
+    return _from_set(values, layout)
+
+
+def express(code: PolarCode, layout: Layout, bit_reversed: bool) -> list[int]:
+    """The inverse of `interpret`, for a layout with nothing left open."""
+    place = bit_reversal(code.n) if bit_reversed else np.arange(code.n)
+    if layout.kind in ("order", "sionna_order"):
+        # Any order with the information bits on top will do; β-expansion keeps other K sensible.
+        order = beta_expansion.order(code.n)
+        order = place[order[np.argsort(code.info_mask[order], kind="stable")]] + (layout.base or 0)
+        return (order[::-1] if layout.order == "best_first" else order).tolist()
+    marked = code.info_mask[place] == (layout.marks == "information")
+    if layout.kind == "indices":
+        return (np.flatnonzero(marked) + (layout.base or 0)).tolist()
+    return marked.astype(int).tolist()

@@ -1,1 +1,0 @@
-"""Files: codes, models, checkpoints, results and plots."""

@@ -1,0 +1,1 @@
+"""One file a way to get a code, and their registry."""

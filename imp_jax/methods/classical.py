@@ -1,0 +1,36 @@
+"""The methods that take the K best bits of an order."""
+
+from imp_jax.analysis import beta_expansion, bhattacharyya, gaussian, nr, reed_muller, tal_vardy
+from imp_jax.codes.polar import PolarCode
+from imp_jax.codes.request import Request
+
+
+def by_nr(request: Request) -> PolarCode:
+    return request.most_reliable(nr.order(request.n))
+
+
+def by_gaussian(request: Request) -> PolarCode:
+    return request.most_reliable(gaussian.order(request.n, request.channel))
+
+
+def by_tal_vardy(request: Request, *, mu: int | None = None) -> PolarCode:
+    mu = tal_vardy.default_mu(request.n) if mu is None else mu
+    return request.most_reliable(tal_vardy.order(request.n, request.channel, mu), mu=mu)
+
+
+def by_bhattacharyya(request: Request) -> PolarCode:
+    return request.most_reliable(bhattacharyya.order(request.n, request.channel))
+
+
+def by_beta(request: Request, *, beta: float = beta_expansion.BETA) -> PolarCode:
+    return request.most_reliable(beta_expansion.order(request.n, beta), beta=beta)
+
+
+def reed_muller_code(request: Request) -> PolarCode:
+    return request.most_reliable(reed_muller.order(beta_expansion.order(request.n)))
+
+
+def rm_polar(request: Request, *, distance: int | None = None) -> PolarCode:
+    order = reed_muller.polar_order(gaussian.order(request.n, request.channel), request.k, distance)
+    code = request.most_reliable(order)
+    return request.code(code.info, distance=code.minimum_distance)

@@ -1,0 +1,71 @@
+"""Codes with dynamic frozen bits: frozen bits that are sums of earlier bits."""
+
+import dataclasses
+from collections.abc import Iterable
+
+import numpy as np
+
+from imp_jax.analysis import gaussian
+from imp_jax.codes import limits
+from imp_jax.codes.polar import PolarCode, row_weights
+from imp_jax.codes.request import Request
+from imp_jax.methods.classical import reed_muller_code
+
+
+def _with_random_sums(code: PolarCode, frozen: Iterable[int], seed: int) -> PolarCode:
+    limits.dynamic_length(code.n)
+    rng, info, rows = np.random.default_rng(seed), np.array(code.info), {}
+    for i in sorted(frozen):
+        earlier = info[info < i]
+        rows[int(i)] = earlier[rng.random(len(earlier)) < 0.5].tolist()
+    return dataclasses.replace(code, dynamic=rows)  # type: ignore[arg-type]
+
+
+def dynamic_rm(request: Request) -> PolarCode:
+    """Dynamic Reed-Muller (Coşkun, Neu and Pfister): each frozen bit is a random sum."""
+    code = reed_muller_code(request)
+    return _with_random_sums(code, np.flatnonzero(~code.info_mask), request.seed)
+
+
+def dynamic_rm_swapped(request: Request) -> PolarCode:
+    """RM(3,7) with rows 15 and 23 traded for 74 and 76, and random dynamic frozen bits."""
+    if (request.n, request.k) != (128, 64):
+        raise ValueError(f"N = {request.n}, K = {request.k}: this code exists only as (128,64)")
+    code = request.code({*np.flatnonzero(row_weights(128) >= 4), 74, 76} - {15, 23})
+    return _with_random_sums(code, np.flatnonzero(~code.info_mask), request.seed)
+
+
+def pac(request: Request, *, polynomial: str = "133") -> PolarCode:
+    """Arıkan's PAC code with the Reed-Muller profile. The polynomial is octal, c_0 first.
+
+    u is v convolved with c, and v is 0 at frozen bits. So v = u / c, and each frozen u_i is a sum
+    of earlier bits of u. The code and its list decoding are the same; the message is read off u.
+    """
+    digits = str(polynomial).removeprefix("0o")
+    if not 0 < len(digits) <= 40 or digits.strip("01234567") or not int(digits, 8):
+        raise ValueError(f"polynomial = {limits.shown(polynomial)}: must be octal, such as 133")
+    taps = np.flatnonzero([int(bit) for bit in f"{int(digits, 8):b}"])[1:]
+    inverse = np.zeros(limits.dynamic_length(request.n), bool)
+    for i in range(request.n):
+        inverse[i] = i == 0 or inverse[i - taps[taps <= i]].sum() % 2
+    code = reed_muller_code(request)
+    live, rows = code.info_mask, {}
+    for i in np.flatnonzero(~code.info_mask).tolist():
+        rows[i] = np.flatnonzero(inverse[i:0:-1] & live[:i]).tolist()
+        live[i] = bool(rows[i])
+    return dataclasses.replace(code, dynamic=rows, provenance={"polynomial": digits})  # type: ignore[arg-type]
+
+
+def polar_subcode(request: Request, *, t: int | None = None, q: int | None = None) -> PolarCode:
+    """Randomized polar subcodes (Trifonov and Trofimiuk, arXiv 1705.00202).
+
+    Of the K + t most reliable bits, the t of lowest row weight (last first) become random sums of
+    earlier information bits, and so do the q most reliable frozen bits.
+    """
+    n, spare = request.n, request.n - request.k
+    t = limits.integer("t", min(n.bit_length() - 1, spare) if t is None else t, 0, spare)
+    q = limits.integer("q", min(max(64 - t, 0), spare - t) if q is None else q, 0, spare - t)
+    weak, strong = np.split(gaussian.order(n, request.channel), [spare - t])
+    strong = strong[np.lexsort((-strong, row_weights(n)[strong]))]
+    code = request.code(strong[t:], t=t, q=q)
+    return _with_random_sums(code, [*strong[:t], *weak[len(weak) - q :]], request.seed)

@@ -1,1 +1,0 @@
-"""The PCCMP graph, the IMP network and Algorithm 1."""

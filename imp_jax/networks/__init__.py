@@ -1,0 +1,1 @@
+"""The PCCMP graph, the networks on it, and Algorithm 1."""

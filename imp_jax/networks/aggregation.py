@@ -1,0 +1,80 @@
+"""Type-wise neighbourhood aggregation (line 4 of Algorithm 2): v2c sums, c2v and c2c average."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import jraph
+import numpy as np
+
+from imp_jax.networks.graph import EdgeType, halves
+
+# Each butterfly stage is a dense product over this many nodes.
+_RADIX = 16
+
+
+class Messages(NamedTuple):
+    value: jax.Array  # [N, *batch, d], at the receiving side's nodes
+    degree: jax.Array | np.ndarray  # [N]
+
+
+def over_edges(graph: jraph.GraphsTuple, y: jax.Array, c: jax.Array) -> dict[EdgeType, Messages]:
+    """Over the graph's own edge list, whatever it is."""
+    n, types = len(y), len(EdgeType)
+    segment = graph.edges * 2 * n + graph.receivers
+    sums = jraph.segment_sum(jnp.concatenate([y, c])[graph.senders], segment, types * 2 * n)
+    degrees = jraph.segment_sum(jnp.ones_like(segment), segment, types * 2 * n)
+    messages = {}
+    for kind, total, degree in zip(
+        EdgeType, *(jnp.split(x, types) for x in (sums, degrees)), strict=True
+    ):
+        side = 0 if kind == EdgeType.C2V else 1
+        total, degree = halves(total)[side], halves(degree)[side]
+        messages[kind] = Messages(total if kind == EdgeType.V2C else mean(total, degree), degree)
+    return messages
+
+
+def by_butterflies(y: jax.Array, c: jax.Array) -> dict[EdgeType, Messages]:
+    """The same on the paper's edges, in O(N log N) and with no edge list."""
+    index = np.arange(len(y))
+    subsets = 1 << np.bitwise_count(index).astype(int)
+    return {
+        EdgeType.V2C: Messages(_subset_sums(y, supersets=True), len(y) // subsets),
+        EdgeType.C2V: Messages(mean(_subset_sums(c, supersets=False), subsets), subsets),
+        EdgeType.C2C: Messages(mean(_earlier_sums(c), index), index),
+    }
+
+
+def per_node(x: jax.Array | np.ndarray, like: jax.Array) -> jax.Array | np.ndarray:
+    return x.reshape(-1, *[1] * (like.ndim - 1))
+
+
+def mean(total: jax.Array, degree: jax.Array | np.ndarray) -> jax.Array:
+    return total * per_node(1 / degree.clip(1), total).astype(total.dtype)
+
+
+def _product(matrix: np.ndarray, x: jax.Array) -> jax.Array:
+    """matrix times each x[i], for x [blocks, nodes, rest]."""
+    stacked = jnp.broadcast_to(matrix.astype(x.dtype), (len(x), *matrix.shape))
+    return jnp.matmul(stacked, x, precision="highest")
+
+
+def _subset_sums(x: jax.Array, *, supersets: bool) -> jax.Array:
+    done = 1
+    while done < len(x):
+        index = np.arange(min(_RADIX, len(x) // done))
+        kernel = index[:, None] & index == index
+        x = _product(kernel.T if supersets else kernel, x.reshape(done, len(index), -1)).reshape(
+            x.shape
+        )
+        done *= len(index)
+    return x
+
+
+def _earlier_sums(x: jax.Array) -> jax.Array:
+    run = min(_RADIX, len(x))
+    blocks = x.reshape(len(x) // run, run, -1)
+    within = _product(np.tri(run, k=-1), blocks)
+    if len(blocks) > 1:
+        within += _earlier_sums(within[:, -1] + blocks[:, -1])[:, None]
+    return within.reshape(x.shape)

@@ -1,0 +1,156 @@
+"""The IMP network: initial embeddings, Algorithm 2 and Algorithm 3 of the paper."""
+
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import jraph
+import numpy as np
+from jax.scipy.linalg import block_diag
+
+from imp_jax.networks import aggregation
+from imp_jax.networks.graph import EdgeType, NodeType, halves, pccmp_graph
+
+
+def matmul(x: jax.Array, kernel: jax.Array) -> jax.Array:
+    """In full float32 on every device. GPUs and TPUs would round it, and so build other codes."""
+    # On a matrix, XLA's CPU back end finds the kernel's gradient more than twice as fast.
+    rows = jnp.matmul(x.reshape(-1, x.shape[-1]), kernel, precision="highest")
+    return rows.reshape(*x.shape[:-1], -1)
+
+
+class _Weights(nn.Module):
+    """The kernel and bias of an `nn.Dense`, for callers that combine layers before using them."""
+
+    @nn.compact
+    def __call__(self, inputs: int, width: int, bias: bool) -> tuple[jax.Array, jax.Array | float]:
+        kernel = self.param("kernel", nn.initializers.lecun_normal(), (inputs, width), jnp.float32)
+        return kernel, self.param("bias", nn.initializers.zeros, width, jnp.float32) if bias else 0
+
+
+def dense(x: jax.Array, width: int, name: str, bias: bool = True) -> jax.Array:
+    kernel, offset = _Weights(name=name)(x.shape[-1], width, bias)
+    return matmul(x, kernel) + offset
+
+
+def _local_aggregate(total: jax.Array) -> jax.Array:
+    # The floor keeps the gradient finite at 0.
+    return nn.relu(total * jax.lax.rsqrt(jnp.maximum(jnp.sum(total**2, -1, keepdims=True), 1e-24)))
+
+
+class MessagePassing(nn.Module):
+    """One iteration of Algorithm 2. With `v2c_mean`, v2c averages, and so does not grow with N.
+
+    With a `basis`, the embeddings are y @ basis and c @ basis. All before the norm is linear, so
+    the basis can go into the weights, and the work is done in its few dimensions.
+    """
+
+    width: int
+    v2c_mean: bool = False
+
+    @nn.compact
+    def __call__(
+        self,
+        graph: jraph.GraphsTuple,
+        y: jax.Array,
+        c: jax.Array,
+        basis: jax.Array | None = None,
+        v2c_scale: jax.Array | None = None,
+    ) -> tuple[jax.Array, jax.Array]:
+        listed = graph.senders is not None
+        messages = (
+            aggregation.over_edges(graph, y, c) if listed else aggregation.by_butterflies(y, c)
+        )
+        sums, degree = messages[EdgeType.V2C]
+        sums = aggregation.mean(sums, degree) if self.v2c_mean else sums
+        sums = sums if v2c_scale is None else sums * v2c_scale[..., None]
+        messages[EdgeType.V2C] = aggregation.Messages(sums, degree)
+
+        def weights(name: str, x: jax.Array, bias: bool) -> tuple[jax.Array, jax.Array | float]:
+            inputs = x.shape[-1] if basis is None else basis.shape[-1]
+            kernel, offset = _Weights(name=name)(inputs, self.width, bias)
+            return kernel if basis is None else matmul(basis, kernel), offset
+
+        def update(own: jax.Array, *kinds: EdgeType) -> jax.Array:
+            """The sum of W [h, g] + b over the types of edge that a node has, with W in halves."""
+            total, own_halves = 0, []
+            for kind in kinds:
+                value, name = messages[kind].value, kind.name.lower()
+                total += matmul(value, weights(f"{name}_neighbours", value, False)[0])
+                own_halves.append(weights(f"{name}_own", own, True))
+            if listed:
+                for kind, (kernel, bias) in zip(kinds, own_halves, strict=True):
+                    has_edges = aggregation.per_node(messages[kind].degree > 0, own)
+                    total += (matmul(own, kernel) + bias) * has_edges
+                return total
+            # Every node has every type of its side, but for c_0 and c2c: one product serves.
+            kernels, biases = zip(*own_halves, strict=True)
+            total += matmul(own, sum(kernels)) + sum(biases)
+            if EdgeType.C2C in kinds:
+                is_first = aggregation.per_node(np.arange(len(own)) == 0, own)
+                total -= is_first * (matmul(own[0], kernels[-1]) + biases[-1])
+            return total
+
+        new_y, new_c = update(y, EdgeType.C2V), update(c, EdgeType.V2C, EdgeType.C2C)
+        return _local_aggregate(new_y), _local_aggregate(new_c)
+
+
+class IMP(nn.Module):
+    """Maps a PCCMP graph to each check node's priority z [N, *batch].
+
+    `at` [bits, *batch] asks for those bits alone. The defaults are the paper's, with 75,109
+    parameters.
+    """
+
+    d_loc: int = 4
+    d_type: int = 28
+    widths: tuple[int, ...] = (64, 64, 64)
+    d_pool: int = 1
+    mlp_widths: tuple[int, ...] = (128, 32)
+
+    @nn.compact
+    def __call__(
+        self,
+        graph: jraph.GraphsTuple,
+        at: jax.Array | None = None,
+        v2c_scale: jax.Array | None = None,
+    ) -> jax.Array:
+        # h(0) = [p, q] (section III-B1), as [p, one-hot type] times a basis that holds the table.
+        table = self.param("type_table", nn.initializers.normal(1), (len(NodeType), self.d_type))
+        sides = zip("yc", *(halves(graph.nodes[key]) for key in ("feature", "type")), strict=True)
+        y, c = (
+            jnp.concatenate(
+                [
+                    jnp.tanh(dense(feature, self.d_loc, f"local_{side}")),
+                    nn.one_hot(node_type, len(NodeType), dtype=jnp.float32),
+                ],
+                axis=-1,
+            )
+            for side, feature, node_type in sides
+        )
+
+        basis = block_diag(jnp.eye(self.d_loc, dtype=table.dtype), table)
+
+        # Algorithm 2.
+        for i, width in enumerate(self.widths):
+            y, c = MessagePassing(width, name=f"iteration_{i}")(
+                graph, y, c, None if i else basis, v2c_scale
+            )
+
+        # Algorithm 3. The first layer's input [h, g_C, g_V, θ] is split, as all but h is shared.
+        g_c = jnp.tanh(dense(c.mean(axis=0), self.d_pool, "pool_c", bias=False))
+        g_y = jnp.tanh(dense(y.mean(axis=0), self.d_pool, "pool_y", bias=False))
+        shared = jnp.concatenate([g_c, g_y, graph.globals[0][..., None]], axis=-1)
+        if at is not None:
+            c = jnp.take_along_axis(c, at[..., None], axis=0)
+        z = dense(c, self.mlp_widths[0], "mlp_0", bias=False)
+        z += dense(shared, self.mlp_widths[0], "mlp_0_shared")
+        for i, width in enumerate((*self.mlp_widths[1:], 1), 1):
+            z = dense(nn.relu(z), width, f"mlp_{i}")
+        return z[..., 0]
+
+    @nn.nowrap
+    def initial_params(self, key: jax.Array) -> Any:
+        """Flax's default initialisation. The parameters do not depend on N."""
+        return self.init(key, pccmp_graph(jnp.ones(2, bool), 0.0))

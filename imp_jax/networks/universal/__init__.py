@@ -1,0 +1,1 @@
+"""The universal network, its inputs, and the loop that builds a code with it."""

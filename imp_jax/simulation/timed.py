@@ -1,0 +1,91 @@
+"""Simulation for the methods that choose codes by it: on shared noise, and against the clock."""
+
+import time
+
+from imp_jax.codes.polar import PolarCode
+from imp_jax.codes.request import Request
+from imp_jax.decoding.api import choose_backend
+from imp_jax.simulation import host
+from imp_jax.simulation.counting import Budget, Counts, Rule
+from imp_jax.simulation.noise import Stream
+from imp_jax.simulation.shared import SharedNoise
+
+DEFAULT_SECONDS = 30.0
+_KEPT_BYTES = 512 << 20
+
+
+class OutOfTime(Exception):
+    """Unwinds a method that simulates, which then returns the best code it has."""
+
+
+class Clock:
+    """A time budget that reports progress whenever it is checked."""
+
+    def __init__(self, request: Request, share: float = 1.0) -> None:
+        self.seconds = DEFAULT_SECONDS if request.seconds is None else request.seconds
+        self._share, self._progress, self._start = share, request.progress, time.monotonic()
+        self.status, self._done = "", 0.0
+
+    def check(self, work_done: float = 0.0) -> float:
+        """The share of the time or of the work that is gone, whichever is more."""
+        used = (time.monotonic() - self._start) / self.seconds
+        self._done = min(1.0, max(used, work_done, self._done))
+        self._progress(self._done, self.status)
+        if used > self._share:
+            raise OutOfTime
+        return self._done
+
+
+class TimedCounter:
+    """Works in short pieces, so that the budget and Ctrl-C take effect at once."""
+
+    def __init__(
+        self,
+        request: Request,
+        clock: Clock,
+        stream: int = Stream.SEARCH,
+        *,
+        sc_screen: bool = False,
+        list_screen: bool = False,
+    ) -> None:
+        n, list_size = request.n, request.list_size
+        self._noise = SharedNoise(
+            n,
+            list_size,
+            request.channel,
+            request.seed,
+            stream,
+            backend=request.backend,
+            max_bytes=_KEPT_BYTES,
+            sc_screen=sc_screen,
+            list_screen=list_screen,
+        )
+        self._clock = clock
+        self.piece = host.largest_step(n, list_size)
+        if choose_backend(request.backend) == "lax":
+            self.piece = max(self.piece // 8, 512)
+
+    @property
+    def frames(self) -> int:
+        return self._noise.frames
+
+    def errors(self, code: PolarCode, start: int, stop: int) -> int:
+        total = 0
+        for first in range(start, stop, self.piece):
+            self._clock.check()
+            total += self._noise.errors(code, first, min(first + self.piece, stop))
+        return total
+
+    def count(self, code: PolarCode, budget: Budget) -> Counts:
+        counts = Counts()
+        while not budget.rule.met(counts):
+            self._clock.check()
+            rest = Rule(
+                budget.errors - counts.errors, 1, min(self.piece, budget.frames - counts.frames)
+            )
+            counts = counts.plus(self._noise.count(code, rest, counts.frames))
+        return counts
+
+    def fer(self, code: PolarCode, budget: Budget) -> float:
+        counts = self.count(code, budget)
+        return counts.errors / counts.frames

@@ -1,0 +1,156 @@
+"""What all training configs share. It imports no JAX, so that listing models is quick."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple, Self
+
+from imp_jax.codes import limits
+from imp_jax.codes.crc import CRC, crc_bits, crc_name, parse_crc
+
+MANY = 1 << 30
+
+
+def field(default: Any, *rule: Any) -> Any:
+    """A field with its range (low, high) or its choices."""
+    return dataclasses.field(default=default, metadata={"rule": rule})
+
+
+@dataclasses.dataclass(frozen=True)
+class Config:
+    """A way to learn, with its settings. Every field checks its own limits."""
+
+    # The method of `construct` that runs its models, and the page that lists its fields.
+    method: ClassVar[str]
+    page: ClassVar[str]
+
+    kind: str = ""
+
+    def __post_init__(self) -> None:
+        for item in dataclasses.fields(self):
+            name, value, rule = item.name, getattr(self, item.name), item.metadata.get("rule")
+            if rule and item.type is str:
+                limits.one_of(name, value, rule)
+            elif rule and item.type == tuple[int, ...]:
+                if not isinstance(value, list | tuple) or not value:
+                    shown = limits.shown(value)
+                    raise ValueError(f"{name} = {shown}: must be a tuple, such as (1, 2)")
+                object.__setattr__(self, name, tuple(limits.integer(name, x, *rule) for x in value))
+            elif rule:
+                (limits.integer if item.type is int else limits.real)(name, value, *rule)
+            elif item.type in (bool, str) and not isinstance(value, item.type):
+                raise ValueError(f"{name} = {limits.shown(value)}: must be a {item.type.__name__}")
+
+    @classmethod
+    def names(cls) -> set[str]:
+        return {item.name for item in dataclasses.fields(cls)}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        if unknown := sorted(set(values) - cls.names()):
+            raise ValueError(
+                f"config field {unknown[0]!r} is unknown: docs/{cls.page}.md lists them"
+            )
+        return cls(**values)
+
+    @property
+    def learned_by(self) -> str:
+        """What taught its models, for lists of models and for code files."""
+        raise NotImplementedError
+
+    def trained_on(self) -> list[str]:
+        raise NotImplementedError
+
+    def network(self) -> Any:
+        """The Flax module, which also has `initial_params(key)`."""
+        raise NotImplementedError
+
+
+class Problem(NamedTuple):
+    """One family of codes to train on."""
+
+    n: int
+    k: int
+    crc: CRC | None
+    list_size: int
+    snr_min: float
+    snr_max: float
+
+    @classmethod
+    def checked(cls, n: Any, k: Any, crc: Any, list_size: Any, low: Any, high: Any) -> Self:
+        crc = parse_crc(crc)
+        if limits.dimension(k, n, crc_bits(crc)) == n:
+            raise ValueError(f"K = {k}: must be below N to train, or there is no bit to freeze")
+        if limits.snr_db(low) > limits.snr_db(high):
+            raise ValueError(f"snr_min = {low}: must not exceed snr_max = {high}")
+        return cls(n, k, crc, limits.list_size(list_size), float(low), float(high))
+
+    def __str__(self) -> str:
+        n, k, crc, list_size, low, high = self
+        return f"N={n} K={k} CRC {crc_name(crc)} L={list_size} at {low:g} to {high:g} dB"
+
+
+@dataclasses.dataclass(frozen=True)
+class IMPConfig(Config):
+    """Training the paper's network on FER rewards. The defaults are the paper's (section V)."""
+
+    method = "imp"
+    page = "training"
+
+    # The code.
+    n: int = 64
+    k: int = 32
+    crc: str = "4:0x3"
+    list_size: int = 4
+    snr_min: float = -3.0
+    snr_max: float = 0.5
+    snr_points: int = field(0, 0, 64)
+
+    # The run.
+    seed: int = field(0, 0, limits.MAX_SEED)
+    iterations: int = field(100_000, 1, 10**7)
+    init_model: str = ""
+    edges: str = field("none", "none", "paper", "sparse")
+    backend: str = field("auto", "auto", "lax", "native")
+
+    # Rewards.
+    reward_errors: int = field(100, 1, MANY)
+    reward_frames: int = field(100_000, 1, MANY)
+    shared_noise: bool = False
+    sc_screen: bool = False
+
+    # Q-learning.
+    epsilon_start: float = field(0.5, 0, 1)
+    epsilon_decay: float = field(0.999, 0, 1)
+    discount_start: float = field(0.8, 0, 1)
+    discount_episodes: int = field(20, 1, MANY)
+    replay_size: int = field(10_000, 1, 10**7)
+    target_episodes: int = field(2, 1, MANY)
+
+    # The optimiser, which the paper does not state.
+    optimizer: str = field("adam", "adam", "muon")
+    learning_rate: float = field(1e-3, 0, 1)
+    final_learning_rate: float = field(1e-3, 0, 1)
+    rescale: bool = False
+    average: float = field(0.0, 0, 1)
+
+    # Validation, which is also when a checkpoint is saved.
+    validate_every: int = field(200, 1, MANY)
+    validation_errors: int = field(1000, 1, MANY)
+    validation_frames: int = field(4_000_000, 1, MANY)
+
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        row = self.n, self.k, self.crc, self.list_size, self.snr_min, self.snr_max
+        return (Problem.checked(*row),)
+
+    def scaled(self, count: int, n: int) -> int:
+        """Less for a further problem that is longer than the first, so that each costs as much."""
+        return min(count, max(1, count * self.n // n))
+
+    def trained_on(self) -> list[str]:
+        return [str(problem) for problem in self.problems]
+
+    def network(self) -> Any:
+        from imp_jax.networks.imp import IMP
+
+        return IMP()

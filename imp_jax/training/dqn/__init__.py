@@ -1,0 +1,1 @@
+"""Deep Q-learning on simulated FER: section IV of the paper."""

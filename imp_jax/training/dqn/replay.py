@@ -1,0 +1,33 @@
+"""A replay buffer: a ring of any pytree of transitions, itself an immutable pytree."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+
+class Replay(NamedTuple):
+    items: Any  # each leaf is [capacity, ...]
+    size: jax.Array
+    cursor: jax.Array
+
+
+def empty(capacity: int, example: Any) -> Replay:
+    """For transitions shaped like `example`."""
+    items = jax.tree.map(lambda x: jnp.zeros((capacity, *x.shape), x.dtype), example)
+    return Replay(items, jnp.int32(0), jnp.int32(0))
+
+
+def add(replay: Replay, new: Any) -> Replay:
+    """Stores a batch of transitions over the oldest."""
+    capacity, count = (len(jax.tree.leaves(x)[0]) for x in (replay.items, new))
+    slots = (replay.cursor + jnp.arange(count)) % capacity
+    items = jax.tree.map(lambda old, x: old.at[slots].set(x), replay.items, new)
+    return Replay(
+        items, jnp.minimum(replay.size + count, capacity), (replay.cursor + count) % capacity
+    )
+
+
+def sample(key: jax.Array, replay: Replay, count: int) -> Any:
+    slots = jax.random.randint(key, (count,), 0, replay.size)
+    return jax.tree.map(lambda x: x[slots], replay.items)

@@ -1,0 +1,52 @@
+"""The imitating agent as the training loop drives it."""
+
+from typing import Any
+
+import numpy as np
+
+from imp_jax.analysis import gaussian, nr, orders
+from imp_jax.codes.channel import AWGN
+from imp_jax.networks.algorithm import Params
+from imp_jax.training import validation
+from imp_jax.training.imitation.actor import Actor, Grid
+from imp_jax.training.imitation.agent import Agent, Grids, State
+from imp_jax.training.imitation.config import ImitationConfig
+from imp_jax.training.imp_learner import IMPLearner
+from imp_jax.training.learner import Row
+
+
+class ImitationLearner(IMPLearner):
+    config: ImitationConfig
+
+    @staticmethod
+    def agent(config: ImitationConfig, simulators: tuple[Any, ...]) -> Agent:
+        pairs = zip(config.problems, simulators, strict=True)
+        return Agent(config, tuple(Actor(config, *pair) for pair in pairs))
+
+    def grids(self) -> Grids:
+        grids = []
+        for problem in self.config.problems:
+            n, snrs = problem.n, validation.snrs(self.config, problem)
+            log_mean = np.array([gaussian.log_means(n, AWGN(snr)) for snr in snrs])
+            standard = [nr.order(n)] if n <= nr.MAX_N else []
+            classical = [
+                [orders.best_bits(order, problem.k) for order in (np.argsort(row), *standard)]
+                for row in log_mean
+            ]
+            arrays = np.float32(snrs), np.float32(log_mean), np.array(classical)
+            grids.append(Grid(np.uint32(self.config.seed), *arrays))  # type: ignore[arg-type]
+        return tuple(grids)
+
+    def episodes(self) -> int:
+        return sum(sum(self.config.episodes_at(p.n)) for p in self.config.problems)
+
+    def init(self) -> State:
+        # The starting network competes too, so fine-tuning cannot validate worse than it.
+        return self.report(super().init(), 0, {})[0]
+
+    def params(self, state: State) -> Params:
+        return state.best_params
+
+    def record(self, state: State, row: Row) -> dict[str, Any]:
+        best = super().record(state, row | {"fer_ratio": row["best_fer_ratio"]})
+        return best | {"best_iteration": int(state.best_iteration)}

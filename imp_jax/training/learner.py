@@ -1,0 +1,56 @@
+"""What the training loop asks of a way to learn."""
+
+import abc
+import pathlib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+
+from imp_jax.networks.algorithm import Params
+
+Metrics = dict[str, jax.Array]
+Row = dict[str, float]  # of metrics.csv
+Bar = Callable[[range, str], Iterable[int]]
+
+
+class Learner(abc.ABC):
+    """All that changes is in one pytree, the state, so a resumed run ends as an unbroken one."""
+
+    steps: int
+    report_every: int
+
+    @abc.abstractmethod
+    def template(self) -> Any:
+        """The shapes of the state."""
+
+    @abc.abstractmethod
+    def init(self) -> Any:
+        """The first state."""
+
+    def adopt(self, state: Any) -> Any:
+        """A restored state, as `step` takes it."""
+        return state
+
+    def prepare(self, folder: pathlib.Path, bar: Bar) -> float:
+        """Makes or loads any data that the steps need. Returns the seconds not to count."""
+        return 0.0
+
+    @abc.abstractmethod
+    def step(self, state: Any, done: int) -> tuple[Any, Metrics]:
+        """The next step after `done`. Metrics whose names end in "loss" must stay finite."""
+
+    @abc.abstractmethod
+    def report(self, state: Any, done: int, means: Row) -> tuple[Any, Row]:
+        """A row of metrics, given the means of those of the steps since the last."""
+
+    @abc.abstractmethod
+    def params(self, state: Any) -> Params:
+        """The weights that are the run's result."""
+
+    @abc.abstractmethod
+    def record(self, state: Any, row: Row) -> dict[str, Any]:
+        """What the model's file says of the run, given the last row with its `seconds`."""
+
+    def status(self, row: Row) -> str:
+        return ""

@@ -1,0 +1,84 @@
+"""A trained model on disk: model.json, and the weights file that it names by its hash."""
+
+import dataclasses
+import functools
+import hashlib
+import pathlib
+from typing import Any
+
+import flax.linen as nn
+import jax
+import numpy as np
+from flax import traverse_util
+
+from imp_jax.formats import arrays, files
+from imp_jax.networks.algorithm import Params
+from imp_jax.training import catalog
+
+
+@dataclasses.dataclass(frozen=True)
+class Model:
+    """`network.apply(params, graph)` gives priorities. `training` is the record of the run."""
+
+    name: str
+    network: nn.Module
+    params: Params = dataclasses.field(repr=False)
+    config: Any  # a Config
+    training: dict[str, Any]
+
+    @property
+    def learned_by(self) -> str:
+        return catalog.learned_by(self.config, self.training)
+
+
+def _weights_name(sha256: str) -> str:
+    return f"weights-{sha256[:8]}.npz"
+
+
+def save_model(folder: pathlib.Path, model: Model) -> None:
+    """The record is replaced last and at once, so the folder always holds a whole model."""
+    flat = traverse_util.flatten_dict(model.params, sep="/")
+    data = arrays.npz_bytes({name: np.asarray(x) for name, x in sorted(flat.items())})
+    sha256 = hashlib.sha256(data).hexdigest()
+    files.write_atomically(folder / _weights_name(sha256), data)
+    record = {
+        "format": catalog.FORMAT,
+        "sha256": sha256,
+        "training": model.training,
+        "config": dataclasses.asdict(model.config),
+    }
+    files.write_atomically(folder / catalog.RECORD, files.json_bytes(record))
+    for old in folder.glob(_weights_name("?" * 8)):
+        if old.name != _weights_name(sha256):
+            old.unlink()
+
+
+@functools.cache
+def _shapes(network: Any) -> Params:
+    # Tracing takes longer than designing a short code, hence the cache.
+    return jax.tree.map(np.shape, jax.eval_shape(network.initial_params, jax.random.key(0)))
+
+
+def load_model(name_or_dir: files.Path) -> Model:
+    """A shipped model by name, or the model of a training run by its folder."""
+    folder, (record, config) = catalog.folder_of(name_or_dir), catalog.read_record(name_or_dir)
+    network = config.network()
+    path = folder / _weights_name(record["sha256"])
+    with files.naming(path):
+        data = files.read_bytes(path)
+        if hashlib.sha256(data).hexdigest() != record["sha256"]:
+            raise ValueError(f"damaged: its hash is not the one in {catalog.RECORD}")
+        params = traverse_util.unflatten_dict(arrays.read_npz(data), sep="/")
+        if jax.tree.map(np.shape, params) != _shapes(network):
+            raise ValueError("these weights do not fit the IMP network")
+    return Model(folder.resolve().name, network, params, config, record["training"])
+
+
+def for_method(method: str, model: Model | files.Path) -> Model:
+    """The model, loaded if need be, which must be one that this method of `construct` runs."""
+    loaded = model if isinstance(model, Model) else load_model(model)
+    if loaded.config.method != method:
+        raise ValueError(
+            f"model {loaded.name} is of another kind: use the method {loaded.config.method}"
+        )
+    return loaded

@@ -1,0 +1,87 @@
+"""The optimiser and the initial weights."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+
+from imp_jax.networks.algorithm import Params
+from imp_jax.networks.imp import IMP
+from imp_jax.training.config import IMPConfig
+
+# The v2c sum grows to N and would swamp a node's own features once they are normalised.
+_V2C_SCALE = 1 / 16
+
+
+class Weights(NamedTuple):
+    params: Params
+    opt_state: optax.OptState
+    average: Params  # a moving average of params
+
+
+def _name(path: tuple[jax.tree_util.DictKey, ...]) -> str:
+    return "/".join(str(part.key) for part in path)
+
+
+def _is_v2c_sum(params: Params) -> Params:
+    return jax.tree.map_with_path(lambda path, _: "v2c_neighbours" in _name(path), params)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 2))
+def fresh_params(network: IMP, key: jax.Array, rescale: bool) -> Params:
+    """Rescaling changes where training starts, and not the functions that the network can be."""
+    params = network.initial_params(key)
+    if not rescale:
+        return params
+
+    def scaled(path: tuple[jax.tree_util.DictKey, ...], x: jax.Array) -> jax.Array:
+        name = _name(path)
+        if "v2c_neighbours" in name:
+            return x * _V2C_SCALE
+        if "type_table" in name:
+            return x * 0.2
+        if "local_y/kernel" in name:
+            return x * 0.3
+        # Steep steps at four places along j / N, so that neighbouring positions differ.
+        slopes = jnp.resize(jnp.array([4.0, -4.0, 4.0, -4.0]), x.shape)
+        if "local_c/kernel" in name:
+            return slopes
+        if "local_c/bias" in name:
+            return -slopes * (jnp.arange(len(x)) + 0.5) / len(x)
+        return x
+
+    return jax.tree.map_with_path(scaled, params)
+
+
+def muon(rate: optax.Schedule, weight_decay: float = 0.0) -> optax.GradientTransformation:
+    """Muon on the hidden matrices, and Adam on the rest."""
+
+    def hidden_matrices(params: Params) -> Params:
+        matrix = optax.contrib.MuonDimensionNumbers()
+        return jax.tree.map(lambda x: matrix if x.ndim == 2 and min(x.shape) > 8 else None, params)
+
+    return optax.contrib.muon(
+        rate,
+        weight_decay=weight_decay,
+        consistent_rms=0.2,
+        muon_weight_dimension_numbers=hidden_matrices,
+    )
+
+
+def make(config: IMPConfig, steps: int) -> optax.GradientTransformation:
+    rate = optax.linear_schedule(config.learning_rate, config.final_learning_rate, steps)
+    core = muon(rate) if config.optimizer == "muon" else optax.adam(rate)
+    # Scaling both the gradient and the step equals training v2c weights 16 times as large.
+    shrink = optax.masked(optax.scale(_V2C_SCALE if config.rescale else 1), _is_v2c_sum)
+    return optax.chain(shrink, optax.clip_by_global_norm(1.0), core, shrink)
+
+
+def apply(
+    optimizer: optax.GradientTransformation, weights: Weights, gradient: Params, decay: float
+) -> Weights:
+    updates, opt_state = optimizer.update(gradient, weights.opt_state, weights.params)
+    params = optax.apply_updates(weights.params, updates)
+    average = optax.incremental_update(params, weights.average, 1 - decay) if decay else params
+    return Weights(params, opt_state, average)

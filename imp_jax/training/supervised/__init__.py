@@ -1,0 +1,1 @@
+"""The universal model's teacher and data."""

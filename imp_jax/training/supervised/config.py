@@ -1,0 +1,47 @@
+"""What a run of the universal pipeline is. The defaults made the shipped model."""
+
+import dataclasses
+from typing import Any
+
+from imp_jax.codes import limits
+from imp_jax.training.config import Config, field
+
+
+@dataclasses.dataclass(frozen=True)
+class UniversalConfig(Config):
+    """docs/universal.md describes each field."""
+
+    method = page = "universal"
+
+    kind: str = field("universal", "universal")
+    seed: int = field(0, 0, limits.MAX_SEED)
+    lengths: tuple[int, ...] = field((32, 64, 128, 256, 512, 1024), 16, 1024)
+
+    shards: int = field(104, 1, 10**5)
+    failures: int = field(280, 30, 10**6)
+    least_fer: float = field(2e-4, 1e-7, 0.1)
+
+    updates: int = field(32000, 1, 10**8)
+    batch_size: int = field(8, 1, 65536)
+    learning_rate: float = field(5e-3, 0, 1)
+    weight_decay: float = field(0.15, 0, 10)
+    width: int = field(32, 8, 512)
+    layers: int = field(2, 1, 8)
+    save_every: int = field(500, 1, 10**8)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len({limits.block_length(n) for n in self.lengths}) < len(self.lengths):
+            raise ValueError(f"lengths = {self.lengths}: must not repeat")
+
+    @property
+    def learned_by(self) -> str:
+        return "supervision"
+
+    def trained_on(self) -> list[str]:
+        return [f"random cases, N={min(self.lengths)} to {max(self.lengths)}"]
+
+    def network(self) -> Any:
+        from imp_jax.networks.universal.network import UniversalIMP
+
+        return UniversalIMP(self.width, self.layers)

@@ -1,0 +1,66 @@
+"""Training the universal model: the teacher labels states, and the network learns from them."""
+
+import pathlib
+import time
+from typing import Any
+
+import jax
+import numpy as np
+
+from imp_jax.decoding.native import binding
+from imp_jax.networks.algorithm import Params
+from imp_jax.training.learner import Bar, Learner, Metrics, Row
+from imp_jax.training.supervised import examples, shards, update
+from imp_jax.training.supervised.config import UniversalConfig
+from imp_jax.training.supervised.examples import Example
+from imp_jax.training.supervised.update import State
+
+
+class SupervisedLearner(Learner):
+    def __init__(self, config: UniversalConfig, start: None) -> None:
+        if not binding.available():
+            raise ValueError(f"the universal model's teacher cannot run, as {binding.MISSING}")
+        if jax.process_count() > 1:
+            raise ValueError("the universal model trains in one process: do not join other hosts")
+        self.config, self.steps, self.report_every = config, config.updates, config.save_every
+        self._examples: dict[int, list[Example]] = {n: [] for n in config.lengths}
+        self._cases, self._teacher_seconds = 0, 0.0
+
+    def template(self) -> State:
+        return jax.eval_shape(self.init)
+
+    def init(self) -> State:
+        return update.init(self.config)
+
+    def prepare(self, folder: pathlib.Path, bar: Bar) -> float:
+        started = time.monotonic()
+        for shard in bar(range(self.config.shards), "teaching"):
+            found, seconds = shards.read_or_make(folder / "lessons", self.config, shard)
+            self._cases += len(found)
+            self._teacher_seconds += seconds
+            for trajectory in found:
+                self._examples[trajectory.request.n] += examples.of_trajectory(trajectory)
+        # The shards hold their own times, whichever run made them.
+        return time.monotonic() - started
+
+    def step(self, state: State, done: int) -> tuple[State, Metrics]:
+        config, rng = self.config, np.random.default_rng([self.config.seed, done])
+        # Fewer states of longer codes, which cost more and hold more bits to learn from.
+        batches = [
+            examples.batch(rng, each, max(1, round(config.batch_size * (128 / n) ** 0.6)))
+            for n, each in self._examples.items()
+            if each
+        ]
+        state, loss = update.update(config, state, batches)
+        return state, {"loss": loss}
+
+    def report(self, state: State, done: int, means: Row) -> tuple[State, Row]:
+        counts = {"cases": self._cases, "states": sum(map(len, self._examples.values()))}
+        return state, {"updates": done, **counts, **means, "teacher_seconds": self._teacher_seconds}
+
+    def params(self, state: State) -> Params:
+        return state.params
+
+    def record(self, state: State, row: Row) -> dict[str, Any]:
+        counts = {name: int(row[name]) for name in ("cases", "states", "updates")}
+        return counts | {"seconds": round(row["teacher_seconds"] + row["seconds"], 1)}

@@ -1,0 +1,66 @@
+import csv
+import dataclasses
+
+import pytest
+from matplotlib.figure import Figure
+
+from imp_jax.formats import plots, results
+
+ROW = results.Result(
+    "a",
+    -1.0,
+    2.5,
+    8,
+    1000,
+    10,
+    0.01,
+    0.005,
+    0.02,
+    64,
+    32,
+    "4:0x3",
+    "c1",
+    "min_sum",
+    "screened",
+    0,
+    10,
+    1,
+    10**8,
+)
+LABELS = ["=1+1", "a_b$c", "$\\frac$", "_hidden", "'quoted", "@x", "-1", 'a,"b"\nc', "é"]
+
+
+def test_labels_stay_text_in_csv(tmp_path):
+    rows = [dataclasses.replace(ROW, code=label) for label in LABELS]
+    results.write_results(tmp_path / "a.csv", rows)
+    assert results.read_results(tmp_path / "a.csv") == rows
+    with open(tmp_path / "a.csv", newline="", encoding="utf-8") as file:
+        assert not any(row["code"][0] in "=+-@" for row in csv.DictReader(file))
+
+
+def test_labels_stay_text_in_plots_and_bounds_are_marked(tmp_path):
+    bound = dataclasses.replace(
+        ROW, code="=1+1", snr_db=5.0, errors=0, fer=0.0, fer_low=0.0, fer_high=0.003
+    )
+    figure = Figure()
+    plots.draw_fer(
+        axes := figure.subplots(), [*(dataclasses.replace(ROW, code=x) for x in LABELS), bound]
+    )
+    plots.save(figure, tmp_path / "a.png")
+    shown = [text.get_text() for text in axes.get_legend().get_texts()]
+    assert shown == [*(x.replace("\n", " ") for x in LABELS), "95% upper bound"]
+    assert any(
+        line.get_marker() == "v" and line.get_xydata().tolist() == [[5, 0.003]]
+        for line in axes.lines
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [(",1000,", ",many,", "frames"), ("100000000,1", "100000000,2", "later")],
+)
+def test_damaged_tables(tmp_path, old, new, cause):
+    results.write_results(path := tmp_path / "a.csv", [ROW])
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(ValueError, match=cause):
+        results.read_results(path)

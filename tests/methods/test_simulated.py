@@ -1,0 +1,98 @@
+import numpy as np
+
+from imp_jax import PolarCode, construct, estimate_fer
+from imp_jax.codes.request import Request
+from imp_jax.methods import genalg, search, tabular_rl
+from imp_jax.simulation.timed import Clock
+from tests import reference
+from tests.helpers import CRC4, needs_kernel, noisy, nr_code
+
+CASE = {"crc": CRC4, "list_size": 8, "snr_db": -0.5}
+
+
+def interrupt_after(calls):
+    """Ctrl-C after so much work, which unlike a time budget is the same on every machine."""
+    seen = iter(range(10**9))
+
+    def progress(share, status):
+        if next(seen) == calls:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def beats_5g(code, factor):
+    ours, theirs = (
+        estimate_fer(c, -0.5, list_size=8, min_errors=1500) for c in (code, nr_code(64, 32))
+    )
+    return ours.fer < factor * theirs.fer
+
+
+@needs_kernel
+def test_search_returns_a_checked_gain_on_ctrl_c():
+    code = construct(64, 32, method="search", seconds=600, progress=interrupt_after(15_000), **CASE)
+    assert beats_5g(code, 0.8)
+    assert code.provenance["check"]["found"] <= code.provenance["check"]["start"]
+    assert code.provenance["frames"] > 0
+
+
+@needs_kernel
+def test_search_keeps_its_start_when_fresh_noise_disagrees(monkeypatch):
+    bad = PolarCode(64, range(32, 64), CRC4)
+    monkeypatch.setattr(search._Search, "climb", lambda self: setattr(self, "best", bad))
+    code = construct(64, 32, method="search", seconds=600, **CASE | {"snr_db": -2})
+    assert code != bad
+    assert code.provenance["check"]["found"] > code.provenance["check"]["start"]
+
+
+@needs_kernel
+def test_a_race_finds_the_better_code():
+    request = Request(64, 32, **CASE, seconds=600)
+    state = search._Search(request, Clock(request), [PolarCode(64, range(32, 64), CRC4)], None)
+    assert state.race([PolarCode(64, range(32), CRC4), nr_code(64, 32)], 200)
+    assert state.best == nr_code(64, 32)
+    assert not state.race([PolarCode(64, range(32, 64), CRC4)], 200)
+
+
+def test_a_generation_is_parents_mutants_and_crossovers():
+    rng = np.random.default_rng(0)
+    parents = [rng.permutation(32) < 12 for _ in range(5)]
+    generation = genalg.next_generation(rng, parents)
+    assert [int(mask.sum()) for mask in generation] == [12] * 20
+    assert [int((a != b).sum()) for a, b in zip(parents * 2, generation, strict=False)] == [
+        0
+    ] * 5 + [2] * 5
+    crossed = np.concatenate([parents[0][:16], parents[1][16:]])
+    assert (crossed != generation[10]).sum() == abs(crossed.sum() - 12)
+
+
+@needs_kernel
+def test_genalg_beats_5g():
+    code = construct(64, 32, method="genalg", generations=150, seconds=600, **CASE)
+    assert code.provenance["generations"] == 150
+    assert beats_5g(code, 0.9)
+
+
+def test_drop_positions_against_the_slow_decoder():
+    rng = np.random.default_rng(0)
+    llr, info = noisy(rng, 40, 8, mean=1), rng.random((40, 8)) < 0.7
+    expected = []
+    for row, mask in zip(llr, info, strict=True):
+        paths, dropped = [(0, ())], 8
+        for i in range(8):
+            paths = sorted(
+                (metric + max((2 * bit - 1) * reference.bit_llr(row, past, False), 0), (*past, bit))
+                for metric, past in paths
+                for bit in range(1 + mask[i])
+            )[:2]
+            dropped = min(dropped, 8 if any(not any(past) for _, past in paths) else i)
+        expected.append(dropped)
+    assert len(set(expected)) > 3
+    assert tabular_rl.drop_positions(llr.T, info.T, 2).tolist() == expected
+
+
+def test_tabular_rl_learns_the_best_sc_code():
+    code = construct(
+        8, 4, list_size=1, snr_db=-1, method="tabular_rl", episodes=30_000, seconds=600
+    )
+    assert code.info == (3, 5, 6, 7)

@@ -1,0 +1,143 @@
+import jax
+import numpy as np
+import pytest
+
+from imp_jax import IMP, PolarCode, pccmp_graph
+from imp_jax.methods import neighbourhood
+from imp_jax.networks import algorithm
+from imp_jax.networks.graph import EdgeType
+
+
+@pytest.fixture(scope="module")
+def params():
+    # Random biases too, or a term that should be absent would go unnoticed.
+    shapes = jax.eval_shape(lambda: IMP().initial_params(jax.random.key(0)))
+    rng = np.random.default_rng(0)
+    return jax.tree.map(lambda x: (0.3 * rng.standard_normal(x.shape)).astype(np.float32), shapes)
+
+
+def paper_priorities(params, mask, snr_db, theta):
+    """The paper's equations, one node at a time."""
+    p, n = jax.tree.map(lambda x: np.asarray(x, float), params["params"]), len(mask)
+    nodes = [(side, i) for side in "yc" for i in range(n)]
+    incoming = {node: {} for node in nodes}
+    for i in range(n):
+        for j in range(n):
+            if i & j == j:
+                incoming["c", j].setdefault("v2c", []).append(("y", i))
+                incoming["y", i].setdefault("c2v", []).append(("c", j))
+            if i < j:
+                incoming["c", j].setdefault("c2c", []).append(("c", i))
+    h = {}
+    for side, i in nodes:
+        x, kind = (snr_db, 0) if side == "y" else (i / n, 1 if mask[i] else 2)
+        local = p[f"local_{side}"]
+        h[side, i] = np.concatenate(
+            [np.tanh(local["kernel"][0] * x + local["bias"]), p["type_table"][kind]]
+        )
+    for layer in (p[f"iteration_{m}"] for m in range(3)):
+        new = {}
+        for node in nodes:
+            total = 0
+            for kind, senders in incoming[node].items():
+                g = sum(h[v] for v in senders) / (1 if kind == "v2c" else len(senders))
+                w = np.vstack(
+                    [layer[f"{kind}_own"]["kernel"], layer[f"{kind}_neighbours"]["kernel"]]
+                )
+                total = total + np.concatenate([h[node], g]) @ w + layer[f"{kind}_own"]["bias"]
+            new[node] = np.maximum(total / np.linalg.norm(total), 0)
+        h = new
+    g_c, g_y = (
+        np.tanh(sum(h[s, i] for i in range(n)) / n @ p[f"pool_{s}"]["kernel"]) for s in "cy"
+    )
+    first, z = np.vstack([p["mlp_0"]["kernel"], p["mlp_0_shared"]["kernel"]]), []
+    for j in range(n):
+        x = np.concatenate([h["c", j], g_c, g_y, [theta]]) @ first + p["mlp_0_shared"]["bias"]
+        for name in ("mlp_1", "mlp_2"):
+            x = np.maximum(x, 0) @ p[name]["kernel"] + p[name]["bias"]
+        z.append(x[0])
+    return np.array(z)
+
+
+def test_parameter_count(params):
+    assert sum(x.size for x in jax.tree.leaves(params)) == 75_109
+
+
+def test_graph_is_the_papers_drawing():
+    graph = pccmp_graph([False, True, False, True], 1.5, edges="paper")
+    edges = {kind: set() for kind in EdgeType}
+    for kind, sender, receiver in zip(
+        graph.edges.tolist(), graph.senders.tolist(), graph.receivers.tolist(), strict=True
+    ):
+        edges[kind].add((sender, receiver))
+    drawn = {(0, 4), (1, 4), (2, 4), (3, 4), (2, 6), (3, 6), (1, 5), (3, 5), (3, 7)}
+    assert edges[EdgeType.V2C] == drawn == {(b, a) for a, b in edges[EdgeType.C2V]}
+    assert edges[EdgeType.C2C] == {(4, 5), (4, 6), (4, 7), (5, 6), (5, 7), (6, 7)}
+    assert graph.nodes["type"].tolist() == [0, 0, 0, 0, 2, 1, 2, 1]
+    assert graph.nodes["feature"][:, 0].tolist() == [1.5] * 4 + [0, 0.25, 0.5, 0.75]
+    assert (graph.n_node.item(), graph.n_edge.item()) == (8, 24)
+
+
+@pytest.mark.parametrize(("n", "edges"), [(2, "none"), (16, "none"), (128, "none"), (16, "paper")])
+def test_equals_the_papers_equations(params, n, edges):
+    masks, snrs, thetas = (
+        np.random.default_rng(n).random((n, 2)) < 0.6,
+        np.array([-1.0, 0.5]),
+        np.array([1, 0.25]),
+    )
+    z = jax.jit(IMP().apply)(params, pccmp_graph(masks, snrs, thetas, edges=edges))
+    for i in range(2):
+        np.testing.assert_allclose(
+            z[:, i], paper_priorities(params, masks[:, i], snrs[i], thetas[i]), atol=2e-4
+        )
+
+
+def test_butterflies_of_three_stages():
+    from imp_jax.networks import aggregation
+
+    x, index = np.random.default_rng(0).random((2048, 2), np.float32), np.arange(2048)
+    subset, earlier = index[:, None] & index == index, np.tri(2048, k=-1)
+    messages = aggregation.by_butterflies(x, x)
+    np.testing.assert_allclose(messages[EdgeType.V2C].value, subset.T @ x, rtol=1e-4)
+    np.testing.assert_allclose(
+        messages[EdgeType.C2V].value, subset @ x / subset.sum(1)[:, None], rtol=1e-4
+    )
+    np.testing.assert_allclose(
+        messages[EdgeType.C2C].value, earlier @ x / index.clip(1)[:, None], rtol=1e-4
+    )
+
+
+def test_other_edges_are_really_used(params):
+    dense, sparse = (
+        jax.jit(IMP().apply)(params, pccmp_graph(np.ones(8), 0.0, edges=e))
+        for e in ("paper", "sparse")
+    )
+    assert abs(dense - sparse).max() > 1e-3
+
+
+def test_gradient_is_finite_where_the_norm_is_zero(params):
+    gradient = jax.jit(jax.grad(lambda p: IMP().apply(p, pccmp_graph(np.ones(4), 0.0)).sum()))
+    assert all(
+        np.isfinite(x).all() for x in jax.tree.leaves(gradient(jax.tree.map(np.zeros_like, params)))
+    )
+
+
+@pytest.mark.parametrize(("k", "already"), [(3, 0), (7, 0), (8, 0), (3, 2)])
+def test_algorithm_1_step_by_step(params, k, already):
+    start = np.arange(8) >= already
+    mask = start.copy()
+    for t in range(already, 8 - k):
+        z = paper_priorities(params, mask, -1.0, 1 - t / (8 - k))
+        mask[max(np.flatnonzero(mask), key=z.__getitem__)] = False
+    np.testing.assert_array_equal(algorithm.imp_algorithm(IMP(), params, start, -1.0, k), mask)
+
+
+def test_neighbours_are_the_codes_of_the_papers_five_snrs():
+    designs = {-1.5: 0, -1.4: 1, -1.3: 2, -1.2: 2, -1.1: 3}
+    found = neighbourhood.neighbours(lambda snr: PolarCode(4, [designs[round(snr, 1)]]), -1.3)
+    assert {code.info[0]: snr for code, snr in found.items()} == {
+        0: -1.5,
+        1: -1.4,
+        2: -1.3,
+        3: -1.1,
+    }

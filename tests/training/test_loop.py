@@ -1,0 +1,141 @@
+import csv
+import dataclasses
+import shutil
+import time
+
+import jax
+import numpy as np
+import pytest
+
+from imp_jax import construct, load_model, train
+from imp_jax.cli.train import load_config
+from imp_jax.training import presets, workdirs
+from tests.helpers import ROOT, finish, start, start_pair
+
+TINY = ROOT / "experiments/configs/tiny.py"
+CONFIG = presets.as_config(load_config(str(TINY)))
+pytestmark = pytest.mark.xdist_group("training")
+
+
+def metrics(folder):
+    with open(folder / "metrics.csv") as file:
+        return [
+            {k: float(v) for k, v in row.items() if k != "seconds"} for row in csv.DictReader(file)
+        ]
+
+
+def assert_same_run(a, b):
+    assert metrics(a) == metrics(b)
+    jax.tree.map(np.testing.assert_array_equal, load_model(a).params, load_model(b).params)
+
+
+def kill_after_a_checkpoint(processes, folder):
+    while not (folder / "checkpoints/10").exists():
+        assert processes[0].poll() is None, processes[0].communicate()[0]
+        time.sleep(0.01)
+    for process in reversed(processes):
+        process.kill()
+        process.communicate()
+    assert not (folder / f"checkpoints/{CONFIG.iterations}").exists()
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    train(CONFIG, folder)
+    return folder
+
+
+def test_training_learns_and_keeps_the_best_model(unbroken):
+    rows, model = metrics(unbroken), load_model(unbroken)
+    assert rows[-1]["margin_loss"] < rows[0]["margin_loss"]
+    assert model.training["validation_fer_ratio"] == pytest.approx(
+        min(r["fer_ratio"] for r in rows), abs=1e-4
+    )
+    assert model.training["validation_fer_ratio"] < 1.2
+    assert any(path.stat().st_size > 500 for path in (unbroken / "tensorboard").iterdir())
+
+
+def test_a_killed_run_resumes_to_the_same_weights(unbroken, tmp_path):
+    kill_after_a_checkpoint(
+        [start(["train", f"--config={TINY}", f"--workdir={tmp_path}"])], tmp_path
+    )
+    (tmp_path / "checkpoints/partial/state").mkdir(parents=True, exist_ok=True)
+    train(CONFIG, tmp_path)
+    assert_same_run(unbroken, tmp_path)
+
+
+@pytest.mark.parametrize("damage", ["cut", "flip", "empty"])
+def test_a_damaged_checkpoint_is_named_and_the_one_before_is_used(unbroken, tmp_path, damage):
+    folder = shutil.copytree(unbroken, tmp_path / "run")
+    found = [path for path in (folder / "checkpoints/30").rglob("*") if path.is_file()]
+    largest = max(found, key=lambda path: path.stat().st_size)
+    data = largest.read_bytes()
+    middle = len(data) // 2
+    largest.write_bytes(
+        data[:middle] if damage == "cut" else data[:middle] + bytes(64) + data[middle + 64 :]
+    )
+    for path in found if damage == "empty" else ():
+        path.unlink()
+    with pytest.warns(UserWarning, match="checkpoints/30 is damaged"):
+        train(CONFIG, folder)
+    assert_same_run(unbroken, folder)
+
+
+def test_another_runs_folder_is_refused_untouched(unbroken, tmp_path):
+    def snapshot():
+        return {path: path.stat().st_mtime_ns for path in unbroken.rglob("*")}
+
+    before = snapshot()
+    with pytest.raises(ValueError, match="seed = 0, not 1"):
+        train(dataclasses.replace(CONFIG, seed=1), unbroken)
+    with workdirs.claim(unbroken, CONFIG), pytest.raises(ValueError, match="in use"):
+        train(CONFIG, unbroken)
+    assert snapshot() == before
+    (tmp_path / "metrics.csv").write_text("mine")
+    with pytest.raises(ValueError, match=r"holds metrics\.csv"):
+        train(CONFIG, tmp_path)
+
+
+def test_damaged_weights_are_named(unbroken, tmp_path):
+    folder = shutil.copytree(unbroken, tmp_path / "run")
+    (weights,) = folder.glob("weights-*.npz")
+    weights.write_bytes(weights.read_bytes()[:-1])
+    with pytest.raises(ValueError, match=f"{weights.name}: damaged"):
+        load_model(folder)
+
+
+def assert_nearly_the_same_start(folder, unbroken):
+    # Only the order of float sums differs, and training takes a while to magnify that.
+    assert metrics(folder)[0] == pytest.approx(metrics(unbroken)[0], rel=0.02)
+    assert metrics(folder)[-1]["iteration"] == CONFIG.iterations
+
+
+def test_four_devices_and_the_lax_back_end_train_alike(unbroken, tmp_path):
+    finish(
+        start(
+            ["train", f"--config={TINY}", f"--workdir={tmp_path}", "--config.backend=lax"],
+            devices=4,
+        )
+    )
+    assert_nearly_the_same_start(tmp_path, unbroken)
+
+
+def test_two_processes_resume_after_one_is_killed(unbroken, tmp_path):
+    line = ["train", f"--config={TINY}", f"--workdir={tmp_path}"]
+    kill_after_a_checkpoint(start_pair(line), tmp_path)
+    seconds = (tmp_path / "metrics.csv").read_text().splitlines()[1]
+    finish(*start_pair(line))
+    assert (tmp_path / "metrics.csv").read_text().splitlines()[1] == seconds
+    assert_nearly_the_same_start(tmp_path, unbroken)
+
+
+def test_fine_tuning_moves_a_model_to_a_new_code(unbroken, monkeypatch):
+    # The tiny run's settings, so that its compiled programs serve again.
+    monkeypatch.setitem(presets.PRESETS, "fine_tune", dataclasses.asdict(CONFIG))
+    code = construct(
+        16, 8, crc="2:0x3", list_size=2, snr_db=2, method="imp_fine_tuned", model=unbroken
+    )
+    assert code.provenance["episodes"] == 90
+    assert 0 not in code.info
+    assert 15 in code.info
