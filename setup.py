@@ -1,6 +1,7 @@
 """Builds the native kernel. It is optional: without a compiler, the package runs on lax."""
 
 import glob
+import os
 
 import setuptools
 
@@ -16,4 +17,6 @@ setuptools.setup(
             optional=True,
         )
     ]
+    # MSVC, which setuptools takes on Windows, cannot compile it.
+    * (os.name != "nt")
 )

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from absl import flags
 
 import imp_jax
-from imp_jax.cli import shell
+from imp_jax.cli import runtime, shell
+from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.formats import results
 from imp_jax.formats.points import Point
@@ -46,16 +46,17 @@ VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
+_FLAGS = (
+    Flag("variants", list, "Which to train.", list(VARIANTS)),
+    Flag("seed", int, "The training seed.", 0),
+    Flag("workdir", str, "The folder for the runs and their results.", "runs/ablation"),
+)
+
+
 def main(arguments: Sequence[str]) -> None:
-    values = flags.FlagValues()
-    flags.DEFINE_list("variants", list(VARIANTS), "Which to train.", values)
-    flags.DEFINE_integer("seed", 0, "The training seed.", flag_values=values)
-    flags.DEFINE_string(
-        "workdir", "runs/ablation", "The folder for the runs and their results.", values
-    )
-    shell.parse(values, arguments, __doc__)
+    values, _ = shell.parse(_FLAGS, arguments, __doc__)
     names = [limits.one_of("variant", name, VARIANTS) for name in values.variants]
-    shell.start_jax()
+    runtime.start_jax()
 
     def rated(label: str, **method: Any) -> list[results.Result]:
         codes = [

@@ -22,6 +22,7 @@ from absl import flags
 import imp_jax
 from experiments import peers
 from imp_jax.cli import shell
+from imp_jax.cli.shell import Flag
 from imp_jax.codes import channel, limits
 from imp_jax.decoding import lax_decoder
 from imp_jax.decoding.native import binding
@@ -192,12 +193,15 @@ def _gradient(_: flags.FlagValues) -> None:
 _PARTS = {"construct": _construct, "decode": _decode, "simulate": _simulate, "gradient": _gradient}
 
 
+_FLAGS = (
+    Flag("aff3ct", str, "The path of an AFF3CT 3 program."),
+    Flag("sionna_python", str, "The Python of a venv that has Sionna 2."),
+    Flag("parts", list, "What to measure.", list(_PARTS)),
+)
+
+
 def main(arguments: Sequence[str]) -> None:
-    values = flags.FlagValues()
-    flags.DEFINE_string("aff3ct", None, "The path of an AFF3CT 3 program.", values)
-    flags.DEFINE_string("sionna_python", None, "The Python of a venv that has Sionna 2.", values)
-    flags.DEFINE_list("parts", list(_PARTS), "What to measure.", values)
-    shell.parse(values, arguments, __doc__)
+    values, _ = shell.parse(_FLAGS, arguments, __doc__)
     parts = [limits.one_of("part", part, _PARTS) for part in values.parts]
     _use_cores(1)
     kernel = binding.isa() if binding.available() else "not built"

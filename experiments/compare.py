@@ -9,13 +9,12 @@ import pathlib
 import sys
 from collections.abc import Sequence
 
-from absl import flags
-
 from experiments.figures import Curve, Panel
 from experiments.panels import EFFORTS, panel_code, panel_rows
 from experiments.reproduce import ratio_text
 from experiments.store import PUBLISHED, Store
-from imp_jax.cli import shell
+from imp_jax.cli import runtime, shell
+from imp_jax.cli.shell import Flag
 from imp_jax.methods.registry import METHODS
 from imp_jax.simulation.timed import DEFAULT_SECONDS
 
@@ -29,11 +28,12 @@ def _curve(method: str) -> Curve:
     return Curve(method, method, {"model": "p128_k64_l8"} if method.startswith("imp") else {})
 
 
+_FLAGS = (Flag("out", str, "The folder; by default experiments/results/methods."),)
+
+
 def main(arguments: Sequence[str]) -> None:
-    values = flags.FlagValues()
-    flags.DEFINE_string("out", None, "The folder; by default experiments/results/methods.", values)
-    shell.parse(values, arguments, __doc__)
-    shell.start_jax()
+    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    runtime.start_jax()
     methods = dict.fromkeys(["nr", *(name for name in METHODS if name != "dynamic_rm_swapped")])
     panel = Panel("methods", 128, 64, 8, (0.0,), tuple(map(_curve, methods)))
     effort = dataclasses.replace(EFFORTS["published"], seconds=DEFAULT_SECONDS)

@@ -18,11 +18,11 @@ import jax
 import jax.numpy as jnp
 import jraph
 import numpy as np
-from absl import flags
 from scipy import optimize
 
 from experiments.store import PUBLISHED
-from imp_jax.cli import shell
+from imp_jax.cli import runtime, shell
+from imp_jax.cli.shell import Flag
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.formats import files
@@ -102,12 +102,15 @@ def fit(found: Sequence[examples.Example]) -> tuple[np.ndarray, float]:
     return best.x.reshape(_SHAPE), float(best.fun)
 
 
+_FLAGS = (
+    Flag("shards", str, "The folder of shards. Missing ones are made."),
+    Flag("count", int, "How many to fit to.", 8),
+)
+
+
 def main(arguments: Sequence[str]) -> None:
-    values = flags.FlagValues()
-    flags.DEFINE_string("shards", None, "The folder of shards. Missing ones are made.", values)
-    flags.DEFINE_integer("count", 8, "How many to fit to.", 1, None, values)
-    shell.parse(values, arguments, __doc__, required=("shards",))
-    shell.start_jax()
+    values, _ = shell.parse(_FLAGS, arguments, __doc__, required=("shards",))
+    runtime.start_jax()
     found = [
         example
         for shard in range(values.count)

@@ -10,14 +10,14 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from absl import flags
 from matplotlib.figure import Figure
 
 import imp_jax
 from experiments.figures import FIGURES, Panel
 from experiments.panels import EFFORTS, Effort, panel_code, panel_rows
 from experiments.store import PUBLISHED, Store
-from imp_jax.cli import shell
+from imp_jax.cli import runtime, shell
+from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits, parse_crc
 from imp_jax.formats import plots
@@ -106,21 +106,24 @@ def reproduce(
     plots.save(figure, store.folder / f"{name}.png")
 
 
-def main(arguments: Sequence[str]) -> None:
-    values = flags.FlagValues()
-    flags.DEFINE_list("figure", None, f"all, or some of {', '.join(FIGURES)}.", values)
-    flags.DEFINE_enum("budget", "published", EFFORTS, "How much to simulate.", values)
-    flags.DEFINE_string(
+_FLAGS = (
+    Flag("figure", list, f"all, or some of {', '.join(FIGURES)}."),
+    Flag("budget", str, "How much to simulate: quick, published or paper.", "published"),
+    Flag(
         "out",
-        None,
+        str,
         "The folder; by default experiments/results/figures, or runs/BUDGET for other budgets.",
-        values,
-    )
-    flags.DEFINE_bool("redraw", False, "Only draw what is stored, and never simulate.", values)
-    flags.DEFINE_multi_string(
-        "supply", [], "PANEL=FILE adds your own code to a panel, such as fig4_l8.", values
-    )
-    shell.parse(values, arguments, __doc__, required=("figure",))
+    ),
+    Flag("redraw", bool, "Only draw what is stored, and never simulate.", False),
+    Flag(
+        "supply", shell.REPEATED, "PANEL=FILE adds your own code to a panel, such as fig4_l8.", []
+    ),
+)
+
+
+def main(arguments: Sequence[str]) -> None:
+    values, _ = shell.parse(_FLAGS, arguments, __doc__, required=("figure",))
+    limits.one_of("budget", values.budget, EFFORTS)
     names = ["fig" * name.isdigit() + name for name in values.figure]
     names = (
         list(FIGURES) if names == ["all"] else [limits.one_of("figure", x, FIGURES) for x in names]
@@ -134,7 +137,7 @@ def main(arguments: Sequence[str]) -> None:
         PUBLISHED / "figures" if values.budget == "published" else f"runs/{values.budget}"
     )
     store = Store(pathlib.Path(folder), simulate=not values.redraw)
-    shell.start_jax()
+    runtime.start_jax()
     for name in names:
         reproduce(name, store, EFFORTS[values.budget], supplied)
         print(f"wrote {store.folder / name}.png")

@@ -12,14 +12,13 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from absl import flags
-
 import imp_jax
 from experiments import formula, held_out
 from experiments.store import Store
 from experiments.universal_tables import Outcome, tables
 from imp_jax.analysis import nr
-from imp_jax.cli import shell
+from imp_jax.cli import runtime, shell
+from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.polar import PolarCode
@@ -78,17 +77,20 @@ def measure(store: Store, request: Request, names: Sequence[str]) -> Outcome:
     return Outcome(request, rows)
 
 
+_FLAGS = (
+    Flag("out", str, "The folder; by default the published one."),
+    Flag("methods", list, "Which to run; the tables need all.", list(METHODS)),
+    Flag("parts", int, "Split the cases into this many.", 1),
+    Flag("part", int, "Which of those to run.", 0),
+    Flag("redraw", bool, "Only print the tables, from what is stored.", False),
+)
+
+
 def main(arguments: Sequence[str]) -> None:
-    values = flags.FlagValues()
-    flags.DEFINE_string("out", None, "The folder; by default the published one.", values)
-    flags.DEFINE_list("methods", list(METHODS), "Which to run; the tables need all.", values)
-    flags.DEFINE_integer("parts", 1, "Split the cases into this many.", 1, None, values)
-    flags.DEFINE_integer("part", 0, "Which of those to run.", flag_values=values)
-    flags.DEFINE_bool("redraw", False, "Only print the tables, from what is stored.", values)
-    shell.parse(values, arguments, __doc__)
+    values, _ = shell.parse(_FLAGS, arguments, __doc__)
     names = [limits.one_of("method", name, METHODS) for name in values.methods]
-    part = limits.integer("part", values.part, 0, values.parts - 1)
-    shell.start_jax()
+    part = limits.integer("part", values.part, 0, limits.integer("parts", values.parts, 1, 100) - 1)
+    runtime.start_jax()
     store = Store(pathlib.Path(values.out or held_out.FOLDER), simulate=not values.redraw)
     cases = [*held_out.read(held_out.CASES), *held_out.read(held_out.LONG_CASES)]
     outcomes = [measure(store, request, names) for request in cases[part :: values.parts]]

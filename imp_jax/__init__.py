@@ -4,17 +4,20 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from imp_jax.codes.crc import CRC
-    from imp_jax.codes.encoder import encode, transmit
-    from imp_jax.codes.polar import PolarCode
-    from imp_jax.decoding.api import decode
-    from imp_jax.formats.code_files import read_code, write_code
-    from imp_jax.methods.registry import construct
-    from imp_jax.networks.graph import pccmp_graph
-    from imp_jax.networks.imp import IMP
-    from imp_jax.simulation.fer import estimate_fer
-    from imp_jax.training import train, train_config
-    from imp_jax.training.models import load_model
+    from imp_jax.codes.crc import CRC as CRC
+    from imp_jax.codes.encoder import encode as encode
+    from imp_jax.codes.encoder import transmit as transmit
+    from imp_jax.codes.polar import PolarCode as PolarCode
+    from imp_jax.decoding.api import decode as decode
+    from imp_jax.formats.code_files import read_code as read_code
+    from imp_jax.formats.code_files import write_code as write_code
+    from imp_jax.methods.registry import construct as construct
+    from imp_jax.networks.graph import pccmp_graph as pccmp_graph
+    from imp_jax.networks.imp import IMP as IMP
+    from imp_jax.simulation.fer import estimate_fer as estimate_fer
+    from imp_jax.training.api import train as train
+    from imp_jax.training.api import train_config as train_config
+    from imp_jax.training.models import load_model as load_model
 
 __version__ = "0.1.0"
 
@@ -35,22 +38,7 @@ _HOMES = {
     "transmit": "codes.encoder",
     "write_code": "formats.code_files",
 }
-__all__ = [
-    "CRC",
-    "IMP",
-    "PolarCode",
-    "construct",
-    "decode",
-    "encode",
-    "estimate_fer",
-    "load_model",
-    "pccmp_graph",
-    "read_code",
-    "train",
-    "train_config",
-    "transmit",
-    "write_code",
-]
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

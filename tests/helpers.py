@@ -44,31 +44,32 @@ def codes(draw, lengths=(2, 4, 8, 16, 32, 64), crc=True, dynamic=False):
     return random_code(rng, n, k, check, dynamic and draw(st.booleans()))
 
 
-def start(arguments, devices=1):
+def start(arguments, devices=1, folder=None):
     """The imp-jax command in a process of its own."""
     flags = f"{os.environ['XLA_FLAGS']} --xla_force_host_platform_device_count={devices}"
     return subprocess.Popen(
         [sys.executable, "-m", "imp_jax", *map(str, arguments)],
         env={**os.environ, "XLA_FLAGS": flags},
+        cwd=folder,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
     )
 
 
-def start_pair(arguments):
+def start_pair(arguments, folders=(None, None)):
     """Two processes that join each other on loopback."""
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         hosts = [f"--coordinator=127.0.0.1:{free.getsockname()[1]}", "--num_processes=2"]
-    return [start([*arguments, *hosts, f"--process_id={i}"]) for i in range(2)]
+    return [start([*arguments, *hosts, f"--process_id={i}"], folder=folders[i]) for i in range(2)]
 
 
-def finish(*processes):
+def finish(*processes, status=0):
     try:
         outputs = [process.communicate(timeout=400)[0] for process in processes]
     finally:
         for process in processes:
             process.kill()
-    assert [process.returncode for process in processes] == [0] * len(processes), outputs
+    assert [process.returncode for process in processes] == [status] * len(processes), outputs
     return outputs[0]

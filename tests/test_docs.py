@@ -1,5 +1,6 @@
 """Runs the manual's examples: `python` blocks, and `console` lines that start with `$ imp-jax`."""
 
+import pkgutil
 import re
 
 import pytest
@@ -41,3 +42,9 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_is_documented():
     manual = (ROOT / "docs/api.md").read_text()
     assert all(f"`{name}`" in manual and getattr(imp_jax, name).__doc__ for name in imp_jax.__all__)
+
+
+def test_the_papers_algorithms_lead_to_functions():
+    names = re.findall(r"`(\w+(?:\.\w+){2,})`", (ROOT / "docs/extending.md").read_text())
+    assert len(names) >= 10
+    assert all(callable(pkgutil.resolve_name(f"imp_jax.{name}")) for name in names)

@@ -13,6 +13,7 @@ from scipy import special
 from imp_jax.analysis import beta_expansion
 from imp_jax.codes import limits
 from imp_jax.codes.channel import Channel
+from imp_jax.codes.request import Progress, silent
 
 MAX_MU = 1024
 _QUANTISER_BINS = 2048
@@ -99,13 +100,18 @@ def _polarised(c: _Channels, pairs: int) -> _Channels:
     return _Channels(*(np.stack(x, axis=1).reshape(-1, pairs) for x in children))
 
 
-def _bit_channels(n: int, channel: Channel, mu: int | None) -> _Channels:
+def _bit_channels(
+    n: int, channel: Channel, mu: int | None, progress: Progress = silent
+) -> _Channels:
     pairs = limits.integer("mu", default_mu(n) if mu is None else mu, 2, MAX_MU) // 2
     c = _degraded(_quantised(channel), pairs)
     rows = max(1, _MOST_AT_ONCE // pairs**2)
     for _ in range(limits.block_length(n).bit_length() - 1):
-        groups = [_Channels(*(x[i : i + rows] for x in c)) for i in range(0, len(c.llr), rows)]
-        c = _Channels(*map(np.vstack, zip(*(_polarised(g, pairs) for g in groups), strict=True)))
+        children = []
+        for i in range(0, len(c.llr), rows):
+            progress((len(c.llr) + i) / n, "")
+            children.append(_polarised(_Channels(*(x[i : i + rows] for x in c)), pairs))
+        c = _Channels(*map(np.vstack, zip(*children, strict=True)))
     return c
 
 
@@ -114,9 +120,11 @@ def log_error_bounds(n: int, channel: Channel, mu: int | None = None) -> np.ndar
     return special.logsumexp(_bit_channels(n, channel, mu).wrong(), axis=1)
 
 
-def order(n: int, channel: Channel, mu: int | None = None) -> np.ndarray:
+def order(
+    n: int, channel: Channel, mu: int | None = None, progress: Progress = silent
+) -> np.ndarray:
     """Positions, least reliable first. μ is the number of outputs, by default 2 log2 N."""
-    c = _bit_channels(n, channel, mu)
+    c = _bit_channels(n, channel, mu, progress)
     # log((1 - 2p) / p) keeps bits apart as p nears 1/2. Should even that underflow, β decides.
     bias = np.sum(np.exp(c.log_mass) * np.tanh(c.llr / 2), axis=1)
     score = np.log(np.maximum(bias, 1e-300)) - special.logsumexp(c.wrong(), axis=1)

@@ -13,69 +13,41 @@ methods: universal                                        one network for any re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from absl import flags
-
-from imp_jax.cli import options, shell
+from imp_jax.cli import options, runtime, shell
+from imp_jax.cli.shell import Flag
 from imp_jax.codes import channel, limits
 
 _METHOD_FLAGS = (
-    (
-        "refine",
-        flags.DEFINE_float,
-        "universal: then search for this many seconds, and report the FER beside 5G's.",
+    Flag(
+        "refine", float, "universal: then search so many seconds, and report the FER beside 5G's."
     ),
-    (
-        "model",
-        flags.DEFINE_string,
-        "universal, imp: a shipped model's name or a training folder.",
-    ),
-    (
-        "steps",
-        flags.DEFINE_integer,
-        "universal, imp: let a classical order freeze all but this many bits.",
-    ),
-    ("iterations", flags.DEFINE_integer, "imp_fine_tuned: iterations of fine-tuning."),
-    ("generations", flags.DEFINE_integer, "genalg: the most generations; by default 1000."),
-    ("episodes", flags.DEFINE_integer, "tabular_rl: the most episodes; by default 200000."),
-    ("mu", flags.DEFINE_integer, "tal_vardy: output symbols; by default 2 log2 N."),
-    ("beta", flags.DEFINE_float, "beta: the base; by default 2^(1/4)."),
-    ("distance", flags.DEFINE_integer, "rm_polar: the least row weight."),
-    ("polynomial", flags.DEFINE_string, "pac: the convolution, in octal; by default 133."),
-    ("t", flags.DEFINE_integer, "polar_subcode: constraints on bits of low weight."),
-    ("q", flags.DEFINE_integer, "polar_subcode: constraints on the best frozen bits."),
+    Flag("model", str, "universal, imp: a shipped model's name or a training folder."),
+    Flag("steps", int, "universal, imp: let a classical order freeze all but this many bits."),
+    Flag("iterations", int, "imp_fine_tuned: iterations of fine-tuning."),
+    Flag("generations", int, "genalg: the most generations; by default 1000."),
+    Flag("episodes", int, "tabular_rl: the most episodes; by default 200000."),
+    Flag("mu", int, "tal_vardy: output symbols; by default 2 log2 N."),
+    Flag("beta", float, "beta: the base; by default 2^(1/4)."),
+    Flag("distance", int, "rm_polar: the least row weight."),
+    Flag("polynomial", str, "pac: the convolution, in octal or as 0b1011011; by default 133."),
+    Flag("t", int, "polar_subcode: constraints on bits of low weight."),
+    Flag("q", int, "polar_subcode: constraints on the best frozen bits."),
 )
-
-
-def _flags() -> flags.FlagValues:
-    values = flags.FlagValues()
-    flags.DEFINE_integer("n", None, "The block length N, a power of two.", flag_values=values)
-    flags.DEFINE_integer(
-        "k", None, "The non-frozen bits K, the CRC's included.", flag_values=values
-    )
-    flags.DEFINE_string("crc", "none", options.CRC_HELP, values)
-    flags.DEFINE_integer("list_size", None, "The decoder's list size L.", flag_values=values)
-    flags.DEFINE_float("snr_db", None, "The design SNR, as Es/N0.", flag_values=values)
-    flags.DEFINE_float(
-        "ebn0_db", None, "The design SNR, as Eb/N0 at rate (K - m) / N.", flag_values=values
-    )
-    flags.DEFINE_string(
-        "method",
-        None,
-        "One of those above; by default universal, or imp if --model is of that kind.",
-        values,
-    )
-    flags.DEFINE_float(
-        "seconds", None, "The budget of a method that simulates; by default 30.", flag_values=values
-    )
-    flags.DEFINE_integer("seed", 0, "For the methods that draw random numbers.", flag_values=values)
-    flags.DEFINE_string("backend", "auto", "The simulator: auto, lax or native.", values)
-    flags.DEFINE_multi_string(
-        "start", None, "search: a code file to start from; may repeat.", values
-    )
-    for name, define, text in _METHOD_FLAGS:
-        define(name, None, text, flag_values=values)
-    options.define_writing(values)
-    return values
+_FLAGS = (
+    Flag("n", int, "The block length N, a power of two."),
+    Flag("k", int, "The non-frozen bits K, the CRC's included."),
+    Flag("crc", str, options.CRC_HELP, "none"),
+    Flag("list_size", int, "The decoder's list size L."),
+    Flag("snr_db", float, "The design SNR, as Es/N0."),
+    Flag("ebn0_db", float, "The design SNR, as Eb/N0 at rate (K - m) / N."),
+    Flag("method", str, "One of those above; by default universal, or the kind of --model."),
+    Flag("seconds", float, "The budget of a method that simulates; by default 30."),
+    Flag("seed", int, "For the methods that draw random numbers.", 0),
+    Flag("backend", str, "The simulator: auto, lax or native.", "auto"),
+    Flag("start", shell.REPEATED, "search: a code file to start from; may repeat."),
+    *_METHOD_FLAGS,
+    *options.WRITING,
+)
 
 
 def _print_report(report: Mapping[str, Mapping[str, Any]]) -> None:
@@ -91,8 +63,7 @@ def _print_report(report: Mapping[str, Mapping[str, Any]]) -> None:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values = _flags()
-    shell.parse(values, arguments, __doc__, required=("n", "k", "out"))
+    values, _ = shell.parse(_FLAGS, arguments, __doc__, required=("n", "k", "out"))
 
     import tqdm
 
@@ -100,20 +71,21 @@ def main(arguments: Sequence[str]) -> None:
     from imp_jax.formats import code_files
     from imp_jax.methods import registry
 
-    m, snr_db = crc_bits(parse_crc(values.crc)), values.snr_db
+    crc = parse_crc(values.crc)
+    m, snr_db = crc_bits(crc), values.snr_db
     rate = (limits.dimension(values.k, values.n, m) - m) / values.n
     if values.ebn0_db is not None:
         if snr_db is not None:
             raise ValueError("give --snr_db or --ebn0_db, not both")
         snr_db = round(channel.from_ebn0_db(values.ebn0_db, rate), 6)
     code_files.output_layout(values.out, **options.writing(values))
-    extra = shell.given(values, [name for name, _, _ in _METHOD_FLAGS])
+    extra = shell.given(values, [flag.name for flag in _METHOD_FLAGS])
     if values.start:
-        extra["starts"] = [code_files.read_code(path) for path in values.start]
+        extra["starts"] = [code_files.read_code(path, explain=shell.note) for path in values.start]
     method = registry.default_method(values.model) if values.method is None else values.method
     needs = registry.METHODS[limits.one_of("method", method, registry.METHODS)].needs
     if "list_size" in needs:
-        shell.start_jax()
+        runtime.start_jax()
 
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
     with tqdm.tqdm(
@@ -124,9 +96,9 @@ def main(arguments: Sequence[str]) -> None:
             bar.set_postfix_str(status, refresh=False)
             bar.update(share - bar.n)
 
-        shared = shell.given(values, ("crc", "list_size", "method", "seconds", "seed", "backend"))
+        shared = shell.given(values, ("list_size", "method", "seconds", "seed", "backend"))
         code = registry.construct(
-            values.n, values.k, snr_db=snr_db, progress=progress, **shared, **extra
+            values.n, values.k, crc=crc, snr_db=snr_db, progress=progress, **shared, **extra
         )
     print(f"{code} by {code.label}, rate {code.rate:.4g}, in {code.provenance['seconds']:.2f} s")
     if check := code.provenance.get("check"):

@@ -9,19 +9,20 @@ Nothing is guessed: where a file could be read in two ways, a message names the 
 
 from collections.abc import Sequence
 
-from absl import flags
-
 from imp_jax.cli import options, shell
+
+_FLAGS = (
+    *options.READING,
+    *options.WRITING,
+)
 
 
 def main(arguments: Sequence[str]) -> None:
-    values = flags.FlagValues()
-    options.define_reading(values)
-    options.define_writing(values)
-    (path,) = shell.parse(values, arguments, __doc__, required=("out",), files=1)
+    values, (path,) = shell.parse(_FLAGS, arguments, __doc__, required=("out",), files=1)
 
     from imp_jax.formats import code_files
 
-    code = code_files.read_code(path, **options.reading(values))
-    print(f"read {code} from {path}")
+    lines: list[str] = []
+    code = code_files.read_code(path, **options.reading(values, lines.append))
+    print(*lines or [f"read {code} from {path}"])
     options.write(code, values)

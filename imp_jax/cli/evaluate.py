@@ -16,7 +16,8 @@ from typing import TYPE_CHECKING
 
 from absl import flags
 
-from imp_jax.cli import options, shell
+from imp_jax.cli import options, runtime, shell
+from imp_jax.cli.shell import Flag
 from imp_jax.codes import channel, limits
 
 if TYPE_CHECKING:
@@ -27,30 +28,23 @@ if TYPE_CHECKING:
 _MAX_FRAMES = 10**8
 
 
-def _flags() -> flags.FlagValues:
-    values = flags.FlagValues()
-    flags.DEFINE_multi_string("code", None, "A code file in any format; may repeat.", values)
-    flags.DEFINE_integer("list_size", None, "The decoder's list size L.", flag_values=values)
-    flags.DEFINE_string(
-        "snr_db", None, "Es/N0: values or START:STEP:STOP, separated by commas.", values
-    )
-    flags.DEFINE_string(
-        "ebn0_db", None, "The same as Eb/N0, at each code's rate (K - m) / N.", values
-    )
-    flags.DEFINE_string("out", None, "The CSV table to write.", values)
-    flags.DEFINE_string("plot", None, "The plot to write: .png, .pdf or .svg.", values)
-    flags.DEFINE_float("min_errors", 500, "Errors to collect at each point.", flag_values=values)
-    flags.DEFINE_float("min_frames", 0, "Frames to simulate at least.", flag_values=values)
-    flags.DEFINE_float(
-        "max_frames", None, "Frames to simulate at most; by default 1e8.", flag_values=values
-    )
-    flags.DEFINE_integer("seed", 0, "Chooses the noise, which all codes share.", flag_values=values)
-    flags.DEFINE_string("backend", "auto", "The decoder: auto, lax or native.", values)
-    flags.DEFINE_string("metric", "min_sum", "The arithmetic: min_sum or exact.", values)
-    flags.DEFINE_string("estimator", "auto", "auto, screened, plain or two_stage.", values)
-    options.define_reading(values)
-    shell.define_hosts(values)
-    return values
+_FLAGS = (
+    Flag("code", shell.REPEATED, "A code file in any format; may repeat."),
+    Flag("list_size", int, "The decoder's list size L."),
+    Flag("snr_db", str, "Es/N0: values or START:STEP:STOP, separated by commas."),
+    Flag("ebn0_db", str, "The same as Eb/N0, at each code's rate (K - m) / N."),
+    Flag("out", str, "The CSV table to write."),
+    Flag("plot", str, "The plot to write: .png, .pdf or .svg."),
+    Flag("min_errors", float, "Errors to collect at each point.", 500),
+    Flag("min_frames", float, "Frames to simulate at least.", 0),
+    Flag("max_frames", float, "Frames to simulate at most; by default 1e8."),
+    Flag("seed", int, "Chooses the noise, which all codes share.", 0),
+    Flag("backend", str, "The decoder: auto, lax or native.", "auto"),
+    Flag("metric", str, "The arithmetic: min_sum or exact.", "min_sum"),
+    Flag("estimator", str, "auto, screened, plain or two_stage.", "auto"),
+    *options.READING,
+    *runtime.HOSTS,
+)
 
 
 def _points(values: flags.FlagValues) -> list["Point"]:
@@ -127,15 +121,14 @@ def _line(r: "Result", width: int) -> str:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values = _flags()
-    shell.parse(values, arguments, __doc__, required=("code", "list_size"))
+    values, _ = shell.parse(_FLAGS, arguments, __doc__, required=("code", "list_size"))
     points = _points(values)
 
     import jax
-    from jax.experimental import multihost_utils
 
     from imp_jax.decoding.api import choose_backend
     from imp_jax.formats import files, results
+    from imp_jax.simulation import sharding
 
     outputs = [pathlib.Path(path).resolve() for path in (values.out, values.plot) if path]
     if len({*outputs} - {pathlib.Path(path).resolve() for path in values.code}) < len(outputs):
@@ -146,7 +139,7 @@ def main(arguments: Sequence[str]) -> None:
         from imp_jax.formats import plots
 
         plots.check_path(values.plot)
-    shell.start_jax(values)
+    runtime.start_jax(values)
     backend, writes = choose_backend(values.backend, values.metric), jax.process_index() == 0
 
     stored = _stored(values.out, points, writes) if values.out else []
@@ -162,8 +155,7 @@ def main(arguments: Sequence[str]) -> None:
         )
     for i, point in enumerate(points):
         # Only the first process has the table, so it tells the others what to skip.
-        todo = rows[i] is None
-        if multihost_utils.broadcast_one_to_all(todo) if jax.process_count() > 1 else todo:
+        if sharding.from_process(0, rows[i] is None):
             rows[i] = _simulated(point, backend, quiet=not writes)
         if writes and (row := rows[i]):
             if values.out:

@@ -9,9 +9,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from absl import flags
-
 from imp_jax.cli import options, shell
+from imp_jax.cli.shell import Flag
 from imp_jax.codes.limits import printable
 
 if TYPE_CHECKING:
@@ -28,14 +27,15 @@ def _picture(code: "PolarCode", other: "PolarCode | None") -> str:
     return "\n".join(f"{8 * i:>6}  {' '.join(groups[i : i + 8])}" for i in range(0, len(groups), 8))
 
 
+_FLAGS = (
+    Flag("against", str, "A code file to compare with; by default the 5G code."),
+    Flag("plot", str, "The picture to write: .png, .pdf or .svg."),
+    *options.READING,
+)
+
+
 def main(arguments: Sequence[str]) -> None:
-    values = flags.FlagValues()
-    flags.DEFINE_string(
-        "against", None, "A code file to compare with; by default the 5G code.", values
-    )
-    flags.DEFINE_string("plot", None, "The picture to write: .png, .pdf or .svg.", values)
-    options.define_reading(values)
-    (path,) = shell.parse(values, arguments, __doc__, files=1)
+    values, (path,) = shell.parse(_FLAGS, arguments, __doc__, files=1)
 
     from imp_jax.analysis import nr
     from imp_jax.codes.crc import crc_name

@@ -15,6 +15,7 @@ COMMANDS = {
     "convert": "translate a code between file formats",
     "inspect": "show a code's frozen set, and how it differs from another",
     "models": "list the shipped models",
+    "check": "compare this machine's default device with its CPU, and show speeds",
 }
 
 

@@ -6,13 +6,11 @@ example: imp-jax models | grep N=128
 
 from collections.abc import Sequence
 
-from absl import flags
-
 from imp_jax.cli import shell
 
 
 def main(arguments: Sequence[str]) -> None:
-    shell.parse(flags.FlagValues(), arguments, __doc__)
+    shell.parse((), arguments, __doc__)
 
     from imp_jax.training import catalog
 

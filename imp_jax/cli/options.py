@@ -6,6 +6,7 @@ from typing import Any
 from absl import flags
 
 from imp_jax.cli import shell
+from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 
 MOST_SNRS = 1000
@@ -13,44 +14,45 @@ _LAYOUT = ("kind", "marks", "base", "order", "bit_reversed")
 CRC_HELP = "The CRC: bits:poly such as 4:0x3, a 5G name such as nr11, or none."
 
 
-def _define_layout(values: flags.FlagValues, prefix: str, file: str) -> None:
-    flags.DEFINE_string(
-        f"{prefix}kind",
-        None,
-        f"What {file} holds: indices, mask, order, sionna_order or hex.",
-        values,
-    )
-    flags.DEFINE_string(
-        f"{prefix}marks", None, "What its indices or ones stand for: information or frozen.", values
-    )
-    flags.DEFINE_integer(f"{prefix}base", None, "Its first index: 0 or 1.", flag_values=values)
-    flags.DEFINE_string(
-        f"{prefix}order", None, "The direction of its order: best_first or worst_first.", values
-    )
-    flags.DEFINE_bool(f"{prefix}bit_reversed", False, "Its positions are bit-reversed.", values)
-
-
-def define_reading(values: flags.FlagValues) -> None:
-    flags.DEFINE_integer("n", None, "N, where a file does not say.", flag_values=values)
-    flags.DEFINE_integer(
-        "k", None, "K with the CRC bits, where a file does not say.", flag_values=values
-    )
-    flags.DEFINE_string("crc", None, CRC_HELP + " It replaces a file's own.", values)
-    _define_layout(values, "", "the input")
-    flags.DEFINE_string("variable", None, "The array to read from a .npz or .mat file.", values)
-    flags.DEFINE_integer(
-        "row", None, "The row to read, from 0, of a table of codes.", flag_values=values
+def _layout(prefix: str, file: str) -> tuple[Flag, ...]:
+    return (
+        Flag(
+            f"{prefix}kind",
+            str,
+            f"What {file} holds: indices, mask, order, sionna_order, hex or scores.",
+        ),
+        Flag(f"{prefix}marks", str, "What its indices or ones stand for: information or frozen."),
+        Flag(f"{prefix}base", int, "Its first index: 0 or 1."),
+        Flag(f"{prefix}order", str, "The direction of its order: best_first or worst_first."),
+        Flag(f"{prefix}bit_reversed", bool, "Its positions are bit-reversed.", False),
     )
 
 
-def reading(values: flags.FlagValues) -> dict[str, Any]:
-    return shell.given(values, ("n", "k", "crc", *_LAYOUT, "variable", "row"))
+READING = (
+    Flag("n", int, "N, where a file does not say."),
+    Flag("k", int, "K with the CRC bits, where a file does not say."),
+    Flag("crc", str, CRC_HELP + " It replaces a file's own."),
+    *_layout("", "the input"),
+    Flag("better", str, "Which scores mark better bits: higher or lower."),
+    Flag("title_lines", int, "The lines of a text file above its numbers."),
+    Flag("variable", str, "The array to read from a .npz or .mat file."),
+    Flag("row", int, "The row to read, from 0, of a table of codes."),
+)
 
 
-def define_writing(values: flags.FlagValues) -> None:
-    endings = ".json, .pc, .mpec, .hex, .npy, .npz, .mat, .txt or .csv"
-    flags.DEFINE_string("out", None, f"The code file to write: {endings}.", values)
-    _define_layout(values, "out_", "the output")
+def reading(values: flags.FlagValues, explain: Any = shell.note) -> dict[str, Any]:
+    names = "n", "k", "crc", *_LAYOUT, "variable", "row", "better", "title_lines"
+    return shell.given(values, names) | {"explain": explain}
+
+
+WRITING = (
+    Flag(
+        "out",
+        str,
+        "The code file to write: .json, .pc, .mpec, .hex, .npy, .npz, .mat, .txt or .csv.",
+    ),
+    *_layout("out_", "the output"),
+)
 
 
 def writing(values: flags.FlagValues) -> dict[str, Any]:

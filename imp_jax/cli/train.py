@@ -14,25 +14,19 @@ import shlex
 from collections.abc import Sequence
 from typing import Any
 
-from absl import flags
+from imp_jax.cli import runtime, shell
+from imp_jax.cli.shell import Flag
 
-from imp_jax.cli import shell
-
-
-def _flags() -> flags.FlagValues:
-    values = flags.FlagValues()
-    flags.DEFINE_string(
+_FLAGS = (
+    Flag(
         "config",
-        None,
+        str,
         "A Python file with get_config(), a run's config.json, a shipped model's name,"
         " or a preset: paper, dqn, fast or fine_tune.",
-        values,
-    )
-    flags.DEFINE_string(
-        "workdir", None, "The folder for checkpoints, metrics and the model.", values
-    )
-    shell.define_hosts(values)
-    return values
+    ),
+    Flag("workdir", str, "The folder for checkpoints, metrics and the model."),
+    *runtime.HOSTS,
+)
 
 
 def load_config(source: str) -> dict[str, Any]:
@@ -82,14 +76,14 @@ def _value(text: str, default: object) -> Any:
 
 
 def main(arguments: Sequence[str], program: str = "imp-jax train") -> None:
-    values, (rest, overrides) = _flags(), _split_overrides(arguments)
-    shell.parse(values, rest, __doc__, required=("config", "workdir"))
+    rest, overrides = _split_overrides(arguments)
+    values, _ = shell.parse(_FLAGS, rest, __doc__, required=("config", "workdir"))
 
     from imp_jax.training import presets
 
     changes = {name: _value(text, presets.default_of(name)) for name, text in overrides.items()}
     config = presets.as_config(load_config(values.config) | changes)
-    shell.start_jax(values)
+    runtime.start_jax(values)
 
     from imp_jax.training import api
 
@@ -100,7 +94,7 @@ def main(arguments: Sequence[str], program: str = "imp-jax train") -> None:
             f"{record['cases']:,} cases and {record['updates']:,} updates in"
             f" {record['seconds']:.0f} s. Use the model with --model={values.workdir}"
         )
-    elif record:
+    else:
         print(
             f"{record['episodes']:,} episodes in {record['seconds']:.0f} s. The model has"
             f" {record['validation_fer_ratio']:.3f} times the classical code's validation FER."

@@ -5,7 +5,6 @@ import dataclasses
 import math
 from typing import Any, ClassVar, Protocol
 
-import numpy as np
 
 
 class Draws(Protocol):
@@ -34,7 +33,7 @@ class Channel(abc.ABC):
         """The mean and the standard deviation, which scale grids and margins for rounding."""
 
     @abc.abstractmethod
-    def log_chance_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    def log_chance_between(self, low: Any, high: Any) -> Any:
         """log P(low < LLR ≤ high), for density evolution and Tal-Vardy."""
 
     @abc.abstractmethod
@@ -58,7 +57,9 @@ class AWGN(Channel):
         mean = 2 / noise_variance(self.parameter)
         return mean, (2 * mean) ** 0.5
 
-    def log_chance_between(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    def log_chance_between(self, low: Any, high: Any) -> Any:
+        # Imported here, so that a command's help does not wait for them.
+        import numpy as np
         from scipy import special
 
         mean, deviation = self.llr_moments()

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import warnings
 
 import numpy as np
 
@@ -62,7 +63,15 @@ def parse_crc(spec: CRC | str | None) -> CRC | None:
     if match := re.fullmatch(
         r"([0-9]{1,3}):(0x[0-9a-f]{1,16}|0b[01]{1,64}|[1-9][0-9]{0,15})", text
     ):
-        return CRC(int(match[1]), int(match[2], 0))
+        crc = CRC(int(match[1]), int(match[2], 0))
+        # One digit means the same in every base.
+        if match[2].isdecimal() and len(match[2]) > 1:
+            warnings.warn(
+                f"CRC = {text} is read as decimal, which is {crc}: for hexadecimal write"
+                f" {match[1]}:0x{match[2]}, and for binary begin with 0b",
+                stacklevel=2,
+            )
+        return crc
     raise ValueError(
         f"CRC = {limits.shown(spec)}: write the length and the polynomial, such as 11:0x621,"
         f" or one of none, {', '.join(_NR)}"

@@ -34,6 +34,10 @@ def pack(bits: np.ndarray) -> np.ndarray:
     return np.packbits(padded, axis=-1, bitorder="little").view("<u4")
 
 
+def bit_reversal(n: int) -> np.ndarray:
+    return np.arange(n).reshape((2,) * (n.bit_length() - 1)).T.ravel()
+
+
 def row_weights(n: int) -> np.ndarray:
     """log2 of the weight of each row of the generator matrix."""
     return np.array([i.bit_count() for i in range(n)])

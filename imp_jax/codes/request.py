@@ -10,6 +10,13 @@ from imp_jax.codes.channel import AWGN, Channel
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.polar import PolarCode
 
+# Called with the share of the work that is done, and a line of status.
+Progress = Callable[[float, str], None]
+
+
+def silent(share: float, status: str) -> None:
+    pass
+
 
 @dataclasses.dataclass(frozen=True)
 class Request:
@@ -21,8 +28,7 @@ class Request:
     seed: int = 0
     seconds: float | None = None
     backend: str = "auto"
-    # Called with the share of the work that is done, and a line of status.
-    progress: Callable[[float, str], None] = lambda share, status: None
+    progress: Progress = silent
 
     @property
     def channel(self) -> Channel:

@@ -13,6 +13,7 @@ import numpy as np
 from imp_jax.formats import files
 
 _MAT_SECONDS = 30
+_MAT_OBJECTS = ("cell", "struct", "object", "function", "opaque")
 
 
 def read_npy(data: bytes) -> np.ndarray:
@@ -103,13 +104,17 @@ def read_mat(data: bytes) -> dict[str, np.ndarray]:
 def _mat_to_npz(data: bytes) -> bytes:
     import scipy.io
 
-    listed = scipy.io.whosmat(io.BytesIO(data))
-    sizes = {
-        name: math.prod(shape) for name, shape, kind in listed if kind not in ("cell", "struct")
-    }
-    if 8 * sum(sizes.values()) > files.MAX_BYTES:
-        raise ValueError("too large")
-    loaded = scipy.io.loadmat(io.BytesIO(data), variable_names=list(sizes))
+    # SciPy cannot list strings, tables and other objects of a workspace, so each goes by itself.
+    version_5 = scipy.io.matlab.matfile_version(io.BytesIO(data))[0] == 1
+    parts = scipy.io.matlab.varmats_from_mat(io.BytesIO(data)) if version_5 else None
+    loaded, size = dict[str, object](), 0
+    for name, part in [("all", io.BytesIO(data))] if parts is None else parts:
+        if name and name != "None":
+            listed = [x for x in scipy.io.whosmat(part) if x[2] not in _MAT_OBJECTS]
+            size += 8 * sum(math.prod(shape) for _, shape, _ in listed)
+            if size > files.MAX_BYTES:
+                raise ValueError("too large")
+            loaded |= scipy.io.loadmat(part, variable_names=[x[0] for x in listed])
     plain = {name: x for name, x in loaded.items() if isinstance(x, np.ndarray)}
     return npz_bytes({name: x for name, x in plain.items() if not x.dtype.hasobject})
 

@@ -3,14 +3,15 @@
 import dataclasses
 import pathlib
 import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_name, parse_crc
-from imp_jax.codes.polar import PolarCode
-from imp_jax.formats import arrays, files, layout, numbers, plausibility, text_formats
+from imp_jax.codes.polar import PolarCode, bit_reversal
+from imp_jax.formats import arrays, files, layout, numbers, plausibility, tables, text_formats
 from imp_jax.formats.layout import Layout
 
 _WRITTEN = (".json", ".pc", ".mpec", ".hex", ".npy", ".npz", ".mat", ".txt", ".csv")
@@ -24,27 +25,45 @@ _NAMED: dict[str, dict[str, Any]] = {
 _SCALARS = ("format", "n", "k", "crc")
 
 
-def _from_array(array: np.ndarray, known: Layout, row: int | None) -> PolarCode:
+class _Where(NamedTuple):
+    """Which part of a file holds the code."""
+
+    variable: str | None
+    row: int | None
+    title_lines: int | None
+
+
+# The code, and how it was read: nothing for our own JSON.
+_Read = tuple[PolarCode, str]
+
+
+def _from_numbers(values: list[float], known: Layout) -> _Read:
+    n, info, how = layout.interpret(values, known)
+    return PolarCode(n, info), how
+
+
+def _from_array(array: np.ndarray, known: Layout, row: int | None) -> _Read:
     if array.squeeze().ndim > 2:
         raise ValueError(f"the array has shape {array.shape}: expected a vector, or one code a row")
-    table = np.atleast_2d(array.squeeze()) if array.size else np.zeros((0, 0))
-    values = numbers.flatten([numbers.whole(r) for r in table], [], known, row, wraps=False)
-    return PolarCode(*layout.interpret(values, known))
+    rows = np.atleast_2d(array.squeeze()) if array.size else np.zeros((0, 0))
+    table = numbers.Table([numbers.real(r) for r in rows], [])
+    return _from_numbers(*tables.flatten(table, known, row, wraps=False))
 
 
 def _from_variables(
-    found: dict[str, np.ndarray],
-    known: Layout,
-    variable: str | None,
-    row: int | None,
-    zero_based: bool,
-) -> PolarCode:
+    found: dict[str, np.ndarray], known: Layout, where: _Where, zero_based: bool
+) -> _Read:
+    variable = where.variable
     scalars = {
         name.lower(): x.item()
         for name, x in found.items()
         if name.lower() in _SCALARS and x.size == 1
     }
-    sizes = {name: numbers.whole(np.array(x))[0] for name, x in scalars.items() if name != "crc"}
+    sizes = {
+        name: numbers.whole(numbers.real(np.array(x)))[0]
+        for name, x in scalars.items()
+        if name != "crc"
+    }
     files.versioned({"format": sizes.get("format", 1)}, text_formats.FORMAT)
     names = [name for name in found if name.lower() not in scalars]
     if variable is None:
@@ -55,44 +74,64 @@ def _from_variables(
     named = _NAMED.get(limits.one_of("variable", variable, names), {})
     # Other people's K may leave out the CRC, so only N is taken from the file.
     known = known.otherwise(n=sizes.get("n"), base=0 if named and zero_based else None)
-    code = _from_array(found[variable], dataclasses.replace(known, **named), row)
-    return (
-        dataclasses.replace(code, crc=scalars["crc"])
-        if isinstance(scalars.get("crc"), str)
-        else code
-    )
+    code, how = _from_array(found[variable], dataclasses.replace(known, **named), where.row)
+    if isinstance(scalars.get("crc"), str):
+        code = dataclasses.replace(code, crc=scalars["crc"])
+    return code, f"{how}, in {limits.printable(variable)}"
 
 
-def _from_text(text: str, suffix: str, known: Layout, row: int | None) -> PolarCode:
-    if text.lstrip()[:1] == "{" and (suffix == ".json" or '":' in text):
-        return text_formats.read_json(files.parse_json(text))
-    if suffix == ".json" and text.lstrip()[:1] != "[":
-        return text_formats.read_json(files.parse_json(text))
-    if suffix == ".mpec":
-        return text_formats.read_mpec(text)
+def _from_table(text: str, known: Layout, where: _Where) -> _Read:
+    def read(table: numbers.Table) -> _Read:
+        return _from_numbers(*tables.flatten(table, known, where.row, wraps=True))
+
+    table = numbers.parse(text, where.title_lines)
+    code, how = read(table)
+    if not table.heading:
+        return code, how
+    # A title's numbers may be the first row: then both readings are codes that one might use.
+    line, sizes = table.heading_line, {code.n, code.k, code.n - code.k}
+    if {float(word) for word in table.heading if numbers.is_number(word)} - sizes:
+        try:
+            other = read(numbers.parse(text, line - 1))[0]
+        except ValueError:
+            other = code
+        if other != code and not plausibility.inversions(other.info_mask):
+            raise ValueError(
+                f"line {line}, {limits.shown(' '.join(table.heading))}, could be a title or the"
+                f" first row: give --title_lines={line} or --title_lines={line - 1}"
+            )
+    return code, f"{how}, below the title in line {line}"
+
+
+def _from_text(text: str, suffix: str, known: Layout, where: _Where) -> _Read:
+    start = text.lstrip()[:1]
+    if (suffix == ".json" and start != "[") or (start == "{" and '":' in text):
+        return text_formats.read_json(files.parse_json(text)), ""
+    if suffix == ".mpec" or (not known.kind and text_formats.looks_like_specification(text)):
+        return text_formats.read_specification(text), "Trifonov's specification"
     if suffix == ".pc" or text_formats.looks_like_pc(text):
         n, values = text_formats.read_pc(text)
-        known = dataclasses.replace(known, n=n, kind="order").otherwise(order="best_first", base=0)
-    elif suffix == ".hex" or known.kind == "hex" or text_formats.looks_like_hex(text):
-        values = text_formats.read_hex(text)
+        known = dataclasses.replace(known, n=min(n, known.n or n), kind="order")
+        code, how = _from_numbers(values, known.otherwise(order="best_first", base=0))
+        if len(values) != n:
+            raise ValueError(f"the file says N = {n}, but holds {len(values)} indices")
+        return code, how
+    if suffix == ".hex" or known.kind == "hex" or text_formats.looks_like_hex(text):
         known = dataclasses.replace(known, kind="mask").otherwise(marks="information")
-    else:
-        values = numbers.flatten(*numbers.parse(text), known, row, wraps=True)
-        if known.kind == "sionna_order":
-            known = known.otherwise(order="worst_first", base=0)
-    return PolarCode(*layout.interpret(values, known))
+        return _from_numbers(text_formats.read_hex(text), known)
+    if known.kind == "sionna_order":
+        known = known.otherwise(order="worst_first", base=0)
+    return _from_table(text, known, where)
 
 
-def _parse(
-    data: bytes, suffix: str, known: Layout, variable: str | None, row: int | None
-) -> PolarCode:
+def _parse(data: bytes, suffix: str, known: Layout, where: _Where) -> _Read:
     if suffix == ".npy" or data.startswith(b"\x93NUMPY"):
-        return _from_array(arrays.read_npy(data), known, row)
+        return _from_array(arrays.read_npy(data), known, where.row)
     if suffix == ".npz" or data.startswith(b"PK\x03\x04"):
-        return _from_variables(arrays.read_npz(data), known, variable, row, zero_based=True)
+        return _from_variables(arrays.read_npz(data), known, where, zero_based=True)
     if suffix == ".mat":
-        return _from_variables(arrays.read_mat(data), known, variable, row, zero_based=False)
-    return _from_text(files.decode_text(data), suffix, known, row)
+        return _from_variables(arrays.read_mat(data), known, where, zero_based=False)
+    return _from_text(files.decode_text(data), suffix, known, where)
 
 
 def read_code(
@@ -108,6 +147,9 @@ def read_code(
     bit_reversed: bool = False,
     variable: str | None = None,
     row: int | None = None,
+    better: str | None = None,
+    title_lines: int | None = None,
+    explain: Callable[[str], None] | None = None,
 ) -> PolarCode:
     """Reads a code. What the file leaves open must be given; an error names the option.
 
@@ -116,17 +158,23 @@ def read_code(
       n: the block length.
       k: the number of non-frozen bits, the CRC's included.
       crc: the CRC, in place of any in the file. "none" removes it.
-      kind: "indices", "mask", "order", "sionna_order" or "hex".
+      kind: "indices", "mask", "order", "sionna_order", "hex" or "scores" (one for each bit).
       marks: "information" or "frozen": what indices, or the ones of a mask, stand for.
       base: 0 or 1, the first index.
       order: "best_first" or "worst_first".
       bit_reversed: whether the file's positions are bit-reversed.
       variable: the array to read from a .npz or .mat file.
       row: the row to read, from 0, where a table holds one code a row.
+      better: "higher" or "lower": which scores mark the better bits.
+      title_lines: the lines of a text file that stand above its numbers.
+      explain: called with one line on how the file was read, unless it is our own JSON.
     """
-    file, known = pathlib.Path(path), Layout(kind, marks, base, order, n, k)
+    file, known = pathlib.Path(path), Layout(kind, marks, base, order, n, k, better)
+    if title_lines is not None:
+        limits.integer("title_lines", title_lines, 0, files.MAX_BYTES)
+    where = _Where(variable, row, title_lines)
     with files.naming(path):
-        code = _parse(files.read_bytes(file), file.suffix.lower(), known, variable, row)
+        code, how = _parse(files.read_bytes(path), file.suffix.lower(), known, where)
         for name, given, found in (("N", n, code.n), ("K", k, code.k)):
             if given not in (None, found):
                 raise ValueError(f"{name} = {given}, but the file's code has {name} = {found}")
@@ -134,6 +182,9 @@ def read_code(
             code = _reversed(code)
         check = code.crc if crc is None else parse_crc(crc)
         code = dataclasses.replace(code, crc=check, label=code.label or file.stem)
+    if explain and how:
+        extras = ", bit-reversed" * bit_reversed + f"; CRC {crc_name(code.crc)}"
+        explain(f"read {code} from {limits.printable(str(path))} as {how}{extras}")
     if (bit_reversed or not code.provenance) and (sign := plausibility.misreading(code)):
         warnings.warn(f"{file}: {sign}", stacklevel=2)
     return code
@@ -142,7 +193,7 @@ def read_code(
 def _reversed(code: PolarCode) -> PolarCode:
     if code.dynamic:
         raise ValueError("bit_reversed cannot apply to dynamic frozen bits, whose order matters")
-    return dataclasses.replace(code, info=layout.bit_reversal(code.n)[list(code.info)].tolist())
+    return dataclasses.replace(code, info=bit_reversal(code.n)[list(code.info)].tolist())
 
 
 def output_layout(
@@ -166,6 +217,8 @@ def output_layout(
                 f"{path}: {suffix} files have a fixed layout, which options cannot change"
             )
         return fixed.get(suffix, given)
+    if kind == "scores":
+        raise ValueError(f"{path}: a code has no scores to write; the kind order is nearest")
     if kind in ("hex", "sionna_order") and suffix not in (".txt", ".csv"):
         raise ValueError(f"{path}: the kind {kind} is text, so needs the ending .txt or .csv")
     return given.otherwise(

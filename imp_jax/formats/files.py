@@ -6,6 +6,7 @@ import itertools
 import json
 import os
 import pathlib
+import re
 import secrets
 from collections.abc import Iterator
 from typing import Any
@@ -16,7 +17,15 @@ Path = str | os.PathLike[str]
 MAX_BYTES = 32 << 20
 
 
+def refuse_url(path: Path) -> None:
+    """It would name a local folder such as `gs:`. One letter is a drive of Windows."""
+    # pathlib folds the two slashes into one.
+    if scheme := re.match(r"([a-zA-Z][\w+.-]+):[/\\]", os.fspath(path)):
+        raise ValueError(f"{scheme[1]}:// is a URL: give a local path, such as a mounted bucket's")
+
+
 def read_bytes(path: Path) -> bytes:
+    refuse_url(path)
     with open(path, "rb") as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
@@ -97,6 +106,8 @@ def naming(path: Path) -> Iterator[None]:
 
 def check_writable(path: Path) -> None:
     """Fails now, rather than after a long computation. Missing folders are made on writing."""
+    with naming(path):
+        refuse_url(path)
     target = pathlib.Path(path)
     if target.exists() and not target.is_file():
         raise ValueError(f"{target}: exists and is not a regular file")

@@ -3,16 +3,19 @@
 import collections
 import dataclasses
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
 from imp_jax.analysis import beta_expansion
 from imp_jax.codes import limits
-from imp_jax.codes.polar import PolarCode
+from imp_jax.codes.polar import PolarCode, bit_reversal
+from imp_jax.formats import numbers, plausibility
 
-KINDS = ("indices", "mask", "order", "sionna_order", "hex")
+KINDS = ("indices", "mask", "order", "sionna_order", "hex", "scores")
 MARKS = ("information", "frozen")
 ORDERS = ("best_first", "worst_first")
+BETTER = ("higher", "lower")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,9 +28,15 @@ class Layout:
     order: str | None = None
     n: int | None = None
     k: int | None = None
+    better: str | None = None  # which scores mark the better bits
 
     def __post_init__(self) -> None:
-        for name, choices in (("kind", KINDS), ("marks", MARKS), ("order", ORDERS)):
+        for name, choices in (
+            ("kind", KINDS),
+            ("marks", MARKS),
+            ("order", ORDERS),
+            ("better", BETTER),
+        ):
             if getattr(self, name) is not None:
                 limits.one_of(name, getattr(self, name), choices)
         if self.base is not None:
@@ -43,8 +52,10 @@ class Layout:
         return dataclasses.replace(self, **unknown)  # type: ignore[arg-type]
 
 
-def bit_reversal(n: int) -> np.ndarray:
-    return np.arange(n).reshape((2,) * (n.bit_length() - 1)).T.ravel()
+class Reading(NamedTuple):
+    n: int
+    info: list[int]
+    how: str  # in words, for the user to check
 
 
 def _is_length(count: int) -> bool:
@@ -74,8 +85,10 @@ def _kind(values: list[int], layout: Layout) -> str:
     return "order" if full and layout.k != len(values) else "indices"
 
 
-def _from_order(values: list[int], layout: Layout) -> tuple[int, list[int]]:
-    n = layout.n or 1 << max(1, round(np.log2(len(values))))
+def _from_order(values: list[int], layout: Layout) -> Reading:
+    n = 1 << max(1, round(np.log2(len(values))))
+    # The order of a longer code holds that of every shorter one.
+    short, n = layout.n or n, max(n, layout.n or n)
     base = layout.base if layout.base is not None else int(0 not in values and n in values)
     missing = sorted(set(range(base, n + base)) - set(values))
     faults = [
@@ -85,15 +98,68 @@ def _from_order(values: list[int], layout: Layout) -> tuple[int, list[int]]:
     faults += [f"index {i} is missing" for i in missing[:1]]
     if faults:
         raise ValueError(f"as an order for N = {n}: {' and '.join(faults)}")
-    order = [i - base for i in values]
+    if not layout.kind and plausibility.reads_as_ranks(list(map(float, values))):
+        raise ValueError(
+            "the numbers fit each bit's rank far better than an order of bits:"
+            " give --kind=scores, or else --kind=order"
+        )
+    order, cut = [i - base for i in values if i - base < short], f", cut from N = {n}" * (short < n)
+    n = short
     # On any channel, bit 0 is the worst and bit N - 1 the best.
     ends = {(n - 1, 0): "best_first", (0, n - 1): "worst_first"}.get((order[0], order[-1]))
     if not (layout.order or ends):
         raise ValueError("the order could run either way: give --order=best_first or worst_first")
     if layout.k is None:
         raise ValueError("an order does not say how many bits to use: give --k")
-    k = limits.integer("K", layout.k, 1, n)
-    return n, order[:k] if (layout.order or ends) == "best_first" else order[n - k :]
+    k, way = limits.integer("K", layout.k, 1, n), layout.order or ends
+    how = f"an order, {str(way).replace('_', ' ')}, counted from {base}{cut}"
+    return Reading(n, order[:k] if way == "best_first" else order[n - k :], how)
+
+
+def _better_by_ends(scores: np.ndarray) -> str | None:
+    """Bit 0 is the worst and bit N - 1 the best, so the ends hold the extremes."""
+    for better, x in (("higher", scores), ("lower", -scores)):
+        # Measured scores are noisy, so near ties are enough.
+        if x[0] < x[-1] and x[0] <= np.quantile(x, 0.25) and x[-1] >= np.quantile(x, 0.75):
+            return better
+    return None
+
+
+def _are_scores(values: list[float], layout: Layout) -> bool:
+    """Whether numbers that cannot be indices rank the bits as a channel might."""
+    if layout.kind or layout.better:
+        return layout.kind in (None, "scores")
+    scores = np.array(values)
+    no_indices = not all(numbers.is_whole(x) and 0 <= x <= len(values) for x in values)
+    if not no_indices or not _is_length(len(values)) or layout.marks or layout.k == len(values):
+        return False
+    better = _better_by_ends(scores) if np.isfinite(scores).all() else None
+    # Sorted numbers are a list of indices, or scores that have lost their bits.
+    if not better or len(set(np.sign(np.diff(scores))) - {0}) < 2:
+        return False
+    # Distinct whole numbers may be indices of a longer code, or an order with a slip in it.
+    if all(map(numbers.is_whole, values)) and (
+        layout.n not in (None, len(values)) or np.mean(scores <= len(values)) > 0.85
+    ):
+        return False
+    return plausibility.inversions(scores if better == "higher" else -scores) <= len(values) // 4
+
+
+def _from_scores(values: list[float], layout: Layout) -> Reading:
+    scores, n = np.array(values), len(values)
+    if not _is_length(n) or layout.n not in (None, n):
+        raise ValueError(f"there are {n} scores: N must be {layout.n or 'a power of two'}")
+    if np.isnan(scores).any():
+        raise ValueError(f"bit {np.isnan(scores).argmax()} has no score")
+    if not (better := layout.better or _better_by_ends(np.nan_to_num(scores))):
+        raise ValueError("the scores could run either way: give --better=higher or lower")
+    if layout.k is None:
+        raise ValueError("scores do not say how many bits to use: give --k")
+    k, order = limits.integer("K", layout.k, 1, n), np.argsort(scores)
+    order = order[::-1] if better == "higher" else order
+    if k < n and scores[order[k - 1]] == scores[order[k]]:
+        raise ValueError(f"bits {order[k - 1]} and {order[k]} tie in score, on either side of K")
+    return Reading(n, order[:k].tolist(), f"a score for each bit, the {better} the better")
 
 
 def _lengths(values: list[int], layout: Layout, marks: str) -> list[int]:
@@ -106,7 +172,7 @@ def _lengths(values: list[int], layout: Layout, marks: str) -> list[int]:
     return [n for n in (max(values, default=0) + extra for extra in (0, 1)) if _is_length(n)]
 
 
-def _from_set(values: list[int], layout: Layout) -> tuple[int, list[int]]:
+def _from_set(values: list[int], layout: Layout) -> Reading:
     if values and (repeated := _repeated(values)) is not None:
         raise ValueError(f"index {repeated} repeats")
     if layout.marks is None and layout.k is None:
@@ -150,17 +216,28 @@ def _from_set(values: list[int], layout: Layout) -> tuple[int, list[int]]:
         raise ValueError("; and ".join(asked))
     marks, n, base = readings[0]
     listed = {i - base for i in values}
-    return n, sorted(
-        listed if marks == "information" else set(range(limits.block_length(n))) - listed
-    )
+    info = listed if marks == "information" else set(range(limits.block_length(n))) - listed
+    how = "a mask with 1 at the" if layout.kind == "mask" else f"indices from {base} of the"
+    return Reading(n, sorted(info), f"{how} {marks} bits")
 
 
-def interpret(values: list[int], layout: Layout) -> tuple[int, list[int]]:
+def interpret(found: list[float], layout: Layout) -> Reading:
     """N and the information bits, or an error that names the option that would settle them."""
-    if len(values) > limits.MAX_N:
-        raise ValueError(f"{len(values)} numbers: more than the limit of N = {limits.MAX_N}")
-    if not values and layout.marks != "frozen":
+    if len(found) > limits.MAX_N:
+        raise ValueError(f"{len(found)} numbers: more than the limit of N = {limits.MAX_N}")
+    if not found and layout.marks != "frozen":
         raise ValueError("the file holds no numbers")
+    if _are_scores(found, layout):
+        return _from_scores(found, layout)
+    try:
+        return _from_whole_numbers(numbers.whole(found), layout)
+    except ValueError as error:
+        could_be = _is_length(len(found)) and not (layout.kind or layout.marks)
+        hint = "; for one score a bit, give --kind=scores" * (could_be and "--" not in str(error))
+        raise ValueError(f"{error}{hint}") from None
+
+
+def _from_whole_numbers(values: list[int], layout: Layout) -> Reading:
     kind = _kind(values, layout)
     if kind in ("order", "sionna_order") and values:
         return _from_order(values, layout)
@@ -171,7 +248,7 @@ def interpret(values: list[int], layout: Layout) -> tuple[int, list[int]]:
             raise ValueError(
                 f"the mask has {len(values)} entries: N must be {layout.n or 'a power of two'}"
             )
-        layout = dataclasses.replace(layout, n=len(values), base=0)
+        layout = dataclasses.replace(layout, kind=kind, n=len(values), base=0)
         values = np.flatnonzero(values).tolist()
     return _from_set(values, layout)
 

@@ -1,11 +1,12 @@
-"""Whole numbers out of text as people save it, and out of tables."""
+"""Rows of numbers out of text as people save it."""
 
+import csv
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from imp_jax.codes import limits
-from imp_jax.formats.layout import Layout
 
 _MOST_NUMBERS = 1 << 22
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|nan|inf)", re.I)
@@ -13,10 +14,20 @@ _WORDS = {"true": "1", "false": "0"}
 _SEPARATORS = re.compile(r"""[\s,;|()\[\]{}"'\ufeff\u200b]+""")
 # A spreadsheet's #N/A or #REF! is a lost value, not a comment.
 _COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]{3,6}[!?])|%|//|^\s{0,8}```).*")
+# MATLAB's and the shell's marks for a line that goes on.
+_CONTINUED = re.compile(r"(\.\.\.|\\)$")
 _LOST = re.compile(r"#.*|n/?a|null|none", re.I)
 # What Python wraps around numbers when it prints them.
 _WRAPPERS = re.compile(r"\b(?:np\.|numpy\.)?(?:array|u?int\d+|float\d+)(?=\()|\bdtype=[\w.]+")
-_LABEL = re.compile(r"^\s{0,80}[^\W\d][\w .-]{0,80}[:=]")
+# `name:` or `name =`, or a declaration such as `const int Q[16] =`.
+_LABEL = re.compile(r"^\s{0,80}[^\W\d][\w .-]{0,80}(?:\[\w{0,20}\]\s{0,8})?[:=]")
+_NOTE = re.compile(r"[^\W\d_]{2}")
+
+
+class Table(NamedTuple):
+    rows: list[list[float]]
+    heading: list[str]  # the words of the last title above the rows
+    heading_line: int = 0
 
 
 def tokens(line: str) -> list[str]:
@@ -31,24 +42,54 @@ def is_number(word: str) -> bool:
     return len(word) < 64 and _NUMBER.fullmatch(word) is not None
 
 
-def whole(values: np.ndarray) -> list[int]:
+def real(values: np.ndarray) -> list[float]:
     if values.dtype.kind not in "biuf":
         raise ValueError(f"the array holds {values.dtype}, not real numbers")
     with np.errstate(all="ignore"):
-        floats = values.astype(float).ravel()
-        fine = (floats == np.round(floats)) & (abs(floats) < 1e15)
-    if not fine.all():
-        raise ValueError(f"{floats[~fine][0]:g} is not an index or a mask bit")
-    return floats.astype(np.int64).tolist()
+        return values.astype(float).ravel().tolist()
+
+
+def is_whole(value: float) -> bool:
+    return abs(value) < 1e15 and value == round(value)
+
+
+def whole(values: list[float]) -> list[int]:
+    if stray := [x for x in values if not is_whole(x)]:
+        raise ValueError(f"{stray[0]:g} is not an index or a mask bit")
+    return list(map(round, values))
 
 
 def lines(text: str) -> list[tuple[int, str]]:
     """Numbered lines, less comments and empty ones."""
-    stripped = (_COMMENT.sub("", line).strip() for line in text.split("\n"))
+    stripped = (_CONTINUED.sub("", _COMMENT.sub("", x).rstrip()) for x in text.split("\n"))
     return [(number, line) for number, line in enumerate(stripped, 1) if _SEPARATORS.sub("", line)]
 
 
-def _is_heading(words: list[str]) -> bool:
+def _without_notes(numbered: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Drops the columns of a table that hold only words. Rows with no number stay as they are."""
+    texts = [line for _, line in numbered]
+    mark = next((x for x in "\t;|," if 2 * sum(x in line for line in texts) > len(texts)), ",")
+    try:
+        table = [next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in texts]
+    except csv.Error:
+        return numbered
+
+    def is_note(cell: str) -> bool:
+        words = tokens(_WRAPPERS.sub("", _LABEL.sub("", cell)))
+        return any(_NOTE.search(x) and not is_number(x) and not _LOST.fullmatch(x) for x in words)
+
+    data = [i for i, row in enumerate(table) if any(is_number(cell.strip()) for cell in row)]
+    kinds = {(j, is_note(cell)) for i in data for j, cell in enumerate(table[i]) if cell.strip()}
+    notes = {j for j, note in kinds if note and (j, False) not in kinds}
+    # In a row or two, a word among the numbers is more likely a slip than a column.
+    if not notes or (len(data) < 3 and (notes != {0} or len(data) < len(table) - data[0])):
+        return numbered
+    for i in data:
+        texts[i] = mark.join(cell for j, cell in enumerate(table[i]) if j not in notes)
+    return [(number, line) for (number, _), line in zip(numbered, texts, strict=True)]
+
+
+def _is_heading(line: str) -> bool:
     """Words with a few numbers among them, rather than numbers with a slip in them."""
     shape = "".join(
         "n"
@@ -56,68 +97,54 @@ def _is_heading(words: list[str]) -> bool:
         else "?"
         if re.fullmatch(r"\W*\d+\D?\d*", w)
         else "w"
-        for w in words
+        # Among words, a comma between two digits with a space or an end on each side is decimal.
+        for w in tokens(re.sub(r"(?<![\d,.])(\d{1,9}),(\d{1,9})(?![\d,.])", r"\1.\2", line))
     )
     return "nnn" not in shape and shape.count("w") > (shape[0] == "n")
 
 
-def parse(text: str) -> tuple[list[list[int]], list[str]]:
-    """The rows of numbers, and the words of the heading above them."""
-    rows: list[list[int]] = []
-    heading: list[str] = []
+def _without_labels(numbered: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Drops pandas' numbers of unnamed columns, after an empty cell, and those of its rows."""
+    if len(numbered) < 2 or not re.match(r'("")?[,;\t]', numbered[0][1]):
+        return numbered
+    header, row = (tokens(line) for _, line in numbered[:2])
+    if header != [str(i) for i in range(len(header))] or row[:1] != ["0"]:
+        return numbered
+    return [(number, re.sub(r"^[^,;\t]*.", "", line)) for number, line in numbered[1:]]
+
+
+def _mask_bits(words: list[str]) -> list[str] | None:
+    """The digits of a mask that is written in runs, perhaps after a name."""
+    start = next((i for i, word in enumerate(words) if not _NOTE.search(word)), len(words))
+    runs = words[start:]
+    if not runs or not all(re.fullmatch(r"[01]{4,}", run) for run in runs):
+        return None
+    # 1000 and 1011 are indices too, so short runs need a leading 0 to show what they are.
+    sure = len(runs[0]) >= 8 or (len(runs) > 1 and any(run[0] == "0" for run in runs))
+    return list("".join(runs)) if sure else None
+
+
+def parse(text: str, title_lines: int | None = None) -> Table:
+    """With `title_lines`, that many lines are skipped, and the next holds data."""
     if len(text) > 4 * _MOST_NUMBERS:
         raise ValueError(f"the text is longer than the limit of {4 * _MOST_NUMBERS >> 20} MiB")
-    for number, line in lines(text):
-        line = _WRAPPERS.sub("", line)
+    table = Table([], [])
+    numbered = [(number, line) for number, line in lines(text) if number > (title_lines or 0)]
+    for number, line in _without_notes(_without_labels(numbered)):
+        line, first = _WRAPPERS.sub("", line), not table.rows
         words, after_label = tokens(line), tokens(_LABEL.sub("", line))
-        if not rows and (len(after_label) > 1 or "[" in line) and all(map(is_number, after_label)):
+        listed = len(after_label) > 1 or re.search(r"[\[{]", line)
+        if first and listed and all(map(is_number, after_label)):
             words = after_label
-        if len(words) == 1 and re.fullmatch(r"[01]{8,}", words[0]):
-            words = list(words[0])
+        if first or all(map(is_number, words)):
+            words = _mask_bits(words) or words
+        if first and title_lines is not None:
+            words = [word for word in words if is_number(word) or not _NOTE.search(word)]
         if all(map(is_number, words)):
-            rows += [whole(np.array(words, float))] if words else []
-        elif not rows and _is_heading(words):
-            heading = words
+            table.rows.extend([list(map(float, words))] if words else [])
+        elif first and title_lines is None and _is_heading(line):
+            table = Table([], words, number)
         else:
             stray = next(word for word in words if not is_number(word))
             raise ValueError(f"line {number}: {limits.shown(stray)} is not a number")
-    return rows, heading
-
-
-def _counts_up(column: list[int]) -> bool:
-    return column[0] in (0, 1) and column == list(range(column[0], column[0] + len(column)))
-
-
-def _from_two_columns(counter: list[int], values: list[int], heading: list[str]) -> list[int]:
-    by_bit = bool(heading) and re.search(r"index|pos|bit|channel", heading[0], re.I)
-    if by_bit and re.search(r"rank", heading[-1], re.I) and len(set(values)) == len(values):
-        # Each bit's rank, rather than each rank's bit.
-        return [counter[i] for i in np.argsort(values)]
-    return values
-
-
-def flatten(
-    rows: list[list[int]], heading: list[str], layout: Layout, row: int | None, *, wraps: bool
-) -> list[int]:
-    """One code's numbers from a table. `wraps` says that a long list may run over several rows."""
-    if row is not None:
-        return rows[limits.integer("row", row, 0, len(rows) - 1)]
-    values, widths = [x for r in rows for x in r], {len(r) for r in rows}
-    if len(rows) < 2 or widths == {1}:
-        return values
-    if widths == {2} and (len(rows) > 2 or not wraps):
-        first, second = (list(column) for column in zip(*rows, strict=True))
-        if _counts_up(first):
-            return _from_two_columns(first, second, heading)
-        if _counts_up(second):
-            return _from_two_columns(second, first, heading[::-1])
-    if widths == {1, 2} and len(rows) > 4 and _counts_up([r[0] for r in rows]):
-        raise ValueError(f"the row numbered {min(rows, key=len)[0]} has an empty cell")
-    width = len(rows[0])
-    several_masks = widths == {width} and set(values) <= {0, 1} and not width & (width - 1)
-    if not wraps or (several_masks and layout.n != len(values)):
-        also = f", or --n={len(values)} if they are one mask" if wraps else ""
-        raise ValueError(
-            f"{len(rows)} rows of {width}: give --row=0 to {len(rows) - 1} to choose one{also}"
-        )
-    return values
+    return table

@@ -1,9 +1,8 @@
 """Text formats with a grammar of their own: our JSON, AFF3CT's .pc, .mpec and hex profiles."""
 
 import re
+import warnings
 from typing import Any
-
-import numpy as np
 
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_name
@@ -14,7 +13,16 @@ FORMAT = 1
 _CHANNELS = ("awgn", "bec", "bsc")
 
 
+def _whole(value: Any, depth: int = 3) -> Any:
+    """Other languages write 1.0 for 1."""
+    if isinstance(value, list) and depth:
+        return [_whole(x, depth - 1) for x in value]
+    return round(value) if isinstance(value, float) and numbers.is_whole(value) else value
+
+
 def read_json(document: Any) -> PolarCode:
+    if isinstance(document, dict):
+        document = {key: _whole(value) for key, value in document.items()}
     document = files.versioned(document, FORMAT)
     kinds = {
         "n": int,
@@ -34,6 +42,12 @@ def read_json(document: Any) -> PolarCode:
     code = PolarCode(**{key: document[key] for key in kinds if key in document})
     if document.get("k", code.k) != code.k:
         raise ValueError(f'"k" is {limits.shown(document["k"])}, but "info" holds {code.k} bits')
+    if unknown := [key for key in document if key not in (*kinds, "format", "k")]:
+        warnings.warn(
+            f"ignoring the JSON key {', '.join(map(limits.shown, unknown[:5]))}: a code is read"
+            ' from "n", "info", "crc" and "dynamic" alone',
+            stacklevel=5,
+        )
     return code
 
 
@@ -45,6 +59,8 @@ def json_bytes(code: PolarCode) -> bytes:
 
 def _words(text: str) -> list[str]:
     """All words from the first line that starts with a number or a channel, so past any title."""
+    # AFF3CT's noise value may have a decimal comma.
+    text = re.sub(r"(?i)\b(awgn|bec|bsc)(\W{1,20}\d),(\d+)(?=[^\d,])", r"\1\2.\3", text, count=1)
     rows = [numbers.tokens(line) for _, line in numbers.lines(text)]
     first = next(
         (i for i, r in enumerate(rows) if numbers.is_number(r[0]) or r[0].lower() in _CHANNELS),
@@ -56,7 +72,7 @@ def _words(text: str) -> list[str]:
 def _integers(words: list[str]) -> list[int]:
     if stray := [word for word in words if not numbers.is_number(word)]:
         raise ValueError(f"{limits.shown(stray[0])} is not a number")
-    return numbers.whole(np.array(words, float))
+    return numbers.whole(list(map(float, words)))
 
 
 def looks_like_pc(text: str) -> bool:
@@ -70,7 +86,7 @@ def looks_like_pc(text: str) -> bool:
     )
 
 
-def read_pc(text: str) -> tuple[int, list[int]]:
+def read_pc(text: str) -> tuple[int, list[float]]:
     """N and the order, from: N, the channel, its noise or *, and the indices."""
     words = _words(text)
     if words and words[0].lower() in _CHANNELS:
@@ -80,7 +96,7 @@ def read_pc(text: str) -> tuple[int, list[int]]:
     if len(words) < 4 or numbers.is_number(words[1]):
         raise ValueError("expected N, the channel, its noise and N indices, as AFF3CT writes them")
     n, *order = _integers([words[0], *words[3:]])
-    return limits.block_length(n), order
+    return limits.block_length(n), list(map(float, order))
 
 
 def pc_bytes(order: list[int]) -> bytes:
@@ -91,7 +107,7 @@ def looks_like_hex(text: str) -> bool:
     return re.fullmatch(r"\s*0x[0-9a-f]+\s*", text, re.I) is not None
 
 
-def read_hex(text: str) -> list[int]:
+def read_hex(text: str) -> list[float]:
     """A mask, with bit 0 as the top bit of the first digit."""
     rows = [
         re.sub(r"0[xX]|_", "", "".join(numbers.tokens(line))) for _, line in numbers.lines(text)
@@ -114,18 +130,32 @@ def hex_bytes(mask: list[int]) -> bytes:
     return f"{int(''.join(map(str, mask)), 2):0{len(mask) // 4}X}\n".encode()
 
 
-def read_mpec(text: str) -> PolarCode:
-    """N K d layers shortened punctured, the kernels, then N - K lists of bits that sum to 0."""
+def looks_like_specification(text: str) -> bool:
+    """Six numbers that hold N and log2 N, and then kernels or the constraint u_0 = 0."""
+    words = _words(text[:2000])
+    if len(words) < 8 or not all(re.fullmatch(r"[0-9]{1,5}", word) for word in words[:6]):
+        return False
+    layers, n = sorted(map(int, (words[0], words[3])))
+    return n == 1 << min(layers, 20) > 2 and (words[6].upper() == "A" or words[6:8] == ["1", "0"])
+
+
+def read_specification(text: str) -> PolarCode:
+    """N K d layers shortened punctured, the kernels, then N - K lists of bits that sum to 0.
+
+    Trifonov's database swaps N and the layers, and leaves out the kernels.
+    """
     words = _words(text)
     if len(words) < 6:
         raise ValueError("expected the header: N, K, distance, layers, shortened, punctured")
     n, k, _, layers, shortened, punctured = _integers(words[:6])
     if shortened or punctured:
         raise ValueError("shortened and punctured codes are not supported")
-    if other := [name for name in words[6 : 6 + max(layers, 0)] if name.upper() != "A"]:
+    layers, n = sorted((layers, n))
+    kernels = [] if words[6:] and numbers.is_number(words[6]) else words[6 : 6 + max(layers, 0)]
+    if other := [name for name in kernels if name.upper() != "A"]:
         raise ValueError(f"kernel {limits.shown(other[0])}: only Arıkan's kernel, A, is supported")
     limits.integer("the number of layers", layers, *[limits.block_length(n).bit_length() - 1] * 2)
-    values, at, rows = _integers(words[6 + layers :]), 0, {}
+    values, at, rows = _integers(words[6 + len(kernels) :]), 0, {}
     for number in range(1, n - limits.dimension(k, n, 0) + 1):
         if at >= len(values) or not 0 < values[at] < len(values) - at:
             raise ValueError(f"constraint {number} of {n - k} is missing or cut short")

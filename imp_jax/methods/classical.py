@@ -15,7 +15,9 @@ def by_gaussian(request: Request) -> PolarCode:
 
 def by_tal_vardy(request: Request, *, mu: int | None = None) -> PolarCode:
     mu = tal_vardy.default_mu(request.n) if mu is None else mu
-    return request.most_reliable(tal_vardy.order(request.n, request.channel, mu), mu=mu)
+    return request.most_reliable(
+        tal_vardy.order(request.n, request.channel, mu, request.progress), mu=mu
+    )
 
 
 def by_bhattacharyya(request: Request) -> PolarCode:

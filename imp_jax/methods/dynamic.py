@@ -1,6 +1,8 @@
 """Codes with dynamic frozen bits: frozen bits that are sums of earlier bits."""
 
 import dataclasses
+import re
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -35,16 +37,32 @@ def dynamic_rm_swapped(request: Request) -> PolarCode:
     return _with_random_sums(code, np.flatnonzero(~code.info_mask), request.seed)
 
 
+def _coefficients(text: str) -> str:
+    """The binary digits of a polynomial in octal, after 0b, or between commas."""
+    if re.fullmatch(r"0b1[01]{0,119}|\[?1([, ]+[01]){1,119}\]?", text):
+        return re.sub(r"^0b|[^01]", "", text)
+    if not (octal := re.fullmatch(r"(0o)?0*([1-7][0-7]{0,39})", text)):
+        raise ValueError(
+            f"polynomial = {limits.shown(text)}: must be octal, such as 133,"
+            " or binary from a first 1, such as 0b1011011 or 1,0,1,1,0,1,1"
+        )
+    digits = f"{int(octal[2], 8):b}"
+    if re.fullmatch(r"[01]{2,}", text):
+        warnings.warn(
+            f"polynomial = {text} is read as octal, which is 0b{digits}: for binary write 0b{text}",
+            stacklevel=4,
+        )
+    return digits
+
+
 def pac(request: Request, *, polynomial: str = "133") -> PolarCode:
-    """Arıkan's PAC code with the Reed-Muller profile. The polynomial is octal, c_0 first.
+    """Arıkan's PAC code with the Reed-Muller profile. The polynomial has c_0 first.
 
     u is v convolved with c, and v is 0 at frozen bits. So v = u / c, and each frozen u_i is a sum
     of earlier bits of u. The code and its list decoding are the same; the message is read off u.
     """
-    digits = str(polynomial).removeprefix("0o")
-    if not 0 < len(digits) <= 40 or digits.strip("01234567") or not int(digits, 8):
-        raise ValueError(f"polynomial = {limits.shown(polynomial)}: must be octal, such as 133")
-    taps = np.flatnonzero([int(bit) for bit in f"{int(digits, 8):b}"])[1:]
+    coefficients = _coefficients(str(polynomial).strip())
+    taps, digits = np.flatnonzero(list(map(int, coefficients)))[1:], f"{int(coefficients, 2):o}"
     inverse = np.zeros(limits.dynamic_length(request.n), bool)
     for i in range(request.n):
         inverse[i] = i == 0 or inverse[i - taps[taps <= i]].sum() % 2

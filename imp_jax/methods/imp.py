@@ -42,9 +42,11 @@ def _design(request: Request, model: Model, snr_db: float, steps: int | None) ->
     if steps is not None:
         record["steps"] = min(limits.integer("steps", steps, 1, limits.MAX_N), n - k)
         start[gaussian.order(n, request.channel)[: n - k - record["steps"]]] = False
-    mask = algorithm.imp_algorithm(
-        model.network, model.params, start, np.float32(snr_db), k, model.config.edges
-    )
+    mask, size = start, algorithm.steps_between_reports(n)
+    for done in range(0, total := int(start.sum()) - k, size):
+        request.progress(done / total, "")
+        case = np.float32(snr_db), k, model.config.edges, size
+        mask = np.asarray(algorithm.imp_algorithm(model.network, model.params, mask, *case))
     return request.code(np.flatnonzero(mask), **record)
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
 from imp_jax.codes.polar import PolarCode
-from imp_jax.codes.request import Request
+from imp_jax.codes.request import Request, silent
 from imp_jax.training import catalog
 
 
@@ -103,11 +103,8 @@ def construct(
             f"the method {method} has no option {unknown[0]}: it takes {', '.join(own) or 'none'}"
         )
 
-    request = Request(
-        n, k, crc, int(list_size or 1), float(snr_db or 0), int(seed), seconds, backend
-    )
-    if progress:
-        request = dataclasses.replace(request, progress=progress)
+    case = n, k, crc, int(list_size or 1), float(snr_db or 0)
+    request = Request(*case, int(seed), seconds, backend, progress or silent)
     started = time.monotonic()
     code = function(request, **options)
     record = {

@@ -19,7 +19,7 @@ from imp_jax.analysis.orders import with_weight_bonus
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.polar import PolarCode
-from imp_jax.codes.request import Request
+from imp_jax.codes.request import Request, silent
 from imp_jax.simulation.counting import Budget
 from imp_jax.simulation.noise import Stream
 from imp_jax.simulation.timed import Clock, OutOfTime, TimedCounter
@@ -140,7 +140,7 @@ class _Search:
 
 def _check(request: Request, seconds: float, found: PolarCode, start: PolarCode) -> dict[str, int]:
     """Both codes' errors on the same fresh frames."""
-    clock = Clock(dataclasses.replace(request, seconds=seconds, progress=lambda *_: None))
+    clock = Clock(dataclasses.replace(request, seconds=seconds, progress=silent))
     counter, result = (
         TimedCounter(request, clock, Stream.CHECK),
         {"frames": 0, "found": 0, "start": 0},

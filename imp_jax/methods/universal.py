@@ -9,7 +9,7 @@ from imp_jax.analysis import gaussian
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.polar import PolarCode
-from imp_jax.codes.request import Request
+from imp_jax.codes.request import Request, silent
 from imp_jax.formats import files
 from imp_jax.methods import refinement
 from imp_jax.networks.universal import features, policy
@@ -48,7 +48,9 @@ def universal(
     refine = None if refine is None else limits.seconds("refine", refine)
     model = models.for_method("universal", catalog.UNIVERSAL if model is None else model)
 
-    mask, ranking = policy.design(model.config.network(), model.params, request, steps)
+    # The search that follows has the progress bar to itself.
+    quiet = request if refine is None else dataclasses.replace(request, progress=silent)
+    mask, ranking = policy.design(model.config.network(), model.params, quiet, steps)
     code = request.code(
         np.flatnonzero(mask), model=model.name, learned_by=model.learned_by, steps=steps
     )

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
 
+from imp_jax.codes import limits
 from imp_jax.networks.graph import pccmp_graph
 from imp_jax.networks.imp import IMP
 
@@ -46,6 +47,7 @@ def imp_algorithm(
     snr_db: ArrayLike,
     k: ArrayLike,
     edges: str = "none",
+    most_steps: int = limits.MAX_N,
 ) -> jax.Array:
     """Algorithm 1 as one compiled loop, in which K and the SNR are traced.
 
@@ -56,9 +58,17 @@ def imp_algorithm(
       snr_db: [*batch].
       k: the number of bits to leave.
       edges: as in `pccmp_graph`.
+      most_steps: stops early, for a caller that reports progress and then goes on.
     """
 
     def step(_: jax.Array, mask: jax.Array) -> jax.Array:
         return freeze(mask, best_action(priorities(network, params, mask, snr_db, k, edges), mask))
 
-    return lax.fori_loop(k, info_mask.sum(axis=0).min(), step, info_mask)
+    return lax.fori_loop(
+        0, jnp.minimum(info_mask.sum(axis=0).min() - k, most_steps), step, info_mask
+    )
+
+
+def steps_between_reports(n: int) -> int:
+    """About a second of a CPU, after which progress can show and Ctrl-C take effect."""
+    return min(256, (1 << 17) // n)

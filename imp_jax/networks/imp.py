@@ -74,7 +74,7 @@ class MessagePassing(nn.Module):
 
         def update(own: jax.Array, *kinds: EdgeType) -> jax.Array:
             """The sum of W [h, g] + b over the types of edge that a node has, with W in halves."""
-            total, own_halves = 0, []
+            total, own_halves = jnp.zeros((), own.dtype), []
             for kind in kinds:
                 value, name = messages[kind].value, kind.name.lower()
                 total += matmul(value, weights(f"{name}_neighbours", value, False)[0])
@@ -86,7 +86,7 @@ class MessagePassing(nn.Module):
                 return total
             # Every node has every type of its side, but for c_0 and c2c: one product serves.
             kernels, biases = zip(*own_halves, strict=True)
-            total += matmul(own, sum(kernels)) + sum(biases)
+            total += matmul(own, sum(kernels[1:], kernels[0])) + sum(biases)
             if EdgeType.C2C in kinds:
                 is_first = aggregation.per_node(np.arange(len(own)) == 0, own)
                 total -= is_first * (matmul(own[0], kernels[-1]) + biases[-1])
@@ -94,6 +94,27 @@ class MessagePassing(nn.Module):
 
         new_y, new_c = update(y, EdgeType.C2V), update(c, EdgeType.V2C, EdgeType.C2C)
         return _local_aggregate(new_y), _local_aggregate(new_c)
+
+
+def post_processing(
+    y: jax.Array,
+    c: jax.Array,
+    theta: jax.Array,
+    d_pool: int,
+    widths: tuple[int, ...],
+    at: jax.Array | None,
+) -> jax.Array:
+    """Lines 1 to 3 of Algorithm 3, inside a compact module: pooling, then an MLP at each check."""
+    g_c = jnp.tanh(dense(c.mean(axis=0), d_pool, "pool_c", bias=False))
+    g_y = jnp.tanh(dense(y.mean(axis=0), d_pool, "pool_y", bias=False))
+    if at is not None:
+        c = jnp.take_along_axis(c, at[..., None], axis=0)
+    # The first layer's input [h, g_C, g_V, θ] is split, as all but h is shared.
+    z = dense(c, widths[0], "mlp_0", bias=False)
+    z += dense(jnp.concatenate([g_c, g_y, theta[..., None]], axis=-1), widths[0], "mlp_0_shared")
+    for i, width in enumerate((*widths[1:], 1), 1):
+        z = dense(nn.relu(z), width, f"mlp_{i}")
+    return z[..., 0]
 
 
 class IMP(nn.Module):
@@ -138,17 +159,7 @@ class IMP(nn.Module):
                 graph, y, c, None if i else basis, v2c_scale
             )
 
-        # Algorithm 3. The first layer's input [h, g_C, g_V, θ] is split, as all but h is shared.
-        g_c = jnp.tanh(dense(c.mean(axis=0), self.d_pool, "pool_c", bias=False))
-        g_y = jnp.tanh(dense(y.mean(axis=0), self.d_pool, "pool_y", bias=False))
-        shared = jnp.concatenate([g_c, g_y, graph.globals[0][..., None]], axis=-1)
-        if at is not None:
-            c = jnp.take_along_axis(c, at[..., None], axis=0)
-        z = dense(c, self.mlp_widths[0], "mlp_0", bias=False)
-        z += dense(shared, self.mlp_widths[0], "mlp_0_shared")
-        for i, width in enumerate((*self.mlp_widths[1:], 1), 1):
-            z = dense(nn.relu(z), width, f"mlp_{i}")
-        return z[..., 0]
+        return post_processing(y, c, graph.globals[0], self.d_pool, self.mlp_widths, at)
 
     @nn.nowrap
     def initial_params(self, key: jax.Array) -> Any:

@@ -38,6 +38,13 @@ class Simulator:
     sc_screen: bool = False  # skip all frames that SC decodes; see SharedNoise
     side_by_side: int = 1  # simulations that share an accelerator under vmap
     channel: type[Channel] = AWGN
+    most_frames: int = SPAN  # at a time, for runs that are shorter than the tiles
+
+    def tiling(self, n: int) -> tuple[int, int]:
+        """The tiles that are simulated at a time, and the frames in each."""
+        tile = tuning_for(self.platform, n * self.side_by_side, self.list_size).tile
+        tile = min(tile, self.most_frames)
+        return min(self.tiles, self.most_frames // tile), tile
 
     @property
     def sc_only(self) -> bool:
@@ -129,8 +136,8 @@ def count_errors(
       axis: a mapped axis whose devices share the frames.
     """
     high, first = (jnp.asarray(x, jnp.uint32) for x in start)
-    tile = tuning_for(sim.platform, len(info_mask) * sim.side_by_side, sim.list_size).tile
-    mine = jnp.arange(sim.tiles * tile, dtype=jnp.uint32).reshape(-1, tile)
+    tiles, tile = sim.tiling(len(info_mask))
+    mine = jnp.arange(tiles * tile, dtype=jnp.uint32).reshape(-1, tile)
     if axis:
         mine += lax.axis_index(axis).astype(jnp.uint32) * mine.size
 

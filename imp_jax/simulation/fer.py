@@ -1,6 +1,7 @@
 """`estimate_fer`: one code at one SNR, on every device and process."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import jax
@@ -11,7 +12,6 @@ from imp_jax.codes import limits
 from imp_jax.codes.channel import AWGN, Channel
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding.api import choose_backend
-from imp_jax.decoding.tuning import tuning_for
 from imp_jax.simulation import device, estimate, host, sharding
 from imp_jax.simulation.counting import Counts, Rule, checked_rule
 from imp_jax.simulation.estimate import FerEstimate
@@ -86,7 +86,7 @@ def simulate(
     on = _on_host if native and estimator != "plain" and channel.gaussian else _on_devices
     advance = on(code, channel, sim, key)
     # Return to Python about once a second, for progress and Ctrl-C. The counts do not depend on it.
-    chunk = tiles * tuning_for(platform, code.n, list_size).tile
+    chunk = math.prod(sim.tiling(code.n))
     speed = 8 if platform == "cpu" and on is _on_host else 1 if platform == "cpu" else 64
     step = chunk * max(1, (speed << 26) // (code.n * list_size * chunk)) * jax.device_count()
     while not rule.met(counts):

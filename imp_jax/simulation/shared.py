@@ -14,6 +14,13 @@ from imp_jax.simulation.counting import Counts, Rule
 
 KEPT_BYTES = 128 << 20
 _CACHE_ENTRIES = 100_000
+# Frames at a time on an accelerator. Each size compiles once, so they are few and far apart.
+_CHUNKS = (1 << 8, 1 << 12, 1 << 16, 1 << 20)
+
+
+def pieces_backend(backend: str) -> str:
+    """The back end for many short runs in turn, which cannot fill an accelerator."""
+    return choose_backend(backend, platform="cpu")
 
 
 class SharedNoise:
@@ -53,7 +60,7 @@ class SharedNoise:
         self._cache: dict[tuple[object, ...], Counts] = {}
         self._lock = threading.Lock()
         self._native = None
-        if choose_backend(backend) == "native" and channel.gaussian:
+        if pieces_backend(backend) == "native" and channel.gaussian:
             self._native = host.ScreenedNoise(
                 n, channel, seed, stream, sc_only=self._sim.sc_only, max_bytes=max_bytes
             )
@@ -75,8 +82,7 @@ class SharedNoise:
 
     def _simulate(self, code: PolarCode, rule: Rule, start: int) -> Counts:
         if (noise := self._native) is None:
-            sim, parameter = dataclasses.replace(self._sim, crc=code.crc), self._channel.parameter
-            return device.advance(sim, self._key, code, parameter, rule, first_frame=start)
+            return self._on_device(code, rule, start)
         list_size = self._sim.list_size
 
         def find(first: int, stop: int) -> host.Failures:
@@ -86,3 +92,22 @@ class SharedNoise:
             return found._replace(frames=found.frames - start)
 
         return host.count_failures(find, rule, host.largest_step(code.n, list_size))
+
+    def _on_device(self, code: PolarCode, rule: Rule, start: int) -> Counts:
+        """In chunks no larger than the frames that are sure to count, so that few are wasted."""
+        sim, counts = dataclasses.replace(self._sim, crc=code.crc), Counts()
+        while not rule.met(counts):
+            part = rule
+            if sim.platform != "cpu":
+                sure = max(counts.frames, rule.min_errors, rule.min_frames - counts.frames)
+                sure = min(sure, rule.max_frames - counts.frames)
+                size = max(x for x in _CHUNKS if x <= max(sure, _CHUNKS[0]))
+                stop = min(rule.max_frames, counts.frames + max(1, sure // size) * size)
+                sim, part = (
+                    dataclasses.replace(sim, most_frames=size),
+                    rule._replace(max_frames=stop),
+                )
+            counts = device.advance(
+                sim, self._key, code, self._channel.parameter, part, counts, first_frame=start
+            )
+        return counts

@@ -2,13 +2,14 @@
 
 import time
 
+import jax
+
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
-from imp_jax.decoding.api import choose_backend
 from imp_jax.simulation import host
 from imp_jax.simulation.counting import Budget, Counts, Rule
 from imp_jax.simulation.noise import Stream
-from imp_jax.simulation.shared import SharedNoise
+from imp_jax.simulation.shared import SharedNoise, pieces_backend
 
 DEFAULT_SECONDS = 30.0
 _KEPT_BYTES = 512 << 20
@@ -62,7 +63,7 @@ class TimedCounter:
         )
         self._clock = clock
         self.piece = host.largest_step(n, list_size)
-        if choose_backend(request.backend) == "lax":
+        if pieces_backend(request.backend) == "lax" and jax.default_backend() == "cpu":
             self.piece = max(self.piece // 8, 512)
 
     @property

@@ -34,4 +34,6 @@ def train(config: Any, workdir: files.Path, *, progress: bool = False, command: 
       progress: whether to show a progress bar.
       command: the command line, for the model's record.
     """
+    with files.naming(workdir):
+        files.refuse_url(workdir)
     return loop.train(presets.as_config(config), pathlib.Path(workdir), progress, command)

@@ -22,6 +22,7 @@ def shipped_names() -> list[str]:
 
 def folder_of(name_or_dir: files.Path) -> pathlib.Path:
     """A shipped model's name wins over a folder of the same name, which `./NAME` selects."""
+    files.refuse_url(name_or_dir)
     if name_or_dir in shipped_names():
         return _SHIPPED / name_or_dir
     if (pathlib.Path(name_or_dir) / RECORD).is_file():

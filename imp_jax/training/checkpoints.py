@@ -19,8 +19,9 @@ _NOTES, _SEAL = "notes.json", "sha256"
 
 
 def _checkpointer() -> ocp.Checkpointer:
-    # The state is the same on every host, so the first one alone stores it.
-    alone = ocp.options.MultiprocessingOptions(primary_host=0, active_processes={0})
+    # The state is the same on every host, so one alone stores it.
+    me = jax.process_index()
+    alone = ocp.options.MultiprocessingOptions(primary_host=me, active_processes={me})
     handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
     return ocp.Checkpointer(handler, multiprocessing_options=alone)
 
@@ -43,6 +44,10 @@ def _seal(path: pathlib.Path) -> bytes:
 def _newest_first(folder: pathlib.Path) -> list[pathlib.Path]:
     found = [path for path in folder.glob("*") if path.name.isdecimal()]
     return sorted(found, key=lambda path: -int(path.name))
+
+
+def newest_step(folder: pathlib.Path) -> int:
+    return max((int(path.name) for path in _newest_first(folder)), default=0)
 
 
 def save(folder: pathlib.Path, iteration: int, state: Any, notes: dict[str, Any]) -> None:

@@ -21,7 +21,9 @@ from imp_jax.training.learner import Learner, Metrics, Row
 class IMPLearner(Learner):
     """An agent has pure `init(params, grids)`, `step(state, grids)` and `validate` alike."""
 
-    def __init__(self, config: IMPConfig, start: Params | None, platform: str = "") -> None:
+    def __init__(
+        self, config: IMPConfig, start: Params | None, platform: str = "", mesh: Mesh | None = None
+    ) -> None:
         self.config, self.steps, self.report_every = (
             config,
             config.iterations,
@@ -30,13 +32,14 @@ class IMPLearner(Learner):
         if start is None:
             key = jax.random.key(np.uint32(config.seed))
             start = optimizer.fresh_params(config.network(), key, config.rescale)
-        self._start, self._grids = sharding.replicated((start, self.grids()))
+        self._mesh = sharding.all_devices() if mesh is None else mesh
+        self._start, self._grids = self.adopt((start, self.grids()))
         # These fields reach the programs only through their arguments, so runs can share them.
         common = dataclasses.replace(config, seed=0, snr_min=0.0, snr_max=0.0, init_model="")
-        platform = platform or jax.default_backend()
+        platform = platform or self._mesh.devices.flat[0].platform
         native = choose_backend(config.backend, platform=platform) == "native"
         self._init, self._step, self._validate = _compiled(
-            self.agent, common, sharding.all_devices(), platform, native
+            self.agent, common, self._mesh, platform, native
         )
 
     @staticmethod
@@ -59,7 +62,7 @@ class IMPLearner(Learner):
         return self._init(self._start, self._grids)
 
     def adopt(self, state: Any) -> Any:
-        return sharding.replicated(state)
+        return sharding.replicated(state, self._mesh)
 
     def step(self, state: Any, done: int) -> tuple[Any, Metrics]:
         return self._step(state, self._grids)

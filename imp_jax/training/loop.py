@@ -3,15 +3,19 @@
 import contextlib
 import functools
 import pathlib
+import signal
+import statistics
+import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import jax
 import numpy as np
 import tqdm
-from jax.experimental import multihost_utils
 
+from imp_jax.simulation import sharding
 from imp_jax.training import models, workdirs
 from imp_jax.training.config import Config
 from imp_jax.training.dqn.learner import DQNLearner
@@ -34,52 +38,58 @@ class _Run:
         if start and start.learned_by != config.learned_by:
             self.learned_by = f"{start.learned_by}, then {config.learned_by}"
         self.learner = _LEARNERS[config.kind](config, start and start.params)
-        self.at = Progress(state=None, done=0, history=[])
+        self.at = Progress(state=None, done=0, seconds=0.0, history=[], unreported=[])
 
-    def advance(self, steps: Iterable[int], since: float) -> Iterator[Row]:
-        """Takes these steps, and yields each row of metrics. The clock has run `since` then."""
-        learner, (state, _, history), metrics = self.learner, self.at, []
-        since -= history[-1]["seconds"] if history else 0
+    def advance(self, steps: Iterable[int], since: float) -> Iterator[Row | None]:
+        """Yields after each of these steps: a row of metrics if one is due. `since` is a time."""
+        learner, (state, _, earlier, history, metrics) = self.learner, self.at
         state = learner.init() if state is None else state
         for done in steps:
             state, new = learner.step(state, done - 1)
-            metrics.append(jax.device_get(new))
-            if done % learner.report_every and done < learner.steps:
-                continue
-            means = {name: np.mean([step[name] for step in metrics]) for name in metrics[0]}
-            if not all(np.isfinite(x) for name, x in means.items() if name.endswith("loss")):
-                raise ValueError(f"the loss is not finite by step {done}: lower learning_rate")
-            state, row = learner.report(state, done, means)
-            row = {name: float(x) for name, x in row.items()} | {
-                "seconds": time.monotonic() - since
-            }
-            history, metrics = [*history, row], []
-            self.at = Progress(state, done, history)
-            yield row
+            metrics = [*metrics, {name: float(x) for name, x in new.items()}]
+            if not all(np.isfinite(x) for name, x in metrics[-1].items() if name.endswith("loss")):
+                raise ValueError(f"the loss is not finite at step {done}: lower learning_rate")
+            due = done % learner.report_every == 0 or done == learner.steps
+            if due:
+                means = {
+                    name: statistics.fmean(step[name] for step in metrics) for name in metrics[0]
+                }
+                state, row = learner.report(state, done, means)
+            seconds = earlier + time.monotonic() - since
+            if due:
+                row = {name: float(x) for name, x in row.items()} | {"seconds": seconds}
+                history, metrics = [*history, row], []
+            self.at = Progress(state, done, seconds, history, metrics)
+            yield row if due else None
 
     @property
     def steps_left(self) -> range:
         return range(self.at.done + 1, self.learner.steps + 1)
 
     def model(self, name: str, command: str = "") -> Model:
-        params, record = self.learner.params(self.at.state), {}
-        if self.at.history:  # After a resume, only the first process has it.
-            record = {"command": command, "learned_by": self.learned_by}
-            record |= self.learner.record(self.at.state, self.at.history[-1]) | workdirs.platform()
-        return Model(name, self.config.network(), jax.device_get(params), self.config, record)
+        params = jax.device_get(self.learner.params(self.at.state))
+        record = {"command": command, "learned_by": self.learned_by}
+        record |= self.learner.record(self.at.state, self.at.history[-1]) | workdirs.platform()
+        return Model(name, self.config.network(), params, self.config, record)
 
-    def resume(self, folder: pathlib.Path) -> None:
-        """Only the first process reads the folder, so hosts need no shared file system."""
-        template = self.learner.template()
-        found = workdirs.restore(folder, template) if jax.process_index() == 0 else None
-        if jax.process_count() > 1 and multihost_utils.broadcast_one_to_all(found is not None):
-            blank = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), template)
-            found = found or Progress(blank, 0, [])
-            sent, done = multihost_utils.broadcast_one_to_all((found.state, found.done))
-            state = jax.tree.map(lambda x, like: np.asarray(x, like.dtype), sent, template)
-            found = Progress(state, int(done), found.history)
-        if found:
-            self.at = found._replace(state=self.learner.adopt(found.state))
+
+class _Sigterm(contextlib.AbstractContextManager):
+    """Notes the signal with which a scheduler ends a job, unless the caller handles it."""
+
+    def __init__(self) -> None:
+        self._received = self._listening = False
+
+    def anywhere(self) -> bool:
+        """Whether any process has had it. Until the first call, the signal kills at once."""
+        free = signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+        if free and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, lambda *_: setattr(self, "_received", True))
+            self._listening = True
+        return bool(sharding.from_each_process(self._received).any())
+
+    def __exit__(self, *_: object) -> None:
+        if self._listening:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _start(config: Any) -> Model | None:
@@ -92,28 +102,43 @@ def _start(config: Any) -> Model | None:
 
 
 def train(config: Config, folder: pathlib.Path, progress: bool, command: str) -> Model:
-    """Trains, or resumes. Only the first process writes."""
-    started, writes = time.monotonic(), jax.process_index() == 0
-    config = workdirs.config_to_resume(folder, config)
+    """Trains, or resumes. On SIGTERM it saves a checkpoint and exits."""
+    started, writer, name = time.monotonic(), workdirs.writer(folder), folder.resolve().name
+    config, writes = (
+        workdirs.config_to_resume(folder, config, writer),
+        jax.process_index() == writer,
+    )
     run = _Run(config, _start(config))
     bar = functools.partial(tqdm.tqdm, mininterval=1, disable=not (progress and writes))
-    with workdirs.claim(folder, config) if writes else contextlib.nullcontext():
-        run.resume(folder)
-        if writes and run.at.done:
-            workdirs.publish(folder, run.model(folder.name, command), run.at.history)
+    with contextlib.ExitStack() as stack:
+        if writes:
+            stack.enter_context(workdirs.claim(folder, config))
+        if found := workdirs.restore(folder, run.learner.template(), writer):
+            run.at = found._replace(state=run.learner.adopt(found.state))
+            if writes and not found.unreported:
+                workdirs.publish(folder, run.model(name, command), found.history)
         if run.steps_left:
             started += run.learner.prepare(folder, bar)
-        steps = bar(run.steps_left, "training", run.learner.steps, initial=run.at.done)
-        with (
-            workdirs.Board(folder, run.at.done + 1) if writes else contextlib.nullcontext() as board
-        ):
-            for row in run.advance(steps, started):
-                steps.set_postfix_str(run.learner.status(row), refresh=False)
-                if board:
+        board = stack.enter_context(workdirs.Board(folder, run.at.done + 1)) if writes else None
+        steps = stack.enter_context(
+            bar(run.steps_left, "training", run.learner.steps, initial=run.at.done)
+        )
+        sigterm = stack.enter_context(_Sigterm())
+        for row in run.advance(steps, started):
+            stopping = sigterm.anywhere() and bool(run.steps_left)
+            if row or stopping:
+                if writes:
                     workdirs.save(folder, run.at)
-                    workdirs.publish(folder, run.model(folder.name, command), run.at.history)
-                    board.add_row(row, run.at.done)
-    return run.model(folder.resolve().name, command)
+                workdirs.mark_begun(folder)
+            if row and board:
+                workdirs.publish(folder, run.model(name, command), run.at.history)
+                board.add_row(row, run.at.done)
+                steps.set_postfix_str(run.learner.status(row), refresh=False)
+            if stopping:
+                sigterm.anywhere()  # No process leaves before the checkpoint is whole.
+                warnings.warn(f"SIGTERM: saved step {run.at.done}, to resume from", stacklevel=3)
+                raise SystemExit(128 + signal.SIGTERM)
+    return run.model(name, command)
 
 
 def fine_tune(
@@ -121,7 +146,7 @@ def fine_tune(
 ) -> Model:
     """Trains a model further in memory (section IV-B), stopping early after `seconds`."""
     started, run = time.monotonic(), _Run(config, model)
-    for row in run.advance(run.steps_left, started):
+    for row in filter(None, run.advance(run.steps_left, started)):
         progress(run.at.done / run.learner.steps, f"{row['episodes']:.0f} episodes")
         if seconds is not None and row["seconds"] > seconds:
             break

@@ -70,9 +70,10 @@ def muon(rate: optax.Schedule, weight_decay: float = 0.0) -> optax.GradientTrans
     )
 
 
-def make(config: IMPConfig, steps: int) -> optax.GradientTransformation:
+def make(config: IMPConfig, steps: int, weight_decay: float = 0.0) -> optax.GradientTransformation:
     rate = optax.linear_schedule(config.learning_rate, config.final_learning_rate, steps)
-    core = muon(rate) if config.optimizer == "muon" else optax.adam(rate)
+    adam = optax.adamw(rate, weight_decay=weight_decay) if weight_decay else optax.adam(rate)
+    core = muon(rate, weight_decay) if config.optimizer == "muon" else adam
     # Scaling both the gradient and the step equals training v2c weights 16 times as large.
     shrink = optax.masked(optax.scale(_V2C_SCALE if config.rescale else 1), _is_v2c_sum)
     return optax.chain(shrink, optax.clip_by_global_norm(1.0), core, shrink)

@@ -18,6 +18,11 @@ def my_share(batch: Any) -> tuple[Any, jax.Array]:
     return jax.tree.map(lambda x: x[rows % total], batch), (rows < total) / total
 
 
+def weighted(weights: jax.Array, values: jax.Array) -> jax.Array:
+    """This device's part of a mean, by the weights of `my_share`."""
+    return jnp.dot(weights, values, precision="highest")
+
+
 def spread(function: Callable[[Any], Any], batch: Any) -> Any:
     """function(batch), with each device doing its share of the rows."""
     total = len(jax.tree.leaves(batch)[0])

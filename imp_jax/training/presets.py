@@ -56,13 +56,42 @@ _FINE_TUNE: dict[str, Any] = {
     "margin_batch_size": 4,
     "validate_every": 10,
 }
+_DQN: dict[str, Any] = {
+    "kind": "dqn",
+    "snr_points": 8,
+    "iterations": 700,
+    "episodes": 4,
+    "actions": 8,
+    "reward_errors": 300,
+    "reward_frames": 1_000_000,
+    "shared_noise": True,
+    "sc_screen": True,
+    "epsilon_start": 0.03,
+    "temperature": 0.15,
+    "discount_start": 0.5,
+    "discount": 0.5,
+    "replay_size": 4000,
+    "loss": "poisson",
+    "batch_size": 16,
+    "optimizer": "muon",
+    "learning_rate": 2e-3,
+    "weight_decay": 0.1,
+    "rescale": True,
+    "average": 0.98,
+    "validate_every": 50,
+}
+# The episodes go on as at the end of training, with small steps and the true inputs.
 _DQN_FINE_TUNE: dict[str, Any] = {
+    "epsilon_start": 0.0,
+    "snr_stretch": 0.0,
+    "longer_share": 0.0,
     "iterations": 100,
     "episodes": 1,
     "validate_every": 20,
 }
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"kind": "dqn"},
+    "dqn": _DQN,
     "fast": _FAST,
     "fine_tune": _FINE_TUNE,
     "universal": {"kind": "universal"},
@@ -117,4 +146,11 @@ def fine_tuning(config: IMPConfig, **fields: Any) -> Config:
     if config.learned_by == "imitation":
         return preset("fine_tune", edges=config.edges, **fields)
     own = dataclasses.asdict(config) if config.kind == "dqn" else {"edges": config.edges}
-    return preset("paper", **own | _DQN_FINE_TUNE | fields)
+    tuning = DQNConfig(**own)
+    changes = {
+        "discount_start": tuning.discount,
+        "learning_rate": tuning.learning_rate / 4,
+        "actions": min(tuning.actions, fields["k"] + 1),
+        "replay_size": max(tuning.replay_size, fields["n"]),
+    }
+    return dataclasses.replace(tuning, **_DQN_FINE_TUNE | changes | fields)

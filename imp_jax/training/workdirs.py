@@ -5,22 +5,25 @@ import csv
 import dataclasses
 import importlib.metadata
 import io
-import os
 import pathlib
+import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import filelock
 import jax
+import numpy as np
 import tensorboardX
 
 from imp_jax.formats import files
+from imp_jax.simulation import sharding
 from imp_jax.training import catalog, checkpoints, models, presets
 from imp_jax.training.config import Config
 from imp_jax.training.learner import Row
 from imp_jax.training.models import Model
 
 FORMAT = 1
-_CONFIG = "config.json"
+_CONFIG, _BEGUN = "config.json", ".begun"
 _OUTPUTS = (catalog.RECORD, "checkpoints", "metrics.csv", "lessons")
 
 
@@ -29,14 +32,49 @@ class Progress(NamedTuple):
 
     state: Any
     done: int
+    seconds: float
     history: list[Row]
+    unreported: list[Row]  # the metrics of the steps since the last row
 
 
-def config_to_resume(folder: pathlib.Path, config: Config) -> Config:
+def writer(folder: pathlib.Path) -> int:
+    """The process that reads and writes the folder: the first with the newest checkpoint.
+
+    Hosts need share no disk, and a cluster may number them anew when a job restarts.
+    """
+    mine = checkpoints.newest_step(folder / "checkpoints"), (folder / _CONFIG).exists()
+    steps, has_config, begun = sharding.from_each_process([*mine, (folder / _BEGUN).exists()]).T
+    if not steps.any() and begun.any():
+        raise _lost(folder)
+    return int(np.argmax(2 * steps + has_config))
+
+
+def _lost(folder: pathlib.Path) -> ValueError:
+    return ValueError(
+        f"{folder} belongs to a run that has no intact checkpoint on any host:"
+        " restore its checkpoints, or use another workdir to start again"
+    )
+
+
+def mark_begun(folder: pathlib.Path) -> None:
+    """On every host, so that losing the one with the checkpoints cannot go unnoticed."""
+    # Other hosts' disks may be read-only, which costs only this check.
+    with contextlib.suppress(OSError, ValueError):
+        files.write_atomically(folder / _BEGUN, b"")
+
+
+def config_to_resume(folder: pathlib.Path, config: Config, source: int) -> Config:
     """The folder's own config if this one asks for the same run, and otherwise an error."""
-    if not (folder / _CONFIG).exists():
+    path = folder / _CONFIG
+    reads = jax.process_index() == source and path.exists()
+    if not (
+        values := sharding.json_from_process(source, presets.read_config(path) if reads else {})
+    ):
         return config
-    values = presets.read_config(folder / _CONFIG)
+    return _stored_if_same(folder, config, values)
+
+
+def _stored_if_same(folder: pathlib.Path, config: Config, values: dict[str, Any]) -> Config:
     with files.naming(folder / _CONFIG):
         stored = presets.as_config(values)
     if "kind" not in values:
@@ -57,50 +95,47 @@ def claim(folder: pathlib.Path, config: Config) -> Iterator[None]:
     """Holds the folder for one run of this config. Another run's folder is refused untouched."""
     path = folder / _CONFIG
     files.check_writable(path)
+    if not path.exists() and (taken := [name for name in _OUTPUTS if (folder / name).exists()]):
+        raise ValueError(f"{folder} holds {taken[0]} but no config.json: use another workdir")
     folder.mkdir(parents=True, exist_ok=True)
-    with _locked(folder):
+    with contextlib.ExitStack() as held:
+        try:
+            held.enter_context(filelock.FileLock(folder / ".lock", timeout=0))
+        except filelock.Timeout:
+            raise ValueError(f"{folder} is in use by a run that is still going") from None
+        except (OSError, NotImplementedError) as error:
+            warnings.warn(f"{folder} cannot be locked ({error}): start no second run", stacklevel=3)
         if path.exists():
-            config_to_resume(folder, config)
-        elif taken := [name for name in _OUTPUTS if (folder / name).exists()]:
-            raise ValueError(f"{folder} holds {taken[0]} but no config.json: use another workdir")
+            _stored_if_same(folder, config, presets.read_config(path))
         else:
             document = {"format": presets.FORMAT, **dataclasses.asdict(config)}
             files.write_atomically(path, files.json_bytes(document))
         yield
 
 
-@contextlib.contextmanager
-def _locked(folder: pathlib.Path) -> Iterator[None]:
-    if os.name != "posix":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ValueError(f"{folder} is in use by a run that is still going") from None
-        except OSError:
-            pass  # Some cluster file systems have no locks.
-        yield
-    finally:
-        os.close(handle)
-
-
-def restore(folder: pathlib.Path, template: Any) -> Progress | None:
-    if not (found := checkpoints.restore(folder / "checkpoints", template)):
+def restore(folder: pathlib.Path, template: Any, source: int) -> Progress | None:
+    """The source's newest intact checkpoint, on every process."""
+    state, notes = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), template), dict[str, Any]()
+    if jax.process_index() == source:
+        notes = {"lost": (folder / catalog.RECORD).exists() or (folder / _BEGUN).exists()}
+        if found := checkpoints.restore(folder / "checkpoints", template):
+            state, notes = found[1], found[2] | {"done": found[0]}
+    notes = sharding.json_from_process(source, notes)
+    if notes.get("lost"):
+        raise _lost(folder)
+    if "done" not in notes:
         return None
-    done, state, notes = found
-    for row in notes["history"]:
+    for row in (history := notes["history"]):
         if "learner_seconds" in row:  # The first release's name, for the universal model.
             row["seconds"] = row.pop("learner_seconds")
-    return Progress(state, done, notes["history"])
+    seconds = notes["seconds"] if "seconds" in notes else history[-1]["seconds"]
+    state = sharding.from_process(source, state)
+    return Progress(state, notes["done"], seconds, history, notes.get("unreported", []))
 
 
 def save(folder: pathlib.Path, at: Progress) -> None:
-    checkpoints.save(folder / "checkpoints", at.done, at.state, {"history": at.history})
+    notes = {"seconds": at.seconds, "history": at.history, "unreported": at.unreported}
+    checkpoints.save(folder / "checkpoints", at.done, at.state, notes)
 
 
 def _write_metrics(folder: pathlib.Path, history: list[Row]) -> None:

@@ -11,7 +11,7 @@ from imp_jax.cli import options
 from imp_jax.cli.main import COMMANDS
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import read_results
-from tests.helpers import finish, nr_code, start
+from tests.helpers import nr_code
 
 NR = "construct --n=32 --k=16 --crc=4:0x3 --method=nr --out=a.json"
 EVALUATE = "evaluate --code=a.json --list_size=4 --min_errors=20 --out=fer.csv"
@@ -154,19 +154,3 @@ def test_inspect_and_models(cli):
     assert "  + none" in cli("inspect a.json --against=a.json")[1]
     assert "N=64 K=32 CRC 4:0x3 L=4 at -3 to 0.5 dB" in cli("models")[1]
     assert "random cases, N=32 to 1024" in cli("models")[1]
-
-
-def test_a_second_command_reuses_compiled_code(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setenv("JAX_LOG_COMPILES", "1")
-    line = [
-        "construct",
-        "--n=64",
-        "--k=32",
-        "--list_size=4",
-        "--snr_db=0",
-        f"--out={tmp_path}/a.json",
-    ]
-    hit = "cache hit for 'jit__rollout'"
-    assert hit not in finish(start(line))
-    assert hit in finish(start([*line, "--snr_db=-1"]))

@@ -13,7 +13,7 @@ FIGURES, EFFORT = PUBLISHED / "figures", EFFORTS["published"]
 
 
 def test_a_figure_resumes_redraws_and_takes_a_users_code(tmp_path, monkeypatch):
-    panel = Panel("toy", 32, 16, 4, (-2.0,), (figures.NR, figures.Curve("RM", "rm")))
+    panel = Panel("toy", 32, 16, 4, (-2.0,), (figures.NR, figures.Curve("RM", "rm", k=12)))
     monkeypatch.setitem(figures.FIGURES, "toy", (panel,))
     line = ["--figure=toy", "--budget=quick", f"--out={tmp_path}"]
     with pytest.raises(ValueError, match="not stored"):

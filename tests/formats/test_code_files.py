@@ -17,7 +17,7 @@ from imp_jax.formats import files
 from tests import reference
 from tests.helpers import codes, nr_code
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*check --")
+pytestmark = pytest.mark.filterwarnings("ignore:.*check --", "ignore:ignoring the JSON key")
 CODE = PolarCode(16, [7, 11, 12, 13, 14, 15])
 ENDINGS = [".json", ".pc", ".mpec", ".hex", ".npy", ".npz", ".txt", ".csv"]
 

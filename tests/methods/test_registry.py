@@ -93,10 +93,17 @@ def test_shipped_models_are_whole_runs_of_their_configs(name):
 
 def test_neighbourhood_search_returns_the_best_neighbour(monkeypatch):
     good, bad = nr_code(32, 16), PolarCode(32, range(16), CRC4)
-    monkeypatch.setattr(imp, "_design", lambda _, __, snr_db, ___: good if snr_db > -1.85 else bad)
+    asked = []
+
+    def design(_, __, snr_db, ___):
+        asked.append(snr_db)
+        return good if snr_db > -1.95 else bad
+
+    monkeypatch.setattr(imp, "_design", design)
     with pytest.warns(UserWarning, match="outside"):
         code = construct(32, 16, crc=CRC4, list_size=4, snr_db=-2, method="imp_neighbour_search")
-    assert (code, code.provenance["input_snr_db"]) == (good, -1.8)
+    assert (code, code.provenance["input_snr_db"]) == (good, -1.9)
+    assert sorted(asked) == pytest.approx([-2.2, -2.1, -2, -1.9, -1.8])
 
 
 def test_array_scalars_serve_as_numbers(tmp_path):

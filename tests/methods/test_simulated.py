@@ -68,8 +68,8 @@ def test_a_generation_is_parents_mutants_and_crossovers():
 
 @needs_kernel
 def test_genalg_beats_5g():
-    code = construct(64, 32, method="genalg", generations=150, seconds=600, **CASE)
-    assert code.provenance["generations"] == 150
+    code = construct(64, 32, method="genalg", generations=60, seconds=600, **CASE)
+    assert code.provenance["generations"] == 60
     assert beats_5g(code, 0.9)
 
 

@@ -114,7 +114,7 @@ def test_the_code_suits_the_crcs_polynomial():
     codes = [construct(**case, crc=crc) for crc in crcs]
     for code, other in (codes, codes[::-1]):
         ours, theirs = (
-            estimate_fer(PolarCode(64, x.info, code.crc), 1.0, list_size=16, min_errors=300).fer
+            estimate_fer(PolarCode(64, x.info, code.crc), 0.5, list_size=16, min_errors=300).fer
             for x in (code, other)
         )
         assert ours < 0.9 * theirs
@@ -150,3 +150,19 @@ def test_past_5g_the_report_is_beside_gaussian_approximation():
     code = construct(2048, 1024, snr_db=-1.5, method="ga")
     found = refinement.refined(request, code, ~code.info_mask * 1.0)
     assert list(found.provenance["report"]) == ["universal_refined", "ga"]
+
+
+def test_long_codes_take_every_step_but_several_a_pass(monkeypatch):
+    turns = policy._turns(16384, 1069, 534)
+    assert turns.shape == (134 + 67 + 32, 8)
+    assert turns[:134].ravel()[:1069].tolist() == list(range(1068, -1, -1))
+    assert policy._turns(4096, 405, 202).shape == (607, 1)
+
+    alone, shares = construct(**CASE), []
+    monkeypatch.setattr(policy, "_LONGEST_ONE_BY_ONE", 32)
+    monkeypatch.setattr(policy, "_BITS_FOR_EACH_STEP", 16)
+    monkeypatch.setattr(policy.algorithm, "steps_between_reports", lambda n: 7)
+    together = construct(**CASE, progress=lambda share, _: shares.append(share))
+    assert together.k == 32
+    assert len(set(together.info) - set(alone.info)) <= 2
+    assert shares == pytest.approx([0, 1 / 3, 2 / 3])

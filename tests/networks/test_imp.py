@@ -2,8 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from imp_jax import IMP, PolarCode, pccmp_graph
-from imp_jax.methods import neighbourhood
+from imp_jax import IMP, pccmp_graph
 from imp_jax.networks import algorithm
 from imp_jax.networks.graph import EdgeType
 
@@ -130,14 +129,3 @@ def test_algorithm_1_step_by_step(params, k, already):
         z = paper_priorities(params, mask, -1.0, 1 - t / (8 - k))
         mask[max(np.flatnonzero(mask), key=z.__getitem__)] = False
     np.testing.assert_array_equal(algorithm.imp_algorithm(IMP(), params, start, -1.0, k), mask)
-
-
-def test_neighbours_are_the_codes_of_the_papers_five_snrs():
-    designs = {-1.5: 0, -1.4: 1, -1.3: 2, -1.2: 2, -1.1: 3}
-    found = neighbourhood.neighbours(lambda snr: PolarCode(4, [designs[round(snr, 1)]]), -1.3)
-    assert {code.info[0]: snr for code, snr in found.items()} == {
-        0: -1.5,
-        1: -1.4,
-        2: -1.3,
-        3: -1.1,
-    }

@@ -47,8 +47,8 @@ def test_names_keep_their_arguments(entry):
 
 @pytest.mark.parametrize("entry", stored("flags"), ids=lambda entry: entry["command"])
 def test_commands_keep_their_flags(entry, monkeypatch):
-    def show_defaults(values, *_, **__):
-        raise LookupError({name: values[name].default for name in values})
+    def show_defaults(table, *_, **__):
+        raise LookupError({flag.name: flag.default for flag in table})
 
     monkeypatch.setattr(shell, "parse", show_defaults)
     with pytest.raises(LookupError) as shown:
@@ -91,7 +91,7 @@ def test_a_seed_gives_the_same_counts(entry):
 
 @pytest.mark.parametrize("ending", ["json", "pc", "hex", "npy", "npz", "mat", "txt", "csv"])
 def test_code_files_open(released_files, ending):
-    missing = {} if ending in ("json", "npz", "mat") else {"k": 14, "crc": "nr6"}
+    missing = {} if ending in ("json", "npz", "mat") else {"k": 14, "crc": "nr6", "base": 0}
     assert imp_jax.read_code(f"code.{ending}", **missing) == nr_code(32, 14, "nr6")
 
 

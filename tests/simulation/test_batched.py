@@ -25,3 +25,21 @@ def test_rewards_are_simulated_log2_fer(native):
         for c in sets[:2]
     ]
     np.testing.assert_allclose(2**found, [*expected, 0.5 / 1000, np.inf], rtol=1e-5)
+
+
+@needs_kernel
+def test_subsets_counted_on_the_frames_at_risk_are_near_those_on_all():
+    code, key = nr_code(64, 34), jnp.array([[4, 1]], jnp.uint32)
+    case = (
+        key,
+        code.info_mask[None],
+        jnp.array([code.info[:6]]),
+        jnp.array([-1.0]),
+        Budget(500, 10**6),
+    )
+    screened, whole = (
+        SetSimulator(CRC4, 4, "cpu", True, x).subset_errors(*case)[0] for x in (True, False)
+    )
+    assert screened[0] == whole[0] == 500
+    assert (whole[1:] < 480).all()
+    np.testing.assert_allclose(screened, whole, rtol=0.06)

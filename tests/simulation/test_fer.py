@@ -1,4 +1,5 @@
 import dataclasses
+import math
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +12,7 @@ from imp_jax import construct, decode, estimate_fer
 from imp_jax.codes import channel
 from imp_jax.codes.channel import AWGN
 from imp_jax.formats.results import read_results
-from imp_jax.simulation import estimate, fer, host, noise
+from imp_jax.simulation import device, estimate, fer, host, noise
 from imp_jax.simulation.counting import Counts, Rule
 from imp_jax.simulation.shared import SharedNoise
 from tests.helpers import BACKENDS, finish, needs_kernel, nr_code, random_code, start, start_pair
@@ -227,12 +228,12 @@ def test_one_seed_gives_the_same_counts_on_more_devices_and_processes(tmp_path, 
     assert jax.device_count() == 1
     code = nr_code(32, 16)
     write_code(code, tmp_path / "code.json")
-    alone = estimate_fer(code, 1.0, list_size=4, min_errors=300, backend=backend)
+    alone = estimate_fer(code, -1.0, list_size=4, min_errors=300, backend=backend)
     line = [
         "evaluate",
         f"--code={tmp_path}/code.json",
         "--list_size=4",
-        "--snr_db=1",
+        "--snr_db=-1",
         "--min_errors=300",
         f"--backend={backend}",
     ]
@@ -261,3 +262,39 @@ def test_a_channels_draws_are_independent():
     assert abs(np.corrcoef(z) - np.eye(16)).max() < 0.02
     with pytest.raises(ValueError, match="at most 4"):
         draws.normal(0, 1)
+
+
+def test_on_an_accelerator_short_runs_draw_few_frames_that_they_do_not_use(monkeypatch):
+    drawn, truth = [], np.random.default_rng(0).random(1 << 22) < 0.01
+
+    def compiled(sim, _):
+        def count(fixed, _, start):
+            rule, size = fixed[-1], math.prod(sim.tiling(128))
+            errors = np.cumsum(truth[start[1] :][: rule.max_frames])
+            frames = 1 + np.argmax(rule.met(Counts(1 + np.arange(len(errors)), errors)))
+            drawn.append(-(-frames // size) * size)
+            return frames, errors[frames - 1], 0
+
+        return count
+
+    monkeypatch.setattr(device, "_compiled", compiled)
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    shared, code = SharedNoise(128, 8, AWGN(0), 0, 0, backend="lax"), nr_code(128, 64)
+    for first, stop in ((0, 256), (256, 2000), (2000, 200_000), (0, 3_000_000)):
+        drawn.clear()
+        assert shared.errors(code, first, stop) == truth[first:stop].sum()
+        assert sum(drawn) < 1.2 * (stop - first)
+    for errors in (24, 1000):
+        drawn.clear()
+        frames = shared.count(code, Rule(errors, 1, 10**6)).frames
+        assert frames == np.flatnonzero(truth)[errors - 1] + 1
+        assert sum(drawn) < 2 * frames
+
+
+def test_smaller_tiles_count_the_same():
+    key, rule = np.zeros(2, np.uint32), Rule(30, 1, 10**4)
+    sim = device.Simulator(None, 1, "cpu", tiles=4)
+    small = dataclasses.replace(sim, most_frames=64)
+    assert small.tiling(8) == (1, 64)
+    counts = [device.advance(x, key, nr_code(8, 4, None), 0.0, rule) for x in (sim, small)]
+    assert counts[0] == counts[1]

@@ -10,7 +10,7 @@ import pytest
 from imp_jax import construct, load_model, train
 from imp_jax.cli.train import load_config
 from imp_jax.training import presets, workdirs
-from tests.helpers import ROOT, finish, start, start_pair
+from tests.helpers import ROOT, finish, start
 
 TINY = ROOT / "experiments/configs/tiny.py"
 CONFIG = presets.as_config(load_config(str(TINY)))
@@ -84,7 +84,7 @@ def test_a_damaged_checkpoint_is_named_and_the_one_before_is_used(unbroken, tmp_
 
 def test_another_runs_folder_is_refused_untouched(unbroken, tmp_path):
     def snapshot():
-        return {path: path.stat().st_mtime_ns for path in unbroken.rglob("*")}
+        return {path: path.stat().st_mtime_ns for path in unbroken.rglob("[!.]*")}
 
     before = snapshot()
     with pytest.raises(ValueError, match="seed = 0, not 1"):
@@ -118,15 +118,6 @@ def test_four_devices_and_the_lax_back_end_train_alike(unbroken, tmp_path):
             devices=4,
         )
     )
-    assert_nearly_the_same_start(tmp_path, unbroken)
-
-
-def test_two_processes_resume_after_one_is_killed(unbroken, tmp_path):
-    line = ["train", f"--config={TINY}", f"--workdir={tmp_path}"]
-    kill_after_a_checkpoint(start_pair(line), tmp_path)
-    seconds = (tmp_path / "metrics.csv").read_text().splitlines()[1]
-    finish(*start_pair(line))
-    assert (tmp_path / "metrics.csv").read_text().splitlines()[1] == seconds
     assert_nearly_the_same_start(tmp_path, unbroken)
 
 

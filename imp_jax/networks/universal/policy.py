@@ -19,11 +19,15 @@ from imp_jax.networks import algorithm
 from imp_jax.networks.algorithm import Params
 from imp_jax.networks.universal import features
 from imp_jax.networks.universal.features import Context
+from imp_jax.simulation.sharding import REPEATABLE
 
 # Up to here the classical code is a swap or two from the best, and a first pass can only stray.
 _SHORT = 32
 # Between what suits SC, which is none, and what suits a long list.
 _WEIGHT_BONUS = 0.3
+# A pass costs N and there are N^0.7 steps. So longer codes take several steps a pass, and end with
+# some single ones, in which alone the CRC's polynomial counts.
+_LONGEST_ONE_BY_ONE, _BITS_FOR_EACH_STEP, _SINGLE_STEPS = 4096, 2048, 32
 
 
 class Design(NamedTuple):
@@ -71,49 +75,71 @@ def _savings(
     return jnp.exp(z) - lax.cond(check.weight > 0, excess, lambda: jnp.zeros_like(z))
 
 
-@functools.partial(jax.jit, static_argnames="network")
+class _State(NamedTuple):
+    mask: jax.Array
+    frozen: jax.Array  # [N + 1], the bit that each step froze, or N before it is taken
+    savings: jax.Array  # of the last pass
+
+
+@functools.partial(jax.jit, static_argnames="network", compiler_options=REPEATABLE)
 def _rollout(
     network: nn.Module,
     params: Params,
-    start: jax.Array,
-    taken: jax.Array,
+    state: _State,
     turns: jax.Array,
     count: int,
     context: Context,
     check: _Check,
-) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """Takes the first `count` of `turns`, which number the steps. A step that comes again first
-    frees its bit, which `taken` holds (N for none). Returns the mask, `taken` and the last savings.
+) -> _State:
+    """Makes `count` passes of the network. A row of `turns` numbers the steps of one, or holds N.
+
+    A step that comes again first frees its bit.
     """
     # Wrongly leaving a weak bit free costs far more than keeping it frozen. So another bit must
     # save more by this share, which is largest for short lists, as they suffer most from weak bits.
-    n, lead = len(start), 0.5 * 2 ** (-context.list_bits / 2)
+    n, lead = len(state.mask), 0.5 * 2 ** (-context.list_bits / 2)
 
-    def step(t: jax.Array, state: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array, jax.Array]:
-        mask, frozen, _ = state
-        earlier = frozen[turns[t]]
-        freed = jnp.arange(n) == earlier
-        mask |= freed
+    def one_pass(t: jax.Array, state: _State) -> _State:
+        freed = (jnp.arange(n)[:, None] == state.frozen[turns[t]]).any(axis=1)
+        mask = state.mask | freed
         # Which words pass changes with every bit frozen, so it counts only one bit from the end.
-        final = check._replace(weight=check.weight * (earlier < n))
+        final = check._replace(weight=check.weight * (freed.sum() == 1))
         savings = _savings(network, params, mask, context, final)
-        action = algorithm.best_action(savings + freed * lead * jnp.abs(savings), mask)
-        return algorithm.freeze(mask, action), frozen.at[turns[t]].set(action), savings
+        scores, frozen = savings + freed * lead * jnp.abs(savings), state.frozen
+        for step in turns[t]:
+            action = jnp.where(step < n, algorithm.best_action(scores, mask), n)
+            mask, frozen = algorithm.freeze(mask, action), frozen.at[step].set(action)
+        return _State(mask, frozen, savings)
 
-    return lax.fori_loop(0, count, step, (start, taken, jnp.zeros(n)))
+    return lax.fori_loop(0, count, one_pass, state)
+
+
+def _turns(n: int, first: int, again: int) -> np.ndarray:
+    """[passes, steps of a pass]. Steps count back from the last, 0."""
+    together = 1 if n <= _LONGEST_ONE_BY_ONE else n // _BITS_FOR_EACH_STEP
+    # The late steps were the nearest to ties, so they repeat first.
+    rounds = np.arange(first)[::-1], np.arange(again)
+    rows = [x[i : i + together] for x in rounds for i in range(0, len(x), together)]
+    if together > 1:
+        rows += list(np.arange(min(again, _SINGLE_STEPS))[:, None])
+    padded = [np.pad(row, (0, together - len(row)), constant_values=n) for row in rows]
+    return np.array(padded, np.int32).reshape(-1, together)
 
 
 def design(network: nn.Module, params: Params, request: Request, steps: int) -> Design:
     n, k, classical = request.n, request.k, classical_order(request)
     first, again = steps if n > _SHORT else 0, min(steps, max(12, steps // 2))
-    # Steps count back from the last, 0. The late ones were the nearest to ties, so repeat first.
-    turns = np.r_[np.arange(first)[::-1], np.arange(again)]
-    place, taken = np.argsort(classical), np.full(n, n)
+    place, taken, turns = np.argsort(classical), np.full(n + 1, n), _turns(n, first, again)
     taken[first:steps] = classical[k + first : k + steps]
-    start, padded = place < k + first, np.resize(turns, 3 * n)
-    context, check = features.context(request), _check(request)
-    found = _rollout(network, params, start, taken, padded, len(turns), context, check)
-    mask, frozen, savings = jax.device_get(found)
+    state = jax.device_put(_State(place < k + first, taken, np.zeros(n, np.float32)))  # type: ignore[arg-type]
+    fixed = jax.device_put((features.context(request), _check(request)))
+    size = algorithm.steps_between_reports(n)
+    for done in range(0, len(turns), size):
+        request.progress(done / len(turns), "")
+        part = turns[done : done + size]
+        padded = np.resize(part, (size, part.shape[1]))
+        state = jax.block_until_ready(_rollout(network, params, state, padded, len(part), *fixed))
+    mask, frozen, savings = jax.device_get(state)
     place[frozen[:steps]] = np.arange(steps)
     order = np.lexsort((np.where(mask, savings, place), ~mask))
     return Design(mask, np.argsort(order).astype(float))

@@ -4,8 +4,7 @@ They run inside a `shard_map`, whose devices share the episodes and each batch.
 """
 
 import dataclasses
-import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -40,12 +39,23 @@ class State(NamedTuple):
     replay: replay.Replay
 
 
+class Moment(NamedTuple):
+    """What acting and the loss read of the run, at one step."""
+
+    grid: Grid
+    params: Params  # that act
+    target_params: Params
+    epsilon: jax.Array
+    discount: jax.Array
+    left: jax.Array  # the share of the run
+
+
 @dataclasses.dataclass(frozen=True)
 class Agent:
     config: DQNConfig
     env: environment.Environment
 
-    def q_values(
+    def priorities(
         self, params: Params, mask: jax.Array, snr_db: jax.Array, at: jax.Array | None = None
     ) -> jax.Array:
         """The network's priorities are the action values."""
@@ -56,47 +66,58 @@ class Agent:
 
     @property
     def optimizer(self) -> optax.GradientTransformation:
-        return optimizer.make(self.config, self.config.iterations * self.config.steps)
+        config = self.config
+        return optimizer.make(config, config.iterations * config.steps, config.weight_decay)
+
+    def example(self) -> Any:
+        """One transition."""
+        return Transition(
+            jnp.ones(self.config.n, bool), jnp.float32(0), jnp.int32(0), jnp.float32(0)
+        )
 
     def init(self, params: Params, grid: Grid) -> State:
-        zero, real = jnp.int32(0), jnp.float32(0)
-        example = Transition(jnp.ones(self.config.n, bool), real, zero, real)
         return State(
             key=jax.random.key_data(jax.random.fold_in(jax.random.key(grid.seed), 1)),
-            iteration=zero,
+            iteration=jnp.int32(0),
             weights=optimizer.Weights(params, self.optimizer.init(params), params),
             target_params=params,
-            replay=replay.empty(self.config.replay_size, example),
+            replay=replay.empty(self.config.replay_size, self.example()),
         )
 
-    def act(
-        self, keys: jax.Array, params: Params, at: environment.State, epsilon: jax.Array
-    ) -> jax.Array:
-        """ε-greedy among the bits that are not frozen, with a key for each episode."""
-        dice = jax.vmap(lambda key: jax.random.uniform(key, (self.config.n + 1,), jnp.float32))(
-            keys
+    def play(
+        self, now: Moment, keys: jax.Array, episode_keys: jax.Array, at: environment.State
+    ) -> tuple[environment.State, Any]:
+        """One ε-greedy step of each episode, which has two keys for the step and one of its own."""
+        shape = (self.config.n + 1,)
+        dice = jax.vmap(lambda key: jax.random.uniform(key, shape, jnp.float32))(keys[:, 0])
+        scores = jnp.where(
+            dice[:, 0] < now.epsilon, dice[:, 1:].T, self.priorities(now.params, *at)
         )
-        scores = jnp.where(dice[:, 0] < epsilon, dice[:, 1:].T, self.q_values(params, *at))
-        return algorithm.best_action(scores, at.info_mask)
+        action = algorithm.best_action(scores, at.info_mask).astype(jnp.int32)
+        after, reward = self.env.step(now.grid.seed, keys[:, 1], at, action)
+        return after, Transition(at.info_mask.T, at.snr_db, action, reward)
 
-    def td_loss(
-        self, params: Params, target_params: Params, batch: Transition, discount: jax.Array
-    ) -> jax.Array:
+    def remember(self, memory: replay.Replay, new: Any) -> replay.Replay:
+        return replay.add(memory, new)
+
+    def td_loss(self, params: Params, now: Moment, keys: jax.Array, batch: Any) -> jax.Array:
         """[B]: Huber's loss between each action's value and its one-step target."""
-        mask, snr_db = batch.info_mask.T, batch.snr_db
+        mask, snr_db, k = batch.info_mask.T, batch.snr_db, self.config.k
         after = algorithm.freeze(mask, batch.action)
-        next_q = self.q_values(target_params, after, snr_db)
-        target = loss.td_target(
-            batch.reward[:, None], next_q, next_q, after, self.config.k, discount
+        next_q = self.priorities(now.target_params, after, snr_db)
+        target = loss.td_target(batch.reward[:, None], next_q, next_q, after, k, now.discount)
+        return optax.huber_loss(
+            self.priorities(params, mask, snr_db, batch.action[None])[0], target
         )
-        return optax.huber_loss(self.q_values(params, mask, snr_db, batch.action[None])[0], target)
 
-    def update(self, key: jax.Array, state: State, discount: jax.Array) -> tuple[State, jax.Array]:
+    def update(self, key: jax.Array, state: State, now: Moment) -> tuple[State, jax.Array]:
         """One gradient step on a batch from the replay buffer."""
-        batch, share = parallel.my_share(replay.sample(key, state.replay, self.config.batch_size))
+        size = self.config.batch_size
+        keys = jax.random.split(jax.random.fold_in(key, 1), size)
+        mine, share = parallel.my_share((keys, replay.sample(key, state.replay, size)))
         value, gradient = parallel.total(
             jax.value_and_grad(
-                lambda params: share @ self.td_loss(params, state.target_params, batch, discount)
+                lambda params: parallel.weighted(share, self.td_loss(params, now, *mine))
             )(state.weights.params)
         )
         weights = optimizer.apply(self.optimizer, state.weights, gradient, self.config.average)
@@ -106,33 +127,34 @@ class Agent:
         """One iteration: whole episodes side by side, with one update after each step."""
         config = self.config
         key, snr_key, steps_key = jax.random.split(jax.random.wrap_key_data(state.key), 3)
+        episode_keys = jax.random.split(jax.random.fold_in(snr_key, 1), config.episodes)
+        start = self.env.init(self.draw_snr_db(snr_key, grid))
         played = state.iteration.astype(jnp.float32) * config.episodes
         epsilon = schedules.epsilon(config, config.n, played)
-        discount = schedules.discount(config, played)
-
-        def play(params: Params, batch: tuple[jax.Array, ...]) -> tuple[jax.Array, Transition]:
-            keys, mask, snr_db = batch
-            at = environment.State(mask.T, snr_db)
-            action = self.act(keys[:, 0], params, at, epsilon)
-            draws = jax.vmap(lambda key: jax.random.bits(key, (2,), jnp.uint32))(keys[:, 1])
-            after, reward = self.env.step(grid.seed, draws, at, action)
-            return after.info_mask.T, Transition(mask, snr_db, action.astype(jnp.int32), reward)
+        discount = schedules.discount(config, played, config.discount)
+        left = 1 - played / (config.iterations * config.episodes)
 
         def step(carry: tuple[State, jax.Array], key: jax.Array) -> tuple[tuple, tuple]:
             (state, mask), (play_key, update_key) = carry, jax.random.split(key)
-            mask, new = parallel.spread(
-                functools.partial(play, state.weights.params),
-                (jax.random.split(play_key, (config.episodes, 2)), mask, start.snr_db),
-            )
-            state = state._replace(replay=replay.add(state.replay, new))
-            state, value = self.update(update_key, state, discount)
+            now = Moment(grid, state.weights.average, state.target_params, epsilon, discount, left)
+
+            def play(episodes: tuple[jax.Array, ...]) -> tuple[jax.Array, Any]:
+                keys, own_keys, mask, snr_db = episodes
+                after, new = self.play(now, keys, own_keys, environment.State(mask.T, snr_db))
+                return after.info_mask.T, new
+
+            keys = jax.random.split(play_key, (config.episodes, 2))
+            mask, new = parallel.spread(play, (keys, episode_keys, mask, start.snr_db))
+            state = state._replace(replay=self.remember(state.replay, new))
+            state, value = self.update(update_key, state, now)
             return (state, mask), (value, new.reward.mean())
 
-        start = self.env.init(self.draw_snr_db(snr_key, grid))
         keys = jax.random.split(steps_key, config.steps)
         (state, _), (losses, rewards) = lax.scan(step, (state, start.info_mask.T), keys)
         iteration, period = state.iteration + 1, schedules.target_period(config, config.episodes)
-        target = optax.periodic_update(state.weights.params, state.target_params, iteration, period)
+        target = optax.periodic_update(
+            state.weights.average, state.target_params, iteration, period
+        )
         state = state._replace(
             key=jax.random.key_data(key), iteration=iteration, target_params=target
         )

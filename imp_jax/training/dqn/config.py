@@ -15,13 +15,39 @@ class DQNConfig(IMPConfig):
     learning_rate: float = field(3e-4, 0, 1)
     final_learning_rate: float = field(0.0, 0, 1)
     validate_every: int = field(1000, 1, MANY)
+    discount: float = field(1.0, 0, 1)
+    weight_decay: float = field(0.0, 0, 10)
+
+    # The rest selects the extended agent: several actions a state, and other exploration,
+    actions: int = field(1, 1, 256)
+    loss: str = field("huber", "huber", "poisson")
+    temperature: float = field(0.0, 0, 100)
+    held_bits: float = field(0.0, 0, 1e4)
+    # and random changes of the inputs.
+    snr_stretch: float = field(0.0, 0, 60)
+    random_theta: bool = False
+    longer_share: float = field(0.0, 0, 1)
+    v2c_scale: float = field(1.0, 1, 1024)
+    v2c_noise: float = field(0.0, 0, 4)
+    mask_noise: float = field(0.0, 0, 1)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.actions > self.problems[0].k + 1:
+            raise ValueError(
+                f"actions = {self.actions}: the last step has only K + 1 to choose from"
+            )
         if self.replay_size < (new := self.episodes * self.steps):
             raise ValueError(
                 f"replay_size = {self.replay_size}: must hold one iteration's {new} transitions"
             )
+
+    @property
+    def extended(self) -> bool:
+        names = [item.name for item in dataclasses.fields(self)]
+        return any(
+            getattr(self, x) != getattr(DQNConfig, x) for x in names[names.index("actions") :]
+        )
 
     @property
     def steps(self) -> int:

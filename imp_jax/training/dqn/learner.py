@@ -8,6 +8,7 @@ from imp_jax.training import validation
 from imp_jax.training.dqn.agent import Agent, State
 from imp_jax.training.dqn.config import DQNConfig
 from imp_jax.training.dqn.environment import Environment
+from imp_jax.training.dqn.extended import ExtendedAgent
 from imp_jax.training.imp_learner import IMPLearner
 
 
@@ -17,7 +18,8 @@ class DQNLearner(IMPLearner):
     @staticmethod
     def agent(config: DQNConfig, simulators: tuple[Any, ...]) -> Agent:
         budget = Budget(config.reward_errors, config.reward_frames)
-        return Agent(config, Environment(config.n, simulators[0], budget))
+        env = Environment(config.n, simulators[0], budget, config.shared_noise)
+        return (ExtendedAgent if config.extended else Agent)(config, env)
 
     def grids(self) -> validation.Grid:
         return validation.make_grid(self.config, self.config.problems[0])

@@ -18,14 +18,14 @@ def empty(capacity: int, example: Any) -> Replay:
     return Replay(items, jnp.int32(0), jnp.int32(0))
 
 
-def add(replay: Replay, new: Any) -> Replay:
-    """Stores a batch of transitions over the oldest."""
+def add(replay: Replay, new: Any, keep: jax.Array | bool = True) -> Replay:
+    """Stores a batch of transitions over the oldest, or those of them that `keep` marks."""
     capacity, count = (len(jax.tree.leaves(x)[0]) for x in (replay.items, new))
-    slots = (replay.cursor + jnp.arange(count)) % capacity
-    items = jax.tree.map(lambda old, x: old.at[slots].set(x), replay.items, new)
-    return Replay(
-        items, jnp.minimum(replay.size + count, capacity), (replay.cursor + count) % capacity
-    )
+    kept = jnp.cumsum(jnp.broadcast_to(keep, count), dtype=jnp.int32)
+    slots = jnp.where(keep, (replay.cursor + kept - 1) % capacity, capacity)
+    items = jax.tree.map(lambda old, x: old.at[slots].set(x, mode="drop"), replay.items, new)
+    size, cursor = replay.size + kept[-1], replay.cursor + kept[-1]
+    return Replay(items, jnp.minimum(size, capacity), cursor % capacity)
 
 
 def sample(key: jax.Array, replay: Replay, count: int) -> Any:

@@ -73,7 +73,9 @@ def _td_terms(
         )
         return _Term(
             _states(actor, batch.mask, batch.snr_db),
-            lambda q: {"td": weights @ optax.huber_loss(chosen(q, batch.action), target)},
+            lambda q: {
+                "td": parallel.weighted(weights, optax.huber_loss(chosen(q, batch.action), target))
+            },
         )
 
     return [term(i) for i in range(len(actors))]
@@ -98,11 +100,10 @@ def _best_episode_term(key: jax.Array, actor: Actor, grid: Grid, memory: Memory)
     states = _states(actor, jax.vmap(earlier_state)(keys, best, log_mean), grid.snr_db[snr_index])
 
     def best_losses(q: jax.Array) -> Losses:
-        parts = {"margin": weights @ losses.margin_loss(q, states.mask, best.T)}
+        parts = {"margin": parallel.weighted(weights, losses.margin_loss(q, states.mask, best.T))}
         if config.order_weight:
-            parts["order"] = weights @ losses.order_loss(
-                q, states.mask, best.T, log_mean.argsort().T
-            )
+            order = losses.order_loss(q, states.mask, best.T, log_mean.argsort().T)
+            parts["order"] = parallel.weighted(weights, order)
         return parts
 
     return _Term(states, best_losses)

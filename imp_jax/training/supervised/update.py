@@ -12,6 +12,7 @@ import optax
 from imp_jax.networks.algorithm import Params
 from imp_jax.networks.universal import features
 from imp_jax.networks.universal.network import UniversalIMP
+from imp_jax.simulation.sharding import REPEATABLE
 from imp_jax.training import optimizer
 from imp_jax.training.supervised.config import UniversalConfig
 from imp_jax.training.supervised.examples import Example
@@ -56,7 +57,7 @@ def init(config: UniversalConfig) -> State:
     return State(params, _optimizer(config).init(params))
 
 
-@functools.partial(jax.jit, static_argnames="network")
+@functools.partial(jax.jit, static_argnames="network", compiler_options=REPEATABLE)
 def _gradient(network: UniversalIMP, params: Params, batch: Example) -> tuple[jax.Array, Params]:
     def loss(params: Params) -> jax.Array:
         z = jnp.asarray(network.apply(params, features.graph(batch.inputs), batch.at))
@@ -65,7 +66,7 @@ def _gradient(network: UniversalIMP, params: Params, batch: Example) -> tuple[ja
     return jax.value_and_grad(loss)(params)
 
 
-@functools.partial(jax.jit, static_argnames="config")
+@functools.partial(jax.jit, static_argnames="config", compiler_options=REPEATABLE)
 def _apply(
     config: UniversalConfig, state: State, parts: Sequence[tuple[jax.Array, Params]]
 ) -> tuple[State, jax.Array]:

@@ -94,10 +94,12 @@ def test_the_loss_is_least_at_the_measured_savings_and_weighs_by_cost():
 def test_training_and_design_lower_for_accelerators(platform):
     model, request = load_model("universal"), Request(16, 8, CRC4, 8, 0.0)
     batch = examples.batch(np.random.default_rng(0), [example(8)], 2)
-    steps = np.ones(16, bool), np.full(16, 16), np.arange(4), 4
+    state = policy._State(np.ones(16, bool), np.full(17, 16), np.zeros(16, np.float32))
+    steps = state, np.arange(4)[:, None], 4
     rollout = *steps, features.context(request), policy._check(request)
     for function, arguments in ((update._gradient, [batch]), (policy._rollout, rollout)):
         traced = function.trace(model.network, model.params, *arguments)
         text = traced.lower(lowering_platforms=(platform,)).as_text()
-        assert "dot_general" in text
+        # Otherwise GPUs and TPUs would round the operands, and build other codes.
+        assert text.count("stablehlo.dot_general") == text.count("[HIGHEST, HIGHEST]") > 0
         assert not re.search(HOST_CALLS, text)

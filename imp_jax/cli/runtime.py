@@ -1,0 +1,104 @@
+"""Starting JAX for a command: the compilation cache, and joining other hosts."""
+
+import contextlib
+import glob
+import ipaddress
+import logging
+import os
+import pathlib
+import re
+import warnings
+from typing import Any
+
+from absl import flags
+
+from imp_jax.cli import shell
+from imp_jax.cli.shell import Flag
+
+_DAMAGED_ENTRY = re.compile(r"Error reading persistent compilation cache entry for '([^'/]+)'")
+
+
+HOSTS = (
+    Flag("distributed", bool, "Join the other hosts of a Slurm, MPI or TPU job.", False),
+    Flag("coordinator", str, "HOST:PORT of process 0, to join hosts by hand."),
+    Flag("num_processes", int, "With --coordinator, the number of processes."),
+    Flag("process_id", int, "With --coordinator, this process's number."),
+    Flag("local_devices", list, "The GPUs of this host that this process takes; by default all."),
+)
+
+
+def _use_cache(folder: pathlib.Path) -> None:
+    import jax
+
+    with contextlib.suppress(OSError):  # A read-only home only costs compile time.
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def _replace_damaged_entries(folder: str) -> None:
+    """JAX warns of an entry that it cannot read, compiles, and stores only if there is none."""
+    show = warnings.showwarning
+
+    def delete_or_show(message: Any, *where: Any, **more: Any) -> None:
+        damaged = _DAMAGED_ENTRY.match(str(message))
+        entries = list(pathlib.Path(folder).glob(f"{glob.escape(damaged[1])}-*")) if damaged else []
+        with contextlib.suppress(OSError):
+            for entry in entries:
+                entry.unlink()
+        if not entries or entries[0].exists():
+            show(message, *where, **more)
+
+    warnings.showwarning = delete_or_show
+
+
+def bind_address(coordinator: str) -> str | None:
+    """Where process 0 listens. None is JAX's default, every interface.
+
+    An address is taken at its word. A name is not, as Debian maps a host's own name to loopback.
+    """
+    host = coordinator.rpartition(":")[0].strip("[]")
+    with contextlib.suppress(ValueError):
+        return coordinator if host == "localhost" or ipaddress.ip_address(host) else None
+    return None
+
+
+def _join(values: flags.FlagValues, hosts: dict[str, Any]) -> None:
+    import jax
+
+    if hosts and (len(hosts) < 3 or not 0 <= hosts["process_id"] < hosts["num_processes"]):
+        raise ValueError("give --coordinator, --num_processes and a smaller --process_id together")
+    if hosts and not re.fullmatch(r".+:\d+", hosts["coordinator"]):
+        raise ValueError(f"coordinator = {hosts['coordinator']!r}: must be HOST:PORT")
+    if not all(x.isdecimal() for x in values.local_devices or ()):
+        raise ValueError(f"local_devices = {values.local_devices}: must be numbers, such as 0,1")
+    # That service would swallow SIGTERM, which must end a command, after a checkpoint in training.
+    jax.config.update("jax_enable_preemption_service", False)
+    jax.distributed.initialize(
+        hosts.get("coordinator"),
+        hosts.get("num_processes"),
+        hosts.get("process_id"),
+        local_device_ids=values.local_devices and list(map(int, values.local_devices)),
+        coordinator_bind_address=bind_address(hosts["coordinator"]) if hosts else None,
+    )
+
+
+def start_jax(values: flags.FlagValues | None = None) -> None:
+    """Joins the other hosts if the flags ask, and otherwise turns on the compilation cache."""
+    import jax
+
+    # Orbax's notices would break up the progress bar.
+    logging.getLogger("absl").setLevel(logging.ERROR)
+    hosts = shell.given(values, ("coordinator", "num_processes", "process_id")) if values else {}
+    if values and (hosts or values.distributed):
+        # Only process 0 would fill a cache on its own disk, and then skip a compilation in which
+        # the other GPU hosts wait for its share of the tuning.
+        _join(values, hosts)
+    elif values and values.local_devices:
+        raise ValueError("--local_devices needs --coordinator or --distributed")
+    elif not jax.config.values["jax_compilation_cache_dir"]:
+        home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+        _use_cache(pathlib.Path(home, "imp-jax"))
+    if folder := jax.config.values["jax_compilation_cache_dir"]:
+        _replace_damaged_entries(folder)

@@ -1,0 +1,61 @@
+import shutil
+import signal
+import time
+
+import pytest
+
+from imp_jax import train, train_config
+from imp_jax.training import workdirs
+from tests.helpers import finish, start_pair
+from tests.training.test_loop import assert_same_run
+
+FIELDS = {
+    "n": 8,
+    "k": 5,
+    "crc": "none",
+    "list_size": 1,
+    "backend": "lax",
+    "episodes": 2,
+    "iterations": 120,
+    "validate_every": 40,
+    "validation_errors": 10,
+}
+LINE = ["train", "--config=paper", "--workdir=w", *(f"--config.{k}={x}" for k, x in FIELDS.items())]
+
+
+def test_two_hosts_stop_on_sigterm_and_resume_under_each_others_numbers(tmp_path, monkeypatch):
+    # One cache for all, as on a shared disk, so that only the first pair compiles.
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path / "cache"))
+    a, b, whole = (tmp_path / name for name in ("a", "b", "whole"))
+    for disk in (a, b, whole):
+        disk.mkdir()
+    pair = start_pair(LINE, [a, b])
+    while not (a / "w/checkpoints/40").exists():
+        assert pair[0].poll() is None, pair[0].communicate()[0]
+        time.sleep(0.005)
+    pair[1].send_signal(signal.SIGTERM)
+    assert "SIGTERM: saved step" in finish(*pair, status=143)
+    assert 40 < max(int(path.name) for path in (a / "w/checkpoints").iterdir()) < 120
+
+    # Had the host with the checkpoints been lost, the other would not start again.
+    with pytest.raises(ValueError, match="no intact checkpoint on any host"):
+        train(train_config("paper", **FIELDS), b / "w")
+
+    finish(*start_pair(LINE, [b, a]))
+    finish(*start_pair(LINE, [whole, whole]))
+    assert_same_run(a / "w", whole / "w")
+
+    shutil.rmtree(a / "w/checkpoints")
+    (a / "w/.begun").unlink()
+    with pytest.raises(ValueError, match="no intact checkpoint on any host"):
+        train(train_config("paper", **FIELDS), a / "w")
+
+
+def test_a_disk_without_locks_gets_a_warning(tmp_path, monkeypatch):
+    def no_locks(*_, **__):
+        raise OSError("No locks available")
+
+    monkeypatch.setattr(workdirs.filelock.FileLock, "acquire", no_locks)
+    config = workdirs.presets.preset("paper")
+    with pytest.warns(UserWarning, match="cannot be locked"), workdirs.claim(tmp_path, config):
+        assert (tmp_path / "config.json").exists()
