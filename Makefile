@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNEL := $(wildcard imp_jax/decoding/native/*.cc imp_jax/decoding/native/*.h)
-DEMO := runs/demo
+DEMO := runs/demo_dqn
 CASE := --n=64 --k=32 --crc=4:0x3 --list_size=4 --snr_db=0.5
 
 .PHONY: install test lint demo sanitize

@@ -32,7 +32,6 @@ _RUN = {
 }
 VARIANTS: dict[str, dict[str, Any]] = {
     "fast": {},
-    "no_margin": {"margin_weight": 0.0, "order_weight": 0.0, "td_weight": 1.0, "batch_size": 8},
     "no_td": {"td_weight": 0.0},
     "no_order": {"order_weight": 0.0},
     "no_restarts": {"restarts": 0},
@@ -42,7 +41,6 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "adam": {"optimizer": "adam", "learning_rate": 3e-3},
     "no_average": {"average": 0.0},
     "four_step_double_q": {"n_step": 4, "double_q": True},
-    "paper": {},
 }
 
 
@@ -73,11 +71,7 @@ def main(arguments: Sequence[str]) -> None:
     for name in names:
         folder = pathlib.Path(values.workdir, f"{name}_seed{values.seed}")
         fields = _RUN | VARIANTS[name] | {"seed": values.seed}
-        config = (
-            presets.preset("paper", **fields, validate_every=25)
-            if name == "paper"
-            else presets.preset("fast", **fields, snr_points=len(_SNRS))
-        )
+        config = presets.preset("fast", **fields, snr_points=len(_SNRS))
         model = imp_jax.train(config, folder)
         rows = rated(name, model=model)
         results.write_results(folder / "fer.csv", standard + rows)

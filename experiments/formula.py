@@ -4,9 +4,12 @@ usage:   python -m experiments.formula --shards=DIR [--count=8]
 example: python -m experiments.formula --shards=runs/universal/lessons
 
 It fits the formula's coefficients to the first shards of the universal model's own training data,
-with the same loss, and writes them to experiments/results/universal/formula.json.
+with the same loss. That fit alone errs badly on some cases, so it is blended with union bounds,
+in the proportion that gives the lowest FER on development cases. The result goes to
+experiments/results/universal/formula.json.
 """
 
+import itertools
 import json
 import pathlib
 import sys
@@ -20,6 +23,7 @@ import jraph
 import numpy as np
 from scipy import optimize
 
+from experiments import held_out
 from experiments.store import PUBLISHED
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
@@ -28,7 +32,11 @@ from imp_jax.codes.request import Request
 from imp_jax.formats import files
 from imp_jax.networks.graph import halves
 from imp_jax.networks.universal import policy
+from imp_jax.simulation.counting import Rule
+from imp_jax.simulation.noise import Stream
+from imp_jax.simulation.shared import SharedNoise
 from imp_jax.training.supervised import examples, shards, update
+from imp_jax.training.supervised.cases import LIST_SIZES
 from imp_jax.training.supervised.config import UniversalConfig
 
 COEFFICIENTS = PUBLISHED / "universal" / "formula.json"
@@ -37,6 +45,11 @@ COEFFICIENTS = PUBLISHED / "universal" / "formula.json"
 _SHARE, _WEIGHT, _POSITION, _BEFORE, _AFTER = 0, 1, 31, 10, 14
 _LOG_L, _CRC = 2, 4
 _SHAPE = (8, 3)
+# The sum of the two union bounds, where SC's counts for less as the list grows.
+_BOUNDS = np.zeros(_SHAPE)
+_BOUNDS[0], _BOUNDS[[1, 7], 0] = (-2.5, -1.5, 0), 1
+_SHARES_OF_FIT = (0.0, 0.25, 0.5, 0.75, 1.0)
+_DEVELOPMENT_SEED, _LEAST_FER, _RULE = 5, 3e-3, Rule(600, 1, 10**6)
 
 
 class Formula(nn.Module):
@@ -62,9 +75,11 @@ def _log_saving(coefficients: Any, own: Any, light: Any, case: Any) -> jax.Array
     return jnp.logaddexp(lost, a[6] + a[7] * light)
 
 
-def formula_code(request: Request) -> PolarCode:
+def formula_code(request: Request, coefficients: Any = None) -> PolarCode:
     """The universal model's whole loop, with the formula as its network."""
-    params = {"params": {"a": np.float32(json.loads(COEFFICIENTS.read_text())["coefficients"])}}
+    if coefficients is None:
+        coefficients = json.loads(COEFFICIENTS.read_text())["coefficients"]
+    params = {"params": {"a": np.float32(coefficients)}}
     steps = min(policy.default_steps(request.n), request.n - request.k)
     return request.code(np.flatnonzero(policy.design(Formula(), params, request, steps).mask))
 
@@ -94,10 +109,8 @@ def fit(found: Sequence[examples.Example]) -> tuple[np.ndarray, float]:
             total += update.cost_loss(z + x.inputs.log_unit, x).sum()
         return total / len(found)
 
-    start = np.zeros(_SHAPE)
-    start[[1, 7], 0] = 1  # The sum of the two union bounds.
     best = optimize.minimize(
-        lambda flat: jax.tree.map(np.float64, loss(flat, batches)), start.ravel(), jac=True
+        lambda flat: jax.tree.map(np.float64, loss(flat, batches)), _BOUNDS.ravel(), jac=True
     )
     return best.x.reshape(_SHAPE), float(best.fun)
 
@@ -106,6 +119,18 @@ _FLAGS = (
     Flag("shards", str, "The folder of shards. Missing ones are made."),
     Flag("count", int, "How many to fit to.", 8),
 )
+
+
+def mean_log_fers(candidates: Sequence[np.ndarray]) -> np.ndarray:
+    """Of each set of coefficients, on cases of another seed than the held-out ones."""
+    rng, logs = np.random.default_rng(_DEVELOPMENT_SEED), []
+    for n, list_size in itertools.product((64, 256), LIST_SIZES * 2):
+        request, fer = held_out.random_case(rng, n, list_size)
+        request = held_out.at_fer(request, max(fer, _LEAST_FER))
+        noise = SharedNoise(n, list_size, request.channel, 0, Stream.VALIDATION, sc_screen=True)
+        counts = [noise.count(formula_code(request, x), _RULE) for x in candidates]
+        logs.append([np.log(x.errors / x.frames) for x in counts])
+    return np.mean(logs, axis=0)
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -117,8 +142,11 @@ def main(arguments: Sequence[str]) -> None:
         for case in shards.read_or_make(pathlib.Path(values.shards), UniversalConfig(), shard)[0]
         for example in examples.of_trajectory(case)
     ]
-    coefficients, loss = fit(found)
+    fitted, loss = fit(found)
+    blends = [share * fitted + (1 - share) * _BOUNDS for share in _SHARES_OF_FIT]
+    coefficients = blends[best := int(mean_log_fers(blends).argmin())]
     record = {"format": 1, "shards": values.count, "states": len(found), "loss": round(loss, 4)}
+    record["share_of_fit"] = _SHARES_OF_FIT[best]
     files.write_atomically(
         COEFFICIENTS, files.json_bytes(record | {"coefficients": coefficients.round(4).tolist()})
     )

@@ -31,7 +31,7 @@ _ERRORS = 40
 _FORMAT = 1
 
 
-def _case(rng: np.random.Generator, n: int, list_size: int) -> tuple[Request, float]:
+def random_case(rng: np.random.Generator, n: int, list_size: int) -> tuple[Request, float]:
     """A request still without its SNR, and the FER that it should have."""
     while True:
         crc = parse_crc(str(rng.choice(CRCS)))
@@ -71,7 +71,7 @@ def at_fer(request: Request, fer: float) -> Request:
 def draw(seed: int) -> list[Request]:
     """Each pair of N and L twice, with a random rate, CRC and FER."""
     rng, pairs = np.random.default_rng(seed), list(itertools.product(LIST_SIZES, LENGTHS)) * 2
-    first, second = ([_case(rng, n, size) for size, n in pairs] for _ in range(2))
+    first, second = ([random_case(rng, n, size) for size, n in pairs] for _ in range(2))
     # The first cases of N = 32 led to the policy's rule for short codes, so they cannot test it.
     return [at_fer(*(b if a[0].n == 32 else a)) for a, b in zip(first, second, strict=True)]
 
@@ -79,7 +79,7 @@ def draw(seed: int) -> list[Request]:
 def draw_long(seed: int) -> list[Request]:
     """The same once at two unseen lengths, where a FER below 1e-3 is too slow to measure."""
     rng, pairs = np.random.default_rng(seed), itertools.product(LIST_SIZES, (2048, 4096))
-    drawn = [_case(rng, n, size) for size, n in pairs]
+    drawn = [random_case(rng, n, size) for size, n in pairs]
     return [at_fer(request, max(fer, 1e-3)) for request, fer in drawn]
 
 

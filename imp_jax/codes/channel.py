@@ -6,7 +6,6 @@ import math
 from typing import Any, ClassVar, Protocol
 
 
-
 class Draws(Protocol):
     """Random numbers, one for each sent bit of each frame. Each call gives new ones."""
 

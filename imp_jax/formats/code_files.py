@@ -2,6 +2,7 @@
 
 import dataclasses
 import pathlib
+import re
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ _NAMED: dict[str, dict[str, Any]] = {
     "frozen_pos": {"kind": "indices", "marks": "frozen"},
     "info_pos": {"kind": "indices", "marks": "information"},
 }
+_NAMES_A_SIZE = re.compile(r"\b[nkp]\b|length|size|code|bits", re.I)
 _SCALARS = ("format", "n", "k", "crc")
 
 
@@ -89,7 +91,8 @@ def _from_table(text: str, known: Layout, where: _Where) -> _Read:
     if not table.heading:
         return code, how
     # A title's numbers may be the first row: then both readings are codes that one might use.
-    line, sizes = table.heading_line, {code.n, code.k, code.n - code.k}
+    line, title = table.heading_line, " ".join(table.heading)
+    sizes = {code.n, code.k, code.n - code.k} if _NAMES_A_SIZE.search(title) else set()
     if {float(word) for word in table.heading if numbers.is_number(word)} - sizes:
         try:
             other = read(numbers.parse(text, line - 1))[0]
@@ -97,7 +100,7 @@ def _from_table(text: str, known: Layout, where: _Where) -> _Read:
             other = code
         if other != code and not plausibility.inversions(other.info_mask):
             raise ValueError(
-                f"line {line}, {limits.shown(' '.join(table.heading))}, could be a title or the"
+                f"line {line}, {limits.shown(title)}, could be a title or the"
                 f" first row: give --title_lines={line} or --title_lines={line - 1}"
             )
     return code, f"{how}, below the title in line {line}"

@@ -70,7 +70,9 @@ def _repeated(values: list[int]) -> int | None:
 def _kind(values: list[int], layout: Layout) -> str:
     if layout.kind:
         return layout.kind
-    if len(values) > 4 and values[0] in (0, 1) and set(np.diff(values)) == {1} and not layout.n:
+    # The first few bits may well be the frozen ones, but no order is the natural one.
+    could_be_set = layout.n and (len(values) < layout.n or layout.marks or layout.k == layout.n)
+    if len(values) > 4 and values[0] in (0, 1) and set(np.diff(values)) == {1} and not could_be_set:
         raise ValueError(
             "the numbers only count up, like row numbers: if that is meant, give --kind"
         )

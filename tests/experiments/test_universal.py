@@ -4,7 +4,7 @@ from fnmatch import fnmatch
 import numpy as np
 import pytest
 
-from experiments import held_out, ratios, universal
+from experiments import held_out, long_codes, ratios, universal
 from experiments.store import Store
 from imp_jax import CRC, construct, estimate_fer
 from imp_jax.codes.request import Request
@@ -59,3 +59,8 @@ def test_a_case_resumes_and_its_ratios_hold(tmp_path, monkeypatch):
     reach = 2 ** (1.96 / 10)
     mixed = [(row, better), (better, row)] * 50
     assert ratios.over_cases(mixed) == pytest.approx((1, 1 / reach, reach), rel=0.01)
+
+
+def test_the_manual_holds_the_results_of_long_codes(capsys):
+    long_codes.main(["--redraw"])
+    assert capsys.readouterr().out in (ROOT / "docs/universal.md").read_text()

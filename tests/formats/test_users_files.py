@@ -200,3 +200,15 @@ def test_reference_files(reference_data, name, options, expected):
             read_code(path, **options)
     else:
         assert read_code(path, **options).info == expected
+
+
+@pytest.mark.parametrize("n", [None, 16, 32])
+def test_row_numbers_alone_are_no_order(n):
+    with pytest.raises(ValueError, match="row numbers"):
+        read(table([[i, ""] for i in range(32)], header=("rank", "index")), n=n, k=10)
+
+
+def test_a_slip_in_the_first_row_does_not_make_it_a_title():
+    rows = [[i, f"about {bit}" if i == 0 else bit] for i, bit in enumerate(CODE.info)]
+    with pytest.raises(ValueError, match=r"line 2\W+.*about"):
+        read(table(rows, header=("row", "index")), **SET)

@@ -154,8 +154,8 @@ def test_past_5g_the_report_is_beside_gaussian_approximation():
 
 def test_long_codes_take_every_step_but_several_a_pass(monkeypatch):
     turns = policy._turns(16384, 1069, 534)
-    assert turns.shape == (134 + 67 + 32, 8)
-    assert turns[:134].ravel()[:1069].tolist() == list(range(1068, -1, -1))
+    assert turns.shape == (268 + 134 + 32, 4)
+    assert turns[:268].ravel()[:1069].tolist() == list(range(1068, -1, -1))
     assert policy._turns(4096, 405, 202).shape == (607, 1)
 
     alone, shares = construct(**CASE), []

@@ -27,7 +27,9 @@ _SHORT = 32
 _WEIGHT_BONUS = 0.3
 # A pass costs N and there are N^0.7 steps. So longer codes take several steps a pass, and end with
 # some single ones, in which alone the CRC's polynomial counts.
-_LONGEST_ONE_BY_ONE, _BITS_FOR_EACH_STEP, _SINGLE_STEPS = 4096, 2048, 32
+_LONGEST_ONE_BY_ONE, _BITS_FOR_EACH_STEP, _SINGLE_STEPS = 4096, 4096, 32
+# Bits this near crowd the same list, so once one is frozen the others' savings are out of date.
+_APART = 1 / 64  # of N
 
 
 class Design(NamedTuple):
@@ -109,6 +111,8 @@ def _rollout(
         for step in turns[t]:
             action = jnp.where(step < n, algorithm.best_action(scores, mask), n)
             mask, frozen = algorithm.freeze(mask, action), frozen.at[step].set(action)
+            stale = (abs(jnp.arange(n) - action) < _APART * n) & ~freed
+            scores = jnp.where(stale, jnp.minimum(scores, 0), scores)
         return _State(mask, frozen, savings)
 
     return lax.fori_loop(0, count, one_pass, state)
