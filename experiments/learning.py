@@ -33,7 +33,7 @@ FOLDER = PUBLISHED / "learning"
 # Spread evenly over [-3, 0.5] dB, and off the grid of training and validation.
 TEST_SNRS_DB = (-2.95, -2.4, -1.8, -1.25, -0.7, -0.1, 0.45)
 _RULE = Rule(5000, 1, 10**8)
-MODELS = ("dqn_p64_k32_l4", "p64_k32_l4", "p128_k64_l4_wide")
+MODELS = ("dqn_p64_k32_l4", "p64_k32_l4")
 # Iterations that take about the same time.
 _EQUAL_TIME: dict[str, dict[str, Any]] = {
     "paper": {"iterations": 3500},

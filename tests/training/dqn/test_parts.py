@@ -35,6 +35,7 @@ def test_the_papers_settings():
     np.testing.assert_allclose(schedules.discount(config, episodes), [0.8, 0.9, 1, 1])
     tuning = presets.fine_tuning(config, n=64, k=32)
     assert (tuning.kind, tuning.iterations * tuning.episodes) == ("dqn", 100)
+    assert presets.fine_tuning(presets.preset("fast")).learned_by == "imitation"
 
 
 def test_replay_stores_only_what_is_kept():
