@@ -122,7 +122,8 @@ class SetSimulator:
         counts = np.zeros((2, len(masks)), np.int32)
         source = _kept_noise if recurring else functools.partial(SharedNoise, max_bytes=0)
         for i in np.flatnonzero(max_frames):
-            which = masks.shape[1], self.list_size, AWGN(float(snrs[i])), *keys[i].tolist()
+            seed, stream = keys[i].tolist()
+            which = masks.shape[1], self.list_size, AWGN(float(snrs[i])), seed, stream
             noise = source(*which, backend="native", sc_screen=self.sc_screen)
             rule = Rule(min_errors, 1, int(max_frames[i]))
             counts[:, i] = noise.count(PolarCode.from_mask(masks[i], self.crc), rule)[:2]

@@ -16,8 +16,10 @@ FIELDS = {
     "list_size": 1,
     "backend": "lax",
     "episodes": 2,
-    "iterations": 120,
-    "validate_every": 40,
+    "iterations": 45,
+    "validate_every": 15,
+    "reward_errors": 5,
+    "snr_max": -2.0,
     "validation_errors": 10,
 }
 LINE = ["train", "--config=paper", "--workdir=w", *(f"--config.{k}={x}" for k, x in FIELDS.items())]
@@ -30,12 +32,12 @@ def test_two_hosts_stop_on_sigterm_and_resume_under_each_others_numbers(tmp_path
     for disk in (a, b, whole):
         disk.mkdir()
     pair = start_pair(LINE, [a, b])
-    while not (a / "w/checkpoints/40").exists():
+    while not (a / "w/checkpoints/15").exists():
         assert pair[0].poll() is None, pair[0].communicate()[0]
         time.sleep(0.005)
     pair[1].send_signal(signal.SIGTERM)
     assert "SIGTERM: saved step" in finish(*pair, status=143)
-    assert 40 < max(int(path.name) for path in (a / "w/checkpoints").iterdir()) < 120
+    assert 15 < max(int(path.name) for path in (a / "w/checkpoints").iterdir()) < 45
 
     # Had the host with the checkpoints been lost, the other would not start again.
     with pytest.raises(ValueError, match="no intact checkpoint on any host"):

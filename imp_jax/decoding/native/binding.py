@@ -16,8 +16,9 @@ from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC
 
 ISAS = ("portable", "avx2", "avx512")
+_COMPILER = "install a C++17 compiler (GCC or Clang) and reinstall"
 # On Windows, setuptools takes MSVC whatever else is installed, and that lacks vector extensions.
-_REMEDY = "on Windows, use WSL" if os.name == "nt" else "install GCC or Clang and reinstall"
+_REMEDY = "on Windows, use WSL" if os.name == "nt" else _COMPILER
 MISSING = f"the native kernel is not built: {_REMEDY}"
 # Less work than this, in decoded bits times paths, is not worth waking a thread for.
 _GRAIN = 1 << 18
