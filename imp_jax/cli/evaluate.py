@@ -64,10 +64,8 @@ def _points(values: flags.FlagValues) -> list["Point"]:
         values.metric,
         fer.choose_estimator(values.estimator, values.metric),
     )
-    codes, points = (
-        [code_files.read_code(path, **options.reading(values)) for path in values.code],
-        [],
-    )
+    codes = [code_files.read_code(path, **options.reading(values)) for path in values.code]
+    points = []
     for path, code in zip(values.code, codes, strict=True):
         if any(other.label == code.label and other != code for other in codes):
             code = dataclasses.replace(code, label=f"{code.label} ({path})")
@@ -96,10 +94,8 @@ def _stored(path: str, points: Sequence["Point"], writes: bool) -> list["Result"
 def _simulated(point: "Point", backend: str, quiet: bool) -> "Result":
     import tqdm
 
-    name, goal = (
-        f"{limits.printable(point.code.label)} at {point.snr_db:g} dB",
-        point.rule.min_errors,
-    )
+    name = f"{limits.printable(point.code.label)} at {point.snr_db:g} dB"
+    goal = point.rule.min_errors
     with tqdm.tqdm(
         desc=name, unit=" frames", unit_scale=True, delay=2, leave=False, disable=quiet
     ) as bar:
@@ -143,10 +139,8 @@ def main(arguments: Sequence[str]) -> None:
     backend, writes = choose_backend(values.backend, values.metric), jax.process_index() == 0
 
     stored = _stored(values.out, points, writes) if values.out else []
-    rows, width = (
-        [point.find(stored) for point in points],
-        max(4, *(len(limits.printable(p.code.label)) for p in points)),
-    )
+    rows = [point.find(stored) for point in points]
+    width = max(4, *(len(limits.printable(p.code.label)) for p in points))
     if writes:
         print(f"L = {values.list_size}, {values.metric}, {backend} back end, seed {values.seed}")
         print(

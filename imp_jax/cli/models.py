@@ -18,8 +18,6 @@ def main(arguments: Sequence[str]) -> None:
     for name in catalog.shipped_names():
         record, config = catalog.read_record(name)
         run, (first, *others) = record["training"], config.trained_on()
-        unit = next(unit for unit in ("episodes", "cases") if unit in run)
-        amount = f"{run[unit]:,} {unit}"
-        print(f"{name:<18}{catalog.learned_by(config, run):<17}{amount:>16}  {first}")
+        print(f"{name:<18}{catalog.learned_by(config, run):<17}{config.effort(run):>16}  {first}")
         for line in others:
             print(" " * 53 + line)

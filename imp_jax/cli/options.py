@@ -65,10 +65,8 @@ def write(code: Any, values: flags.FlagValues) -> None:
     from imp_jax.formats import code_files
 
     code_files.write_code(code, values.out, **writing(values))
-    how, suffix = (
-        code_files.output_layout(values.out, **writing(values)),
-        pathlib.Path(values.out).suffix.lower(),
-    )
+    how = code_files.output_layout(values.out, **writing(values))
+    suffix = pathlib.Path(values.out).suffix.lower()
     needed = {"kind": how.kind, "n": code.n, "k": code.k, "crc": crc_name(code.crc)}
     if how.kind in ("order", "sionna_order"):
         needed |= {"order": how.order}

@@ -89,14 +89,9 @@ def main(arguments: Sequence[str], program: str = "imp-jax train") -> None:
 
     command = f"{program} {shlex.join(arguments)}"
     record = api.train(config, values.workdir, progress=True, command=command).training
-    if "cases" in record:
-        print(
-            f"{record['cases']:,} cases and {record['updates']:,} updates in"
-            f" {record['seconds']:.0f} s. Use the model with --model={values.workdir}"
-        )
-    else:
-        print(
-            f"{record['episodes']:,} episodes in {record['seconds']:.0f} s. The model has"
-            f" {record['validation_fer_ratio']:.3f} times the classical code's validation FER."
-            f" Use it with --model={values.workdir}"
-        )
+    ratio = record.get("validation_fer_ratio")
+    score = f" It has {ratio:.3f} times the classical code's validation FER." if ratio else ""
+    print(
+        f"{config.effort(record)} in {record['seconds']:.0f} s.{score}"
+        f" Use the model with --model={values.workdir}"
+    )

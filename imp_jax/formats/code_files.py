@@ -199,17 +199,10 @@ def _reversed(code: PolarCode) -> PolarCode:
     return dataclasses.replace(code, info=bit_reversal(code.n)[list(code.info)].tolist())
 
 
-def output_layout(
-    path: files.Path,
-    *,
-    kind: str | None = None,
-    marks: str | None = None,
-    base: int | None = None,
-    order: str | None = None,
-    bit_reversed: bool = False,
-) -> Layout:
+def output_layout(path: files.Path, *, bit_reversed: bool = False, **options: Any) -> Layout:
     """How `write_code` would lay a file out. It fails where writing would, so call it early."""
-    suffix, given = pathlib.Path(path).suffix.lower(), Layout(kind, marks, base, order)
+    suffix, given = pathlib.Path(path).suffix.lower(), Layout(**options)
+    kind = given.kind
     if suffix not in _WRITTEN:
         raise ValueError(f"{path}: the ending must be one of {', '.join(_WRITTEN)}")
     files.check_writable(path)

@@ -141,10 +141,8 @@ class _Search:
 def _check(request: Request, seconds: float, found: PolarCode, start: PolarCode) -> dict[str, int]:
     """Both codes' errors on the same fresh frames."""
     clock = Clock(dataclasses.replace(request, seconds=seconds, progress=silent))
-    counter, result = (
-        TimedCounter(request, clock, Stream.CHECK),
-        {"frames": 0, "found": 0, "start": 0},
-    )
+    counter = TimedCounter(request, clock, Stream.CHECK)
+    result = {"frames": 0, "found": 0, "start": 0}
     with contextlib.suppress(OutOfTime, KeyboardInterrupt):
         while result["start"] < _FINAL_PRECISION:
             first = result["frames"]

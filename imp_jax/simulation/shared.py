@@ -103,10 +103,8 @@ class SharedNoise:
                 sure = min(sure, rule.max_frames - counts.frames)
                 size = max(x for x in _CHUNKS if x <= max(sure, _CHUNKS[0]))
                 stop = min(rule.max_frames, counts.frames + max(1, sure // size) * size)
-                sim, part = (
-                    dataclasses.replace(sim, most_frames=size),
-                    rule._replace(max_frames=stop),
-                )
+                sim = dataclasses.replace(sim, most_frames=size)
+                part = rule._replace(max_frames=stop)
             counts = device.advance(
                 sim, self._key, code, self._channel.parameter, part, counts, first_frame=start
             )

@@ -60,6 +60,10 @@ class Config:
     def trained_on(self) -> list[str]:
         raise NotImplementedError
 
+    def effort(self, record: Mapping[str, Any]) -> str:
+        """How much a run's record says that it saw."""
+        return f"{record['episodes']:,} episodes"
+
     def network(self) -> Any:
         """The Flax module, which also has `initial_params(key)`."""
         raise NotImplementedError

@@ -24,11 +24,9 @@ class IMPLearner(Learner):
     def __init__(
         self, config: IMPConfig, start: Params | None, platform: str = "", mesh: Mesh | None = None
     ) -> None:
-        self.config, self.steps, self.report_every = (
-            config,
-            config.iterations,
-            config.validate_every,
-        )
+        self.config = config
+        self.steps = config.iterations
+        self.report_every = config.validate_every
         if start is None:
             key = jax.random.key(np.uint32(config.seed))
             start = optimizer.fresh_params(config.network(), key, config.rescale)

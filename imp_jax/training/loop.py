@@ -49,18 +49,16 @@ class _Run:
             metrics = [*metrics, {name: float(x) for name, x in new.items()}]
             if not all(np.isfinite(x) for name, x in metrics[-1].items() if name.endswith("loss")):
                 raise ValueError(f"the loss is not finite at step {done}: lower learning_rate")
-            due = done % learner.report_every == 0 or done == learner.steps
-            if due:
-                means = {
-                    name: statistics.fmean(step[name] for step in metrics) for name in metrics[0]
-                }
-                state, row = learner.report(state, done, means)
-            seconds = earlier + time.monotonic() - since
-            if due:
-                row = {name: float(x) for name, x in row.items()} | {"seconds": seconds}
+            row = None
+            if done % learner.report_every == 0 or done == learner.steps:
+                means = {x: statistics.fmean(step[x] for step in metrics) for x in metrics[0]}
+                state, found = learner.report(state, done, means)
+                row = {name: float(x) for name, x in found.items()}
+                row["seconds"] = earlier + time.monotonic() - since
                 history, metrics = [*history, row], []
+            seconds = row["seconds"] if row else earlier + time.monotonic() - since
             self.at = Progress(state, done, seconds, history, metrics)
-            yield row if due else None
+            yield row
 
     @property
     def steps_left(self) -> range:
@@ -104,10 +102,8 @@ def _start(config: Any) -> Model | None:
 def train(config: Config, folder: pathlib.Path, progress: bool, command: str) -> Model:
     """Trains, or resumes. On SIGTERM it saves a checkpoint and exits."""
     started, writer, name = time.monotonic(), workdirs.writer(folder), folder.resolve().name
-    config, writes = (
-        workdirs.config_to_resume(folder, config, writer),
-        jax.process_index() == writer,
-    )
+    config = workdirs.config_to_resume(folder, config, writer)
+    writes = jax.process_index() == writer
     run = _Run(config, _start(config))
     bar = functools.partial(tqdm.tqdm, mininterval=1, disable=not (progress and writes))
     with contextlib.ExitStack() as stack:

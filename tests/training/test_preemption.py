@@ -6,7 +6,7 @@ import pytest
 
 from imp_jax import train, train_config
 from imp_jax.training import workdirs
-from tests.helpers import finish, start_pair
+from tests.helpers import finish, start, start_pair
 from tests.training.test_loop import assert_same_run
 
 FIELDS = {
@@ -14,9 +14,8 @@ FIELDS = {
     "k": 5,
     "crc": "none",
     "list_size": 1,
-    "backend": "lax",
     "episodes": 2,
-    "iterations": 45,
+    "iterations": 90,
     "validate_every": 15,
     "reward_errors": 5,
     "snr_max": -2.0,
@@ -25,9 +24,7 @@ FIELDS = {
 LINE = ["train", "--config=paper", "--workdir=w", *(f"--config.{k}={x}" for k, x in FIELDS.items())]
 
 
-def test_two_hosts_stop_on_sigterm_and_resume_under_each_others_numbers(tmp_path, monkeypatch):
-    # One cache for all, as on a shared disk, so that only the first pair compiles.
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path / "cache"))
+def test_two_hosts_stop_on_sigterm_and_resume_under_each_others_numbers(tmp_path):
     a, b, whole = (tmp_path / name for name in ("a", "b", "whole"))
     for disk in (a, b, whole):
         disk.mkdir()
@@ -37,14 +34,14 @@ def test_two_hosts_stop_on_sigterm_and_resume_under_each_others_numbers(tmp_path
         time.sleep(0.005)
     pair[1].send_signal(signal.SIGTERM)
     assert "SIGTERM: saved step" in finish(*pair, status=143)
-    assert 15 < max(int(path.name) for path in (a / "w/checkpoints").iterdir()) < 45
+    assert 15 < max(int(path.name) for path in (a / "w/checkpoints").iterdir()) < 90
 
     # Had the host with the checkpoints been lost, the other would not start again.
     with pytest.raises(ValueError, match="no intact checkpoint on any host"):
         train(train_config("paper", **FIELDS), b / "w")
 
     finish(*start_pair(LINE, [b, a]))
-    finish(*start_pair(LINE, [whole, whole]))
+    finish(start(LINE, devices=2, folder=whole))
     assert_same_run(a / "w", whole / "w")
 
     shutil.rmtree(a / "w/checkpoints")

@@ -56,14 +56,6 @@ class Actor:
     problem: Problem
     simulator: SetSimulator
 
-    @property
-    def n(self) -> int:
-        return self.problem.n
-
-    @property
-    def k(self) -> int:
-        return self.problem.k
-
     def q_values(self, params: Params, masks: jax.Array, snr_db: jax.Array, k: Any) -> jax.Array:
         config = self.config
         return algorithm.priorities(config.network(), params, masks, snr_db, k, config.edges)
@@ -71,8 +63,10 @@ class Actor:
     def budget(self, confirming: bool) -> Budget:
         config = self.config
         if confirming:
-            return Budget(config.confirm_errors, config.scaled(config.confirm_frames, self.n))
-        return Budget(config.reward_errors, config.scaled(config.reward_frames, self.n))
+            return Budget(
+                config.confirm_errors, config.scaled(config.confirm_frames, self.problem.n)
+            )
+        return Budget(config.reward_errors, config.scaled(config.reward_frames, self.problem.n))
 
     def log2_fer(
         self,
@@ -101,7 +95,7 @@ class Actor:
         if config.reward == "final":
             baseline = self.log2_fer(grid, grid.classical[:, 0], grid.snr_db)
         return Memory(
-            replay.empty(config.replay_size, transitions.example(self.n, config.n_step)),
+            replay.empty(config.replay_size, transitions.example(self.problem.n, config.n_step)),
             best,
             baseline,
         )
@@ -111,7 +105,7 @@ class Actor:
     ) -> tuple[Memory, jax.Array]:
         """One iteration's episodes and restarts. Also returns their mean final log2 FER."""
         config, finals = self.config, []
-        whole, restarts = config.episodes_at(self.n)
+        whole, restarts = config.episodes_at(self.problem.n)
         kinds = (whole, False, epsilon), (restarts, True, jnp.asarray(config.restart_epsilon))
         for kind_key, (count, restart, chance) in zip(jax.random.split(key), kinds, strict=True):
             if count:
@@ -135,12 +129,19 @@ class Actor:
         epsilon: jax.Array,
     ) -> tuple[episodes.Episodes, jax.Array, Best]:
         config, best = self.config, memory.best
-        steps = min(config.restart_steps, self.n - self.k) if restart else self.n - self.k
+        steps = (
+            min(config.restart_steps, self.problem.n - self.problem.k)
+            if restart
+            else self.problem.n - self.problem.k
+        )
         snr_index, snr_db, start, dice, scores, streams = jax.vmap(
             lambda key: self._draw(key, grid, best, restart, steps)
         )(keys)
         masks, actions = episodes.play(
-            lambda mask: self.q_values(params, mask, snr_db, self.k), start, dice < epsilon, scores
+            lambda mask: self.q_values(params, mask, snr_db, self.problem.k),
+            start,
+            dice < epsilon,
+            scores,
         )
         rated = masks if config.reward == "step" else masks[:, -1:]
         seeds = jnp.broadcast_to(grid.seed, streams.shape)
@@ -175,8 +176,8 @@ class Actor:
             )
         worth = exploration.strength(next(keys), grid.log_mean[snr_index])
         # Longer codes have more bits near the boundary.
-        width = config.boundary * (self.n / 128) ** 0.5 or jnp.inf
-        start = jnp.ones(self.n, bool)
+        width = config.boundary * (self.problem.n / 128) ** 0.5 or jnp.inf
+        start = jnp.ones(self.problem.n, bool)
         if restart:
             odds = jnp.array([_BORROWED / 2, 1 - _BORROWED, _BORROWED / 2])
             origin = snr_index + jax.random.choice(next(keys), 3, p=odds) - 1

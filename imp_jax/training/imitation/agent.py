@@ -79,7 +79,7 @@ class Agent:
                     state.params,
                     grids[i],
                     state.memories[i],
-                    schedules.epsilon(config, actor.n, played),
+                    schedules.epsilon(config, actor.problem.n, played),
                 )
                 for i, actor in enumerate(self.actors)
             ),

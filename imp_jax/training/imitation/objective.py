@@ -31,7 +31,7 @@ class _Term(NamedTuple):
 
 
 def _states(actor: Actor, masks: jax.Array, snr_db: jax.Array) -> _States:
-    return _States(masks.T, snr_db, jnp.full(len(masks), actor.k))
+    return _States(masks.T, snr_db, jnp.full(len(masks), actor.problem.k))
 
 
 def _values(actor: Actor, params: Params, batches: Sequence[_States]) -> list[jax.Array]:
@@ -57,7 +57,7 @@ def _td_terms(
     config = actors[0].config
     shares = [
         parallel.my_share(
-            replay.sample(key, memory.replay, config.scaled(config.batch_size, actor.n))
+            replay.sample(key, memory.replay, config.scaled(config.batch_size, actor.problem.n))
         )
         for key, actor, memory in zip(keys, actors, memories, strict=True)
     ]
@@ -69,7 +69,7 @@ def _td_terms(
     def term(i: int) -> _Term:
         (batch, weights), actor = shares[i], actors[i]
         target = td_target(
-            batch.rewards, next_q[i], selector_q[i], after[i].mask, actor.k, discount
+            batch.rewards, next_q[i], selector_q[i], after[i].mask, actor.problem.k, discount
         )
         return _Term(
             _states(actor, batch.mask, batch.snr_db),
@@ -83,8 +83,8 @@ def _td_terms(
 
 def _best_episode_term(key: jax.Array, actor: Actor, grid: Grid, memory: Memory) -> _Term:
     """Replays the best episodes, with their actions in any order."""
-    config, steps, snr_count = actor.config, actor.n - actor.k, len(grid.snr_db)
-    count = config.scaled(config.margin_batch_size, actor.n)
+    config, steps, snr_count = actor.config, actor.problem.n - actor.problem.k, len(grid.snr_db)
+    count = config.scaled(config.margin_batch_size, actor.problem.n)
     key, first_key = jax.random.split(key)
     # Consecutive SNRs, so that a small batch is as varied as it can be.
     snr_index = (jax.random.randint(first_key, (), 0, snr_count) + jnp.arange(count)) % snr_count

@@ -1,6 +1,7 @@
 """What a run of the universal pipeline is. The defaults made the shipped model."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 from imp_jax.codes import limits
@@ -40,6 +41,9 @@ class UniversalConfig(Config):
 
     def trained_on(self) -> list[str]:
         return [f"random cases, N={min(self.lengths)} to {max(self.lengths)}"]
+
+    def effort(self, record: Mapping[str, Any]) -> str:
+        return f"{record['cases']:,} cases"
 
     def network(self) -> Any:
         from imp_jax.networks.universal.network import UniversalIMP

@@ -63,7 +63,7 @@ def test_interrupted_in_either_stage_it_ends_with_the_same_weights(unbroken, tmp
 def test_the_command_resumes_and_refuses_another_run(unbroken, cli):
     changes = " ".join(f"--config.{k}={str(v).replace(' ', '')}" for k, v in TINY.items())
     line = f"train --workdir={unbroken} --config="
-    assert "48 cases and 80 updates" in cli(f"{line}universal {changes}")[1]
+    assert "48 cases in " in cli(f"{line}universal {changes}")[1]
     assert "lengths = (16,)" in cli(f"{line}universal")[2]
     assert "another kind of model" in cli(f"{line}fast")[2]
 
