@@ -77,7 +77,7 @@ def _traced(x: Any) -> bool:
 def _refuse_nan(llr: Any) -> None:
     # The maximum is NaN if any value is, and needs no second array.
     if llr.size and not _traced(llr) and np.isnan(np.max(np.asarray(llr))):
-        raise ValueError("llr holds NaN: use 0 for an erased bit")
+        raise ValueError(binding.HOLDS_NAN)
 
 
 def _checked(llr: Any, info_mask: Any, dynamic: Any, crc: CRC | None) -> tuple[Any, Any]:
@@ -142,7 +142,7 @@ def decode(
         u, crc_ok = lax.platform_dependent(*arguments, cpu=cpu, tpu=tpu, default=gpu)
     elif choose_backend(backend, metric) == "native":
         rows = None if dynamic is None else np.asarray(dynamic)
-        u, crc_ok = binding.Decoder(mask, crc, list_size, rows).decode(arguments[0], _refuse_nan)
+        u, crc_ok = binding.Decoder(mask, crc, list_size, rows).decode(arguments[0], True)
     else:
         _refuse_nan(values)
         u, crc_ok = decoder_for(jax.default_backend())(*arguments)

@@ -22,6 +22,8 @@ _REMEDY = "on Windows, use WSL" if os.name == "nt" else _COMPILER
 MISSING = f"the native kernel is not built: {_REMEDY}"
 # Less work than this, in decoded bits times paths, is not worth waking a thread for.
 _GRAIN = 1 << 18
+_NO_MEMORY, _NAN = 1, 2
+HOLDS_NAN = "llr holds NaN: use 0 for an erased bit"
 
 
 class _Code(ctypes.Structure):
@@ -32,6 +34,8 @@ class _Code(ctypes.Structure):
         ("crc_poly", ctypes.c_uint32),
         ("info", ctypes.c_void_p),
         ("dynamic", ctypes.c_void_p),
+        ("outer", ctypes.c_void_p),
+        ("systematic", ctypes.c_int32),
     )
 
 
@@ -43,7 +47,15 @@ class Noise(ctypes.Structure):
         ("stream", ctypes.c_uint32),
         ("mean", ctypes.c_float),
         ("deviation", ctypes.c_float),
+        ("matching", ctypes.c_void_p),
     )
+
+    def matched(self, factor_and_shift: np.ndarray) -> "Noise":
+        """With each position's LLR changed by [2, N]."""
+        other = Noise(self.seed, self.stream, self.mean, self.deviation)
+        other.kept = np.ascontiguousarray(factor_and_shift, np.float32)
+        other.matching = other.kept.ctypes.data
+        return other
 
 
 @functools.cache
@@ -56,7 +68,7 @@ def _library() -> ctypes.CDLL | None:
     library = ctypes.CDLL(str(path))
     small, large, pointer = ctypes.c_int, ctypes.c_int64, ctypes.c_void_p
     library.imp_decode.argtypes = (small, pointer, pointer, large, pointer, pointer)
-    library.imp_errors.argtypes = (small, pointer, pointer, pointer, large, pointer, pointer)
+    library.imp_simulate.argtypes = (small, *[pointer] * 2, small, pointer, large, *[pointer] * 2)
     library.imp_risk.argtypes = (small, small, pointer, small, large, large, pointer, large)
     return library
 
@@ -91,36 +103,45 @@ def _pool(workers: int, pid: int) -> concurrent.futures.ThreadPoolExecutor:
     return concurrent.futures.ThreadPoolExecutor(workers)
 
 
-def _spread(frames: int, cost: int, work: Callable[[ctypes.CDLL, int, int, int], int]) -> None:
-    """Calls work(library, isa, first, count) on slices of the frames. ctypes drops the GIL."""
+def _spread(frames: int, cost: int, work: Callable[[ctypes.CDLL, int, int, int], int]) -> bool:
+    """Calls work(library, isa, first, count) on slices of the frames. Returns whether one met NaN."""
     which, library, workers = ISAS.index(isa()), _library(), threads()
     assert library is not None
-    parts = max(1, min(frames * cost // _GRAIN, frames // 32, 8 * workers))
+    parts = max(1, min(frames * cost // _GRAIN, frames // 32, 8 * workers - 7))
     edges = [frames * i // parts for i in range(parts + 1)]
-    # Threads take slices as they come free, so one slow core holds up little.
+    # ctypes drops the GIL. Threads take slices as they come free, so a slow core holds up little.
     slices = iter(list(itertools.pairwise(edges)))
 
-    def drain() -> bool:
-        return any(work(library, which, first, stop - first) for first, stop in slices)
+    def drain() -> set[int]:
+        return {work(library, which, first, stop - first) for first, stop in slices}
 
     others = [_pool(workers - 1, os.getpid()).submit(drain) for _ in range(min(workers, parts) - 1)]
     try:
-        failed = drain()
+        statuses = drain()
     finally:
         collections.deque(slices, maxlen=0)  # After an error or Ctrl-C, leave the rest undone.
-        statuses = [other.result() for other in others]
-    if failed or any(statuses):
+        theirs = [other.result() for other in others]
+    if _NO_MEMORY in (statuses := statuses.union(*theirs)):
         raise MemoryError("the native kernel ran out of memory")
+    return _NAN in statuses
 
 
 class Decoder:
-    """One code and list size. `dynamic` is [N, ceil(N / 32)] packed rows, or None."""
+    """One code and list size. The arrays are as in `codes.tables.Tables`."""
 
     def __init__(
-        self, info_mask: np.ndarray, crc: CRC | None, list_size: int, dynamic: np.ndarray | None
+        self,
+        info_mask: np.ndarray,
+        crc: CRC | None,
+        list_size: int,
+        dynamic: np.ndarray | None,
+        outer: np.ndarray | None = None,
+        systematic: bool = False,
     ) -> None:
         self._info = np.ascontiguousarray(info_mask, np.uint8)
-        self._dynamic = None if dynamic is None else np.ascontiguousarray(dynamic, np.uint32)
+        self._dynamic, self._outer = (
+            None if x is None else np.ascontiguousarray(x, np.uint32) for x in (dynamic, outer)
+        )
         self._n = n = limits.block_length(self._info.size)
         if self._dynamic is not None and self._dynamic.shape != (n, -(-n // 32)):
             raise ValueError(f"dynamic has shape {self._dynamic.shape}, which does not fit N = {n}")
@@ -131,46 +152,51 @@ class Decoder:
             crc.bits if crc else 0,
             crc.poly if crc else 0,
             self._info.ctypes.data,
-            None if self._dynamic is None else self._dynamic.ctypes.data,
+            *(None if x is None else x.ctypes.data for x in (self._dynamic, self._outer)),
+            systematic,
         )
 
-    def decode(
-        self, llr: np.ndarray, check: Callable[[np.ndarray], None] | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """[frames, N] LLRs to u [frames, N] and crc_ok [frames]. Threads check their own rows."""
+    def decode(self, llr: np.ndarray, refuse_nan: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """[frames, N] LLRs to u [frames, N] and crc_ok [frames]."""
         rows = np.ascontiguousarray(llr, np.float32).reshape(-1, self._n)
         # JAX adopts an array without copying it if it starts on a cache line.
         spare, crc_ok = np.empty(rows.size + 64, np.uint8), np.empty(len(rows), bool)
         u = spare[-spare.ctypes.data % 64 :][: rows.size].reshape(rows.shape)
 
         def work(library: ctypes.CDLL, which: int, first: int, count: int) -> int:
-            if check:
-                check(rows[first : first + count])
             source, *outputs = (x[first:].ctypes.data for x in (rows, u, crc_ok))
             return library.imp_decode(which, ctypes.byref(self._code), source, count, *outputs)
 
-        _spread(len(rows), self._cost, work)
+        if _spread(len(rows), self._cost, work) and refuse_nan:
+            raise ValueError(HOLDS_NAN)
         return u, crc_ok
 
     def wrong(self, noise: Noise, frames: np.ndarray) -> np.ndarray:
         """Whether each of these numbered frames of the all-zero codeword decodes wrongly."""
-        return self._simulate(noise, frames, None)
+        return self.outcomes(noise, frames) > 1
 
     def places(self, noise: Noise, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`wrong`, and how many paths end ahead of the sent one by metric: -1 if it was lost."""
         places = np.empty(len(frames), np.int16)
-        return self._simulate(noise, frames, places), places
+        return self.outcomes(noise, frames, places=places) > 1, places
 
-    def _simulate(self, noise: Noise, frames: np.ndarray, places: np.ndarray | None) -> np.ndarray:
-        ids, wrong = np.ascontiguousarray(frames, np.int64), np.empty(len(frames), bool)
+    def outcomes(
+        self,
+        noise: Noise,
+        frames: np.ndarray,
+        random_messages: bool = False,
+        places: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """For each numbered frame, twice its wrong message bits, plus 1 if the CRC passed."""
+        ids, found = np.ascontiguousarray(frames, np.int64), np.empty(len(frames), np.uint16)
 
         def work(library: ctypes.CDLL, which: int, first: int, count: int) -> int:
-            code, source = ctypes.byref(self._code), ids[first:].ctypes.data
-            out = wrong[first:].ctypes.data, None if places is None else places[first:].ctypes.data
-            return library.imp_errors(which, code, ctypes.byref(noise), source, count, *out)
+            link = ctypes.byref(self._code), ctypes.byref(noise), random_messages
+            out = found[first:].ctypes.data, None if places is None else places[first:].ctypes.data
+            return library.imp_simulate(which, *link, ids[first:].ctypes.data, count, *out)
 
         _spread(len(ids), self._cost, work)
-        return wrong
+        return found
 
 
 def risk(n: int, noise: Noise, sc_only: bool, start: int, stop: int) -> np.ndarray:

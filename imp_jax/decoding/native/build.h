@@ -5,50 +5,68 @@
 namespace {
 
 #include "simd.h"
+#include "bits.h"
+#include "rows.h"
 #include "survivors.h"
+#include "paths.h"
+#include "dynamic.h"
+#include "shared.h"
 #include "list_decoder.h"
 #include "noise.h"
+#include "encoder.h"
 
 template <int P = 1>
-void decode(const Plan& plan, const float* llr, int64_t frames, uint8_t* u, uint8_t* crc_ok) {
+bool decode(const Plan& plan, const float* llr, int64_t frames, uint8_t* u, uint8_t* crc_ok) {
   if constexpr (P < 256)
     if (plan.code.list_size > P) return decode<2 * P>(plan, llr, frames, u, crc_ok);
   ListDecoder<P> decoder(plan);
   const int n = plan.code.n;
+  bool nan = false;
   for (int64_t done = 0; done < frames; done += decoder.kFrames) {
     const int count = std::min<int64_t>(decoder.kFrames, frames - done);
-    decoder.run(llr + done * n, count);
+    // The next batch's first LLRs arrive from memory while this one decodes.
+    const int64_t next = (done + count) * n, stop = std::min(next + 1024, frames * n);
+    for (int64_t i = next; i < stop; i += 16) __builtin_prefetch(llr + i);
+    nan |= decoder.run(llr + done * n, count);
     for (int f = 0; f < count; ++f) {
       crc_ok[done + f] = decoder.crc_ok(f);
-      uint8_t* row = u + (done + f) * n;
-      for (int i = 0; i < n; i += 8) {
-        // Spreads eight bits over eight bytes, lowest first.
-        const uint64_t bits = decoder.word(f, i / 32) >> i % 32 & 0xff;
-        const uint64_t bytes = ((bits & 0x7f) * 0x2040810204081 | bits << 49) & 0x0101010101010101;
-        if (n >= 8) std::memcpy(row + i, &bytes, 8);
-        else std::memcpy(row, &bytes, n);
-      }
+      for (int w = 0; w < words(n); ++w)
+        write_bytes(decoder.word(f, w), std::min(n, 32), u + (done + f) * n + 32 * w);
     }
   }
+  return nan;
 }
 
 template <int P = 1>
-void errors(const Plan& plan, const Noise& noise, const int64_t* ids, int64_t frames, uint8_t* wrong,
-            int16_t* place) {
+void simulate(const Plan& plan, const Noise& noise, bool random_messages, const int64_t* ids,
+              int64_t frames, uint16_t* outcome, int16_t* place) {
   if constexpr (P < 256)
-    if (plan.code.list_size > P) return errors<2 * P>(plan, noise, ids, frames, wrong, place);
+    if (plan.code.list_size > P) return simulate<2 * P>(plan, noise, random_messages, ids, frames, outcome, place);
   ListDecoder<P> decoder(plan);
-  const int n = plan.code.n;
-  Buffer<float> llr(size_t(decoder.kFrames) * n);
-  Buffer<VF> scratch(size_t(decoder.kFrames) * (n / LANES + 2));
-  for (int64_t done = 0; done < frames; done += decoder.kFrames) {
-    const int count = std::min<int64_t>(decoder.kFrames, frames - done);
-    draw_frames(noise, n, ids + done, count, scratch.data, llr.data);
-    decoder.run(llr.data, count);
-    for (int f = 0; f < count; ++f) {
-      uint32_t ones = 0;
-      for (int w = 0; w < words(n); ++w) ones |= decoder.word(f, w) & plan.payload[w];
-      wrong[done + f] = ones != 0;
+  constexpr int kFrames = ListDecoder<P>::kFrames, kGroup = std::max(kFrames, LANES);
+  const int n = plan.code.n, count = words(n);
+  Buffer<float> llr(size_t(kFrames) * n);
+  Buffer<VF> scratch(size_t(kFrames) * (n / LANES + 2));
+  Buffer<VU> u(kGroup / LANES * count), x(kGroup / LANES * count);
+  Buffer<uint32_t> error(count);
+  std::memset(u.data, 0, kGroup * count * sizeof(uint32_t));
+  for (int64_t done = 0; done < frames; done += kFrames) {
+    const int batch = std::min<int64_t>(kFrames, frames - done), slot = done % kGroup;
+    draw_frames(noise, n, ids + done, batch, scratch.data, llr.data);
+    for (int f = 0; random_messages && f < batch; ++f) {
+      const int at = (slot + f) / LANES * count, lane = (slot + f) % LANES;
+      const int left = std::min<int64_t>(LANES, frames - done - f);
+      if (!lane) draw_codewords(plan, noise, ids + done + f, left, &u[at], &x[at]);
+      modulate(&x[at], lane, n, &llr[size_t(f) * n]);
+    }
+    decoder.run(llr.data, batch);
+    for (int f = 0; f < batch; ++f) {
+      const VU* sent = &u[(slot + f) / LANES * count];
+      uint32_t any = 0, wrong = 0;
+      for (int w = 0; w < count; ++w) any |= error[w] = decoder.word(f, w) ^ sent[w][(slot + f) % LANES];
+      if (any && plan.code.systematic) transform_words(error.data, count);
+      for (int w = 0; any && w < count; ++w) wrong += __builtin_popcount(error[w] & plan.payload[w]);
+      outcome[done + f] = 2 * wrong + decoder.crc_ok(f);
       if (place) place[done + f] = decoder.place(f);
     }
   }
@@ -56,4 +74,4 @@ void errors(const Plan& plan, const Noise& noise, const int64_t* ids, int64_t fr
 
 }  // namespace
 
-extern const Kernel KERNEL = {decode<>, errors<>, risk};
+extern const Kernel KERNEL = {decode<>, simulate<>, risk};

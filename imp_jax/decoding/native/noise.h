@@ -2,6 +2,8 @@
 // them. Both are the twins of imp_jax/simulation/noise.py and screening.py, which explain them.
 #pragma once
 
+constexpr uint32_t kMessageCounter = 1 << 15;
+
 INLINE void threefry(uint32_t k0, uint32_t k1, VU& x0, VU& x1) {
   const uint32_t keys[3] = {k0, k1, k0 ^ k1 ^ 0x1BD11BDA};
   constexpr int kRotations[2][4] = {{13, 15, 26, 6}, {17, 29, 16, 24}};
@@ -65,8 +67,11 @@ void draw_frames(const Noise& noise, int n, const int64_t* ids, int frames, VF* 
   }
   draw(noise, frames * vectors, first, second);
   for (int f = 0; f < frames; ++f) {
-    std::memcpy(llr + size_t(f) * n, first + f * vectors, 4 * half);
-    std::memcpy(llr + size_t(f) * n + half, second + f * vectors, 4 * half);
+    float* __restrict row = llr + size_t(f) * n;
+    std::memcpy(row, first + f * vectors, 4 * half);
+    std::memcpy(row + half, second + f * vectors, 4 * half);
+    if (const float* matching = noise.matching)
+      for (int i = 0; i < n; ++i) row[i] = row[i] * matching[i] + matching[n + i];
   }
 }
 
@@ -74,11 +79,15 @@ void draw_frames(const Noise& noise, int n, const int64_t* ids, int frames, VF* 
 void risk(int n, const Noise& noise, bool sc_only, int64_t first, int64_t frames, uint32_t* out,
           int64_t stride) {
   Buffer<VF> llr(n);
+  const float* matching = noise.matching;
+  float copies = 1;
+  for (int i = 0; matching && i < n; ++i) copies = std::max(copies, matching[i] * matching[i]);
   for (int64_t done = 0; done < frames; done += LANES) {
     const uint32_t base = uint32_t(first + done);
     const VU low = VU(kLane) + base, high = uint32_t((first + done) >> 32) - VU(low < base);
     for (int i = 0; i < n / 2; ++i) llr[i] = VF(low), llr[n / 2 + i] = VF(high << 16 | i);
     draw(noise, n / 2, llr.data, llr.data + n / 2);
+    for (int i = 0; matching && i < n; ++i) llr[i] = llr[i] * matching[i] + matching[n + i];
     for (int half = n / 2; half; half /= 2) {
       for (int start = 0; start < n; start += 2 * half) {
         for (int i = start; i < start + half; ++i) {
@@ -88,7 +97,7 @@ void risk(int n, const Noise& noise, bool sc_only, int64_t first, int64_t frames
         }
       }
     }
-    VF later = VF{} + 1e-6f * n * noise.deviation;
+    VF later = VF{} + 1e-6f * n * noise.deviation * copies;
     for (int w = words(n) - 1; w >= 0; --w) {
       VU bits{};
       for (int i = std::min(n, 32 * w + 32) - 1; i >= 32 * w; --i) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #define INLINE inline __attribute__((always_inline))
+#define NOINLINE __attribute__((noinline))
 
 typedef float VF __attribute__((vector_size(4 * LANES)));
 typedef int32_t VI __attribute__((vector_size(4 * LANES)));
@@ -24,6 +25,15 @@ template <class V>
 INLINE V greater(V a, V b) { return a > b ? a : b; }
 
 INLINE VF magnitude(VF a) { return VF(VU(a) & ~kSign); }
+
+// min(|a|, |b|).
+INLINE VF least_size(VF a, VF b) {
+#if LANES == 16
+  return _mm512_range_ps(a, b, 10);
+#else
+  return lesser(magnitude(a), magnitude(b));
+#endif
+}
 
 // The min-sum check node: sign(a) sign(b) min(|a|, |b|).
 INLINE VF check_node(VF a, VF b) {
@@ -57,6 +67,17 @@ INLINE uint32_t above(VI a, VI b) {
   uint32_t bits = 0;
   for (int i = 0; i < LANES; ++i) bits |= uint32_t(a[i] > b[i]) << i;
   return bits;
+#endif
+}
+
+// a where x has a bit of the mask, and else b.
+template <class V>
+INLINE V where_set(VU x, uint32_t mask, V a, V b) {
+#if LANES == 16
+  const __mmask16 set = _mm512_test_epi32_mask(__m512i(x), _mm512_set1_epi32(mask));
+  return V(_mm512_mask_blend_epi32(set, __m512i(b), __m512i(a)));
+#else
+  return (x & mask) == 0 ? b : a;
 #endif
 }
 

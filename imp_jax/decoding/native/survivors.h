@@ -1,12 +1,10 @@
-// Choosing the survivors of a fork. A list of P paths fills P lanes: part of a vector, or G vectors.
+// Choosing the survivors of a fork.
 // Metrics are non-negative floats, so they are compared as integers.
 #pragma once
 
 template <int P>
 struct Survivors {
-  static constexpr int G = P > LANES ? P / LANES : 1;
-  static constexpr int kWidth = G * LANES;
-  static constexpr int kRun = P / G;  // lanes of one list within a vector
+  static constexpr int G = Shape<P>::G, kRun = Shape<P>::kRun, kWidth = G * LANES;
   // Set in a source index where the survivor takes its parent's less likely bit.
   static constexpr int32_t kFlip = INT32_MIN;
 
@@ -90,8 +88,7 @@ struct Survivors {
 
   // When metrics tie at the limit: trade the worst kept for the best flipped while it pays.
   // Lists without a tie get the masks they had, so no frame's result depends on its neighbours.
-  static __attribute__((noinline)) void break_ties(const VI* keep, const VI* flip, uint32_t* drop,
-                                                   uint32_t* take) {
+  static NOINLINE void break_ties(const VI* keep, const VI* flip, uint32_t* drop, uint32_t* take) {
     int32_t a[kWidth], b[kWidth];
     std::memcpy(a, keep, sizeof a);
     std::memcpy(b, flip, sizeof b);

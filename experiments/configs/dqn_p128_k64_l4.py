@@ -1,0 +1,24 @@
+"""P(128,64,4) for L = 4, on [-3, 0.5] dB, by deep Q-learning in 8 hours, for other N and K too."""
+
+import ml_collections
+
+import imp_jax
+
+
+def get_config() -> ml_collections.ConfigDict:
+    config = imp_jax.train_config("dqn")
+    config.n, config.k = 128, 64
+    config.iterations = 15_000
+    config.validate_every = 250
+    config.learning_rate = 1e-3
+    config.reward_errors = 600
+
+    # For transfer.
+    config.held_bits = 3.0
+    config.snr_stretch = 3.0
+    config.random_theta = True
+    config.longer_share = 0.4
+    config.v2c_scale = 8.0
+    config.v2c_noise = 0.35
+    config.mask_noise = 0.2
+    return config
