@@ -24,6 +24,7 @@ from experiments import peers
 from imp_jax.cli import shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import channel, limits
+from imp_jax.codes.tables import Tables
 from imp_jax.decoding import lax_decoder
 from imp_jax.decoding.native import binding
 from imp_jax.decoding.tuning import Tuning, tuning_for
@@ -93,8 +94,7 @@ def _decode_case(
     ] * (platform != "cpu"):
         other = functools.partial(
             lax_decoder.decode_frames,
-            info_mask=code.info_mask,
-            dynamic=None,
+            tables=Tables.of(code),
             crc=code.crc,
             list_size=size,
             metric="min_sum",

@@ -6,6 +6,8 @@ import pathlib
 import warnings
 from typing import Any
 
+import filelock
+
 import imp_jax
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import files, results, text_formats
@@ -37,6 +39,11 @@ class Store:
 
     def save(self) -> None:
         """Keeps what other runs on this folder have added meanwhile."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with filelock.FileLock(self.folder / ".lock"):
+            self._merge_and_write()
+
+    def _merge_and_write(self) -> None:
         self._read_codes()
         lines = [
             json.dumps({"name": name, "code": json.loads(text_formats.json_bytes(code))}) + "\n"

@@ -4,17 +4,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from imp_jax.analysis.bounds import fer_bounds as fer_bounds
+    from imp_jax.analysis.spectrum import least_weight as least_weight
     from imp_jax.codes.crc import CRC as CRC
     from imp_jax.codes.encoder import encode as encode
     from imp_jax.codes.encoder import transmit as transmit
     from imp_jax.codes.polar import PolarCode as PolarCode
     from imp_jax.decoding.api import decode as decode
+    from imp_jax.decoding.receiver import receive as receive
     from imp_jax.formats.code_files import read_code as read_code
     from imp_jax.formats.code_files import write_code as write_code
     from imp_jax.methods.registry import construct as construct
     from imp_jax.networks.graph import pccmp_graph as pccmp_graph
     from imp_jax.networks.imp import IMP as IMP
-    from imp_jax.simulation.fer import estimate_fer as estimate_fer
+    from imp_jax.simulation.api import estimate_fer as estimate_fer
+    from imp_jax.simulation.api import false_alarm_rate as false_alarm_rate
+    from imp_jax.simulation.api import fer_curve as fer_curve
+    from imp_jax.simulation.api import required_snr as required_snr
     from imp_jax.training.api import train as train
     from imp_jax.training.api import train_config as train_config
     from imp_jax.training.models import load_model as load_model
@@ -29,10 +35,16 @@ _HOMES = {
     "construct": "methods.registry",
     "decode": "decoding.api",
     "encode": "codes.encoder",
-    "estimate_fer": "simulation.fer",
+    "estimate_fer": "simulation.api",
+    "false_alarm_rate": "simulation.api",
+    "fer_bounds": "analysis.bounds",
+    "fer_curve": "simulation.api",
+    "least_weight": "analysis.spectrum",
     "load_model": "training.models",
     "pccmp_graph": "networks.graph",
     "read_code": "formats.code_files",
+    "receive": "decoding.receiver",
+    "required_snr": "simulation.api",
     "train": "training.api",
     "train_config": "training.api",
     "transmit": "codes.encoder",

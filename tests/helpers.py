@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import pathlib
 import socket
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import strategies as st
 
 from imp_jax import CRC, PolarCode, construct
+from imp_jax.codes.crc import crc_bits, parse_crc
 from imp_jax.decoding.native import binding
 
 needs_kernel = pytest.mark.skipif(not binding.available(), reason=binding.MISSING)
@@ -42,6 +44,28 @@ def codes(draw, lengths=(2, 4, 8, 16, 32, 64), crc=True, dynamic=False):
     check = CRC(bits, draw(st.integers(0, 2**bits - 1)) | 1) if bits else None
     rng = np.random.default_rng(draw(st.integers(0, 1000)))
     return random_code(rng, n, k, check, dynamic and draw(st.booleans()))
+
+
+@st.composite
+def links(draw, lengths=(6, 90), n=None, crcs=(None, CRC4, "nr6")):
+    """Codes of any A and E, with any of the fields of a link."""
+    crc, rng = draw(st.sampled_from(crcs)), np.random.default_rng(draw(st.integers(0, 1000)))
+    m = crc_bits(parse_crc(crc))
+    length = max(draw(st.integers(*lengths)), m + 2)
+    k = draw(st.integers(m + 1, min(length, n or length)))
+    method = draw(st.sampled_from(["nr", "ga", "dynamic_rm"]))
+    code = construct(n, k, crc=crc, length=length, method=method, snr_db=0)
+    a, e = code.message_bits, code.length
+    options = {
+        "sent": rng.permutation(code.sent or code.n).tolist(),
+        "systematic": not code.dynamic,
+        "interleaver": rng.permutation(k).tolist(),
+        "crc_mask": int(rng.integers(1 << m)),
+        "two_blocks": (2 * a - int(rng.integers(2)), 2 * e + int(rng.integers(2))),
+    }
+    return dataclasses.replace(
+        code, **{name: x for name, x in options.items() if draw(st.booleans())}
+    )
 
 
 def start(arguments, devices=1, folder=None):

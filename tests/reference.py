@@ -24,12 +24,47 @@ def crc_remainder(message, crc):
     return work[len(message) :]
 
 
+def _placed(message, code):
+    mask = [code.crc_mask >> i & 1 for i in reversed(range(code.k - len(message)))]
+    word = [
+        *message,
+        *np.bitwise_xor(crc_remainder(message, code.crc), mask, dtype=int, casting="unsafe"),
+    ]
+    return [word[j] for j in code.interleaver or range(code.k)]
+
+
 def input_bits(message, code):
-    u = np.zeros(code.n, int)
-    u[list(code.info)] = [*message, *crc_remainder(message, code.crc)]
+    u, info = np.zeros(code.n, int), list(code.info)
+    u[info] = _placed(message, code)
+    for i in reversed(info) if code.systematic else ():
+        u[i] ^= u[i + 1 :] @ generator(code.n)[i + 1 :, i] % 2
     for i, sources in code.dynamic:
         u[i] = u[list(sources)].sum() % 2
     return u
+
+
+def message_of(u, code):
+    placed = (u @ generator(code.n) % 2 if code.systematic else np.array(u))[list(code.info)]
+    return placed[np.argsort(code.interleaver or range(code.k))][: code.block_bits]
+
+
+def sent_bits(message, code):
+    filled = [0] * (code.blocks * code.block_bits - len(message)) + list(message)
+    words = [
+        input_bits(x, code) @ generator(code.n) % 2 for x in np.split(np.array(filled), code.blocks)
+    ]
+    sent = [word[j] for word in words for j in code.sent or range(code.n)]
+    return sent + [0] * (code.length - len(sent))
+
+
+def mother_llr(llr, code):
+    """Of one block."""
+    live, sent = [*code.info, *dict(code.dynamic)], code.sent or range(code.n)
+    total = 1e9 * ~generator(code.n)[live].any(axis=0)
+    total[list(sent)] = 0
+    for j, value in zip(sent, llr, strict=True):
+        total[j] += value
+    return total
 
 
 def bit_llr(llr, past, exact):
@@ -65,8 +100,7 @@ def final_list(llr, code, list_size, exact=False):
 def list_decode(llr, code, list_size, exact=False):
     paths = final_list(llr, code, list_size, exact)
     for _, u in paths:
-        word = [u[i] for i in code.info]
-        if word[code.message_bits :] == crc_remainder(word[: code.message_bits], code.crc):
+        if (input_bits(message_of(u, code), code) == u).all():
             return np.array(u), True
     return np.array(paths[0][1]), False
 
@@ -88,6 +122,6 @@ def normal_noise(seed, stream, frame, n):
 
 
 def maximum_likelihood(llr, code):
-    messages = itertools.product((0, 1), repeat=code.message_bits)
+    messages = itertools.product((0, 1), repeat=code.block_bits)
     inputs = np.array([input_bits(message, code) for message in messages])
     return inputs[np.argmin(llr @ (inputs @ generator(code.n) % 2).T, axis=-1)]

@@ -8,7 +8,7 @@ import imp_jax
 def get_config() -> ml_collections.ConfigDict:
     config = imp_jax.train_config("dqn")
     config.n, config.k = 128, 64
-    config.iterations = 15_000
+    config.iterations = 7500
     config.validate_every = 250
     config.learning_rate = 1e-3
     config.reward_errors = 600

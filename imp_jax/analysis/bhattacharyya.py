@@ -2,21 +2,24 @@
 
 import numpy as np
 
-from imp_jax.codes import limits
 from imp_jax.codes.channel import Channel
+from imp_jax.codes.matching import Pattern, butterflies, finite_copies
 
 
-def log_odds(n: int, channel: Channel) -> np.ndarray:
+def _children(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    # Z becomes Z₁ + Z₂ - Z₁Z₂ and Z₁Z₂. The odds become r₁ + r₂ + r₁r₂ and r₁r₂ / (1 + r₁ + r₂).
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    worse = high + np.logaddexp(low, np.log1p(np.exp(low - high)))
+    return worse, low - np.logaddexp(-high, np.log1p(np.exp(low - high)))
+
+
+def log_odds(n: int, channel: Channel, pattern: Pattern | None = None) -> np.ndarray:
     """log(Z / (1 - Z)) of each bit, which keeps bits apart at both ends. Smaller is better."""
-    start = channel.log_bhattacharyya()
-    odds = np.array([start - np.log(-np.expm1(start))])
-    for _ in range(limits.block_length(n).bit_length() - 1):
-        # Z becomes 2Z - Z² and Z², so its odds r become r(r + 2) and r² / (2r + 1).
-        worse, better = odds + np.logaddexp(odds, np.log(2)), odds - np.logaddexp(-odds, np.log(2))
-        odds = np.stack([worse, better], axis=1).ravel()
-    return odds
+    copies = finite_copies(n, pattern)
+    start = channel.log_bhattacharyya() * copies
+    return butterflies(start - np.log(-np.expm1(start)), _children)
 
 
-def order(n: int, channel: Channel) -> np.ndarray:
+def order(n: int, channel: Channel, pattern: Pattern | None = None) -> np.ndarray:
     """Positions, least reliable first."""
-    return np.argsort(-log_odds(n, channel), kind="stable")
+    return np.argsort(-log_odds(n, channel, pattern), kind="stable")

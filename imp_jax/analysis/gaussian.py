@@ -9,8 +9,8 @@ import functools
 import numpy as np
 from scipy import special
 
-from imp_jax.codes import limits
 from imp_jax.codes.channel import Channel
+from imp_jax.codes.matching import Pattern, butterflies, finite_copies
 from imp_jax.codes.polar import row_weights
 
 
@@ -28,26 +28,29 @@ def _table() -> tuple[np.ndarray, np.ndarray]:
     return np.r_[-far, log_mean, far], np.r_[-far - np.log(2), value, far - np.log(4)]
 
 
-def _check_node(log_mean: np.ndarray) -> np.ndarray:
+def _check_node(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     grid, values = _table()
-    value = np.interp(log_mean, grid, values)
-    w = np.exp(np.maximum(value, -30))
+    value = np.sort(np.interp([a, b], grid, values), axis=0)
+    low, high = w = np.exp(np.maximum(value, -30))
     tanh_mean = -np.expm1(-w)
-    new_w = np.where(w < 1, -np.log1p(-(np.minimum(tanh_mean, 0.9) ** 2)), w - np.log1p(tanh_mean))
-    return np.interp(np.where(value > -30, np.log(new_w), 2 * value), values, grid)
+    near = -np.log1p(-np.minimum(tanh_mean[0], 0.9) * tanh_mean[1])
+    new_w = np.where(low < 1, near, low - np.log1p(np.exp(low - high) * tanh_mean[0]))
+    tiny = np.where(value > -30, np.log(tanh_mean), value).sum(axis=0)
+    return np.interp(np.where(value[0] > -30, np.log(new_w), tiny), values, grid)
 
 
-def log_means(n: int, channel: Channel) -> np.ndarray:
+def log_means(n: int, channel: Channel, pattern: Pattern | None = None) -> np.ndarray:
     """The natural logarithm of each bit's mean LLR. Larger is more reliable."""
-    result = np.log([channel.equivalent_mean()])
-    for _ in range(limits.block_length(n).bit_length() - 1):
-        result = np.stack([_check_node(result), result + np.log(2)], axis=1).ravel()
-    return result
+    copies = finite_copies(n, pattern)
+    return butterflies(
+        np.log(channel.equivalent_mean() * copies),
+        lambda a, b: (_check_node(a, b), np.logaddexp(a, b)),
+    )
 
 
-def order(n: int, channel: Channel) -> np.ndarray:
+def order(n: int, channel: Channel, pattern: Pattern | None = None) -> np.ndarray:
     """Positions, least reliable first."""
-    return np.argsort(log_means(n, channel), kind="stable")
+    return np.argsort(log_means(n, channel, pattern), kind="stable")
 
 
 def log_error_rates(log_mean: np.ndarray) -> np.ndarray:

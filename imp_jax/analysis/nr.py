@@ -1,12 +1,15 @@
-"""The 5G order: 3GPP TS 38.212, table 5.3.1.2-1."""
+"""The 5G order and rate matching: 3GPP TS 38.212, sections 5.3.1 and 5.4.1."""
 
 import pathlib
 
 import numpy as np
 
 from imp_jax.codes import limits
+from imp_jax.codes.matching import Pattern
 
 MAX_N = 1024
+# Table 5.4.1.1-1.
+_SUB_BLOCKS = np.r_[0:3, 4, 3, 5:8, np.c_[8:16, 16:24].ravel(), 24:27, 28, 27, 29:32]
 
 
 def order(n: int) -> np.ndarray:
@@ -15,3 +18,33 @@ def order(n: int) -> np.ndarray:
         raise ValueError(f"N = {n}: the 5G order is defined only up to N = {MAX_N}")
     sequence = np.loadtxt(pathlib.Path(__file__).with_name("nr_sequence.txt"), int).ravel()
     return sequence[sequence < n]
+
+
+def mother_length(k: int, length: int, most: int = limits.MAX_N, least: int = 2) -> int:
+    """N for K bits, the CRC's included, that are sent in `length` bits."""
+    n = 1 << (length - 1).bit_length()
+    if 16 * length <= 9 * n and 16 * k < 9 * length:
+        n //= 2
+    return max(least, min(n, 1 << (8 * k - 1).bit_length(), most))
+
+
+def pattern(n: int, k: int, length: int) -> Pattern:
+    """Repetition, or else puncturing up to K / E = 7/16, or else shortening.
+
+    Below N = 32, where 5G has no codes, the bits keep their natural order.
+    """
+    buffer = np.arange(n).reshape(32, -1)[_SUB_BLOCKS].ravel() if n >= 32 else np.arange(n)
+    if length >= n:
+        return Pattern(n, tuple(np.resize(buffer, length).tolist()))
+    if 16 * k <= 7 * length:
+        return Pattern(n, tuple(buffer[n - length :].tolist()))
+    return Pattern(n, tuple(buffer[:length].tolist()), tuple(sorted(buffer[length:].tolist())))
+
+
+def matched_order(k: int, matched: Pattern) -> np.ndarray:
+    """The bits that may carry information, least reliable first."""
+    n, length, usable = matched.n, len(matched.sent), matched.usable
+    if matched.erased.any() and matched == pattern(n, k, length):
+        weak = (3 * n - 2 * length) / 4 if 4 * length >= 3 * n else (9 * n - 4 * length) / 16
+        usable &= np.arange(n) >= weak
+    return (whole := order(n))[usable[whole]]

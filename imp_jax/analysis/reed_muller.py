@@ -18,7 +18,7 @@ def polar_order(reliability_order: np.ndarray, k: int, distance: int | None = No
     By default that is twice the polar code's minimum distance, if K such rows exist.
     """
     n = len(reliability_order)
-    weights = (1 << row_weights(n))[reliability_order]
+    weights = 1 << np.bitwise_count(reliability_order).astype(int)
     most = int(np.sort(weights)[n - k])
     if distance is None:
         distance = min(2 * int(weights[n - k :].min()), most)

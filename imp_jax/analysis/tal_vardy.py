@@ -13,6 +13,7 @@ from scipy import special
 from imp_jax.analysis import beta_expansion
 from imp_jax.codes import limits
 from imp_jax.codes.channel import Channel
+from imp_jax.codes.matching import Pattern
 from imp_jax.codes.request import Progress, silent
 
 MAX_MU = 1024
@@ -20,6 +21,8 @@ _QUANTISER_BINS = 2048
 # Merges are made strictly one at a time from this many pairs down: all of them, up to μ = 30.
 _ONE_BY_ONE = 256
 _MOST_AT_ONCE = 1 << 20
+# The LLR of an output that only one input gives.
+_SURE = 1e6
 
 
 class _Channels(NamedTuple):
@@ -28,6 +31,9 @@ class _Channels(NamedTuple):
 
     def take(self, index: np.ndarray) -> "_Channels":
         return _Channels(*(np.take_along_axis(x, index, axis=1) for x in self))
+
+    def rows(self, index: np.ndarray) -> "_Channels":
+        return _Channels(*(x[index] for x in self))
 
     def right(self) -> np.ndarray:
         return self.log_mass - np.log1p(np.exp(-self.llr))
@@ -40,12 +46,16 @@ def default_mu(n: int) -> int:
     return 2 * (limits.block_length(n).bit_length() - 1)
 
 
-def _quantised(channel: Channel) -> _Channels:
+def _quantised(channel: Channel, pairs: int) -> _Channels:
     mean, deviation = channel.llr_moments()
     edges = np.append(np.linspace(0, mean + 6 * deviation, _QUANTISER_BINS), np.inf)
     right = channel.log_chance_between(edges[:-1], edges[1:])
     wrong = channel.log_chance_between(-edges[1:], -edges[:-1])
-    return _Channels(np.logaddexp(right, wrong)[None], np.abs(right - wrong)[None])
+    right, wrong = right[right > -np.inf], wrong[right > -np.inf]
+    outputs = np.logaddexp(right, wrong), np.nan_to_num(np.abs(right - wrong), posinf=_SURE)
+    # A channel with few outputs has each split into equal parts.
+    log_mass, llr = np.tile(outputs, parts := -(-pairs // len(right)))
+    return _degraded(_Channels(log_mass[None] - np.log(parts), llr[None]), pairs)
 
 
 def _merged(a: _Channels, b: _Channels) -> _Channels:
@@ -84,11 +94,16 @@ def _degraded(c: _Channels, pairs: int) -> _Channels:
     return c
 
 
-def _polarised(c: _Channels, pairs: int) -> _Channels:
-    """Each channel's two children, degraded, in bit order."""
-    i, j = np.triu_indices(c.llr.shape[1])
-    log_mass = c.log_mass[:, i] + c.log_mass[:, j] + np.log(2) * (i != j)
-    low, high = np.minimum(c.llr[:, i], c.llr[:, j]), np.maximum(c.llr[:, i], c.llr[:, j])
+def _polarised(c: _Channels, first: np.ndarray, second: np.ndarray) -> _Channels:
+    """The two children of each of these couples of channels, degraded, in bit order."""
+    a, b, pairs = c.rows(first), c.rows(second), c.llr.shape[1]
+    if (first == second).all():
+        i, j = np.triu_indices(pairs)
+        log_mass = a.log_mass[:, i] + b.log_mass[:, j] + np.log(2) * (i != j)
+    else:
+        i, j = np.indices((pairs, pairs)).reshape(2, -1)
+        log_mass = a.log_mass[:, i] + b.log_mass[:, j]
+    low, high = np.minimum(a.llr[:, i], b.llr[:, j]), np.maximum(a.llr[:, i], b.llr[:, j])
     capped = np.minimum(low, 40)
     box_plus = (
         low - capped + np.log1p(np.expm1(capped) * -np.expm1(-high) / (1 + np.exp(low - high)))
@@ -100,31 +115,56 @@ def _polarised(c: _Channels, pairs: int) -> _Channels:
     return _Channels(*(np.stack(x, axis=1).reshape(-1, pairs) for x in children))
 
 
+def _stacked(parts: list[_Channels]) -> _Channels:
+    return _Channels(*map(np.vstack, zip(*parts, strict=True)))
+
+
+def _sent_channels(channel: Channel, copies: np.ndarray, pairs: int) -> _Channels:
+    """Row c is a bit that is sent c times, and the last row a shortened one."""
+    even = np.full((1, pairs), -np.log(pairs))
+    found = [_Channels(even, np.zeros((1, pairs))), _quantised(channel, pairs)]
+    while len(found) <= copies[np.isfinite(copies)].max():
+        children = _polarised(_stacked([found[1], found[-1]]), np.array([0]), np.array([1]))
+        found.append(children.rows(np.array([1])))
+    return _stacked([*found, _Channels(even, np.full((1, pairs), _SURE))])
+
+
 def _bit_channels(
-    n: int, channel: Channel, mu: int | None, progress: Progress = silent
+    n: int, channel: Channel, mu: int | None, progress: Progress, pattern: Pattern | None
 ) -> _Channels:
     pairs = limits.integer("mu", default_mu(n) if mu is None else mu, 2, MAX_MU) // 2
-    c = _degraded(_quantised(channel), pairs)
-    rows = max(1, _MOST_AT_ONCE // pairs**2)
-    for _ in range(limits.block_length(n).bit_length() - 1):
+    copies = pattern.copies if pattern else np.ones(limits.block_length(n))
+    c, rows = _sent_channels(channel, copies, pairs), max(1, _MOST_AT_ONCE // pairs**2)
+    # [nodes, positions]: rows of c. Most positions of a node share their channel.
+    index = np.minimum(copies, len(c.llr) - 1).astype(int)[None]
+    while len(index) < n:
+        halves = np.stack(np.split(index, 2, axis=1)).reshape(2, -1)
+        couples, which = np.unique(halves, axis=1, return_inverse=True)
         children = []
-        for i in range(0, len(c.llr), rows):
-            progress((len(c.llr) + i) / n, "")
-            children.append(_polarised(_Channels(*(x[i : i + rows] for x in c)), pairs))
-        c = _Channels(*map(np.vstack, zip(*children, strict=True)))
-    return c
+        for i in range(0, count := couples.shape[1], rows):
+            progress(len(index) * (1 + i / count) / n, "")
+            children.append(_polarised(c, *couples[:, i : i + rows]))
+        c = _stacked(children)
+        index = (2 * which.reshape(len(index), 1, -1) + np.c_[:2]).reshape(2 * len(index), -1)
+    return c.rows(index[:, 0])
 
 
-def log_error_bounds(n: int, channel: Channel, mu: int | None = None) -> np.ndarray:
+def log_error_bounds(
+    n: int, channel: Channel, mu: int | None = None, pattern: Pattern | None = None
+) -> np.ndarray:
     """Upper bounds on the log error probability of each bit, given the earlier ones."""
-    return special.logsumexp(_bit_channels(n, channel, mu).wrong(), axis=1)
+    return special.logsumexp(_bit_channels(n, channel, mu, silent, pattern).wrong(), axis=1)
 
 
 def order(
-    n: int, channel: Channel, mu: int | None = None, progress: Progress = silent
+    n: int,
+    channel: Channel,
+    mu: int | None = None,
+    progress: Progress = silent,
+    pattern: Pattern | None = None,
 ) -> np.ndarray:
     """Positions, least reliable first. μ is the number of outputs, by default 2 log2 N."""
-    c = _bit_channels(n, channel, mu, progress)
+    c = _bit_channels(n, channel, mu, progress, pattern)
     # log((1 - 2p) / p) keeps bits apart as p nears 1/2. Should even that underflow, β decides.
     bias = np.sum(np.exp(c.log_mass) * np.tanh(c.llr / 2), axis=1)
     score = np.log(np.maximum(bias, 1e-300)) - special.logsumexp(c.wrong(), axis=1)

@@ -2,12 +2,14 @@
 
 usage:   imp-jax construct --n=N --k=K [--crc=CRC] --list_size=L --snr_db=SNR --out=FILE
 example: imp-jax construct --n=128 --k=64 --crc=4:0x3 --list_size=8 --snr_db=0 --out=code.json
+         imp-jax construct --method=nr_uplink --message_bits=32 --length=216 --out=5g.json
 
 methods: universal                                        one network for any request
          imp, imp_neighbour_search, imp_fine_tuned        the paper's network
          search, genalg, tabular_rl                       by simulation, within --seconds
          nr, ga, tal_vardy, bhattacharyya, beta, rm, rm_polar              classical
          pac, dynamic_rm, dynamic_rm_swapped, polar_subcode                dynamic frozen bits
+         nr_uplink, nr_downlink                           5G's whole chains
 """
 
 from collections.abc import Mapping, Sequence
@@ -32,14 +34,35 @@ _METHOD_FLAGS = (
     Flag("polynomial", str, "pac: the convolution, in octal or as 0b1011011; by default 133."),
     Flag("t", int, "polar_subcode: constraints on bits of low weight."),
     Flag("q", int, "polar_subcode: constraints on the best frozen bits."),
+    Flag("rnti", int, "nr_downlink: the 16-bit number that masks the CRC; by default 0."),
+)
+_SHARED = (
+    "list_size",
+    "method",
+    "seconds",
+    "seed",
+    "backend",
+    "systematic",
+    "channel",
+    "probability",
 )
 _FLAGS = (
     Flag("n", int, "The block length N, a power of two."),
     Flag("k", int, "The non-frozen bits K, the CRC's included."),
+    Flag("message_bits", int, "In place of --k: the message bits A, which is K - m."),
+    Flag(
+        "length", int, "The bits to send, E. 5G's rules give the pattern, and N if it is missing."
+    ),
+    Flag("punctured", str, "For your own pattern: code bits to leave out, as in 0:3,8."),
+    Flag("shortened", str, "For your own pattern: code bits to make 0 and leave out."),
+    Flag("repeated", str, "For your own pattern: code bits to send again."),
+    Flag("systematic", bool, "Put the message and its CRC in the codeword itself.", False),
     Flag("crc", str, options.CRC_HELP, "none"),
     Flag("list_size", int, "The decoder's list size L."),
     Flag("snr_db", float, "The design SNR, as Es/N0."),
-    Flag("ebn0_db", float, "The design SNR, as Eb/N0 at rate (K - m) / N."),
+    Flag("ebn0_db", float, "The design SNR, as Eb/N0 at rate A / E."),
+    Flag("channel", str, "The channel to design for: awgn, rayleigh, bsc or bec.", "awgn"),
+    Flag("probability", float, "In place of an SNR, for the bsc and the bec."),
     Flag("method", str, "One of those above; by default universal, or the kind of --model."),
     Flag("seconds", float, "The budget of a method that simulates; by default 30."),
     Flag("seed", int, "For the methods that draw random numbers.", 0),
@@ -63,26 +86,37 @@ def _print_report(report: Mapping[str, Mapping[str, Any]]) -> None:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__, required=("n", "k", "out"))
+    values, _ = shell.parse(_FLAGS, arguments, __doc__, required=("out",))
 
     import tqdm
 
     from imp_jax.codes.crc import crc_bits, parse_crc
     from imp_jax.formats import code_files
-    from imp_jax.methods import registry
+    from imp_jax.methods import registry, sizes
 
-    crc = parse_crc(values.crc)
-    m, snr_db = crc_bits(crc), values.snr_db
-    rate = (limits.dimension(values.k, values.n, m) - m) / values.n
-    if values.ebn0_db is not None:
-        if snr_db is not None:
-            raise ValueError("give --snr_db or --ebn0_db, not both")
-        snr_db = round(channel.from_ebn0_db(values.ebn0_db, rate), 6)
+    crc, snr_db = parse_crc(values.crc), values.snr_db
+    size = shell.given(values, ("n", "k", "message_bits", "length"))
+    for name, text in shell.given(values, ("punctured", "shortened", "repeated")).items():
+        size[name] = options.index_list(name, text)
+    if values.ebn0_db is not None and snr_db is not None:
+        raise ValueError("give --snr_db or --ebn0_db, not both")
+    pattern = None
+    if values.method not in registry.CHAINS:
+        n, k, pattern = sizes.resolved(crc, **size)
+        if values.ebn0_db is not None:
+            rate = (k - crc_bits(crc)) / (len(pattern.sent) if pattern else n)
+            snr_db = round(channel.from_ebn0_db(values.ebn0_db, rate), 6)
+    if (pattern or values.systematic) and not values.out.lower().endswith(".json"):
+        raise ValueError(f"{values.out}: only .json holds rate matching and systematic encoding")
     code_files.output_layout(values.out, **options.writing(values))
     extra = shell.given(values, [flag.name for flag in _METHOD_FLAGS])
     if values.start:
         extra["starts"] = [code_files.read_code(path, explain=shell.note) for path in values.start]
-    method = registry.default_method(values.model) if values.method is None else values.method
+    method = (
+        registry.default_method(values.model, bool(pattern))
+        if values.method is None
+        else values.method
+    )
     needs = registry.METHODS[limits.one_of("method", method, registry.METHODS)].needs
     if "list_size" in needs:
         runtime.start_jax()
@@ -96,10 +130,8 @@ def main(arguments: Sequence[str]) -> None:
             bar.set_postfix_str(status, refresh=False)
             bar.update(share - bar.n)
 
-        shared = shell.given(values, ("list_size", "method", "seconds", "seed", "backend"))
-        code = registry.construct(
-            values.n, values.k, crc=crc, snr_db=snr_db, progress=progress, **shared, **extra
-        )
+        shared = shell.given(values, _SHARED) | size
+        code = registry.construct(crc=crc, snr_db=snr_db, progress=progress, **shared, **extra)
     print(f"{code} by {code.label}, rate {code.rate:.4g}, in {code.provenance['seconds']:.2f} s")
     if check := code.provenance.get("check"):
         print(

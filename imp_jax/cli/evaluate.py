@@ -3,6 +3,7 @@
 usage:   imp-jax evaluate --code=FILE [--code=FILE ...] --list_size=L --snr_db=LIST [--out=CSV]
 example: imp-jax evaluate --code=a.json --code=b.json --list_size=8 --snr_db=-1:0.5:1 \\
              --out=fer.csv --plot=fer.png
+         imp-jax evaluate --code=a.json --code=b.json --list_size=8 --target_fer=1e-7 --bounds
 
 Each point is saved as it ends. The same command again resumes.
 """
@@ -12,7 +13,7 @@ import dataclasses
 import pathlib
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
@@ -21,57 +22,95 @@ from imp_jax.cli.shell import Flag
 from imp_jax.codes import channel, limits
 
 if TYPE_CHECKING:
+    from imp_jax.codes.polar import PolarCode
     from imp_jax.formats.points import Point
     from imp_jax.formats.results import Result
-    from imp_jax.simulation.counting import Counts
 
 _MAX_FRAMES = 10**8
-
+_AXES = "snr_db", "ebn0_db", "probability", "target_fer", "false_alarms"
 
 _FLAGS = (
     Flag("code", shell.REPEATED, "A code file in any format; may repeat."),
     Flag("list_size", int, "The decoder's list size L."),
     Flag("snr_db", str, "Es/N0: values or START:STEP:STOP, separated by commas."),
-    Flag("ebn0_db", str, "The same as Eb/N0, at each code's rate (K - m) / N."),
+    Flag("ebn0_db", str, "The same as Eb/N0, at each code's rate A / E."),
+    Flag("probability", str, "The same for the bsc and the bec."),
+    Flag("target_fer", list, "In place of those: find the SNR that reaches each of these FERs."),
+    Flag("false_alarms", bool, "In place of those: how often noise alone passes the CRC.", False),
+    Flag("channel", str, "awgn, rayleigh, bsc or bec.", "awgn"),
+    Flag("bounds", bool, "Add the normal approximation and the meta-converse.", False),
     Flag("out", str, "The CSV table to write."),
     Flag("plot", str, "The plot to write: .png, .pdf or .svg."),
+    Flag("plot_rates", list, "Its panels: any of fer, ber and undetected.", "fer"),
     Flag("min_errors", float, "Errors to collect at each point.", 500),
     Flag("min_frames", float, "Frames to simulate at least.", 0),
     Flag("max_frames", float, "Frames to simulate at most; by default 1e8."),
     Flag("seed", int, "Chooses the noise, which all codes share.", 0),
     Flag("backend", str, "The decoder: auto, lax or native.", "auto"),
     Flag("metric", str, "The arithmetic: min_sum or exact.", "min_sum"),
-    Flag("estimator", str, "auto, screened, plain or two_stage.", "auto"),
+    Flag("estimator", str, "auto, screened, plain, two_stage, or tempered for a low FER.", "auto"),
+    Flag("precision", float, "tempered: go on until the interval is within this share.", 0.2),
     *options.READING,
     *runtime.HOSTS,
 )
 
 
+def _axis(values: flags.FlagValues) -> tuple[str, list[Any]]:
+    """The flag that gives the points, and its values."""
+    given = [name for name in _AXES if values[name].value not in (None, False)]
+    if len(given) != 1:
+        raise ValueError(f"give either --snr_db or --ebn0_db, or one of --{', --'.join(_AXES[2:])}")
+    (name,) = given
+    if values.bounds and (values.channel != "awgn" or values.false_alarms):
+        raise ValueError("--bounds holds for codes on the channel awgn only")
+    if name == "false_alarms":
+        if values.plot or values.channel != "awgn":
+            raise ValueError("--false_alarms takes no --channel and has no --plot")
+        return name, [None]
+    if name == "target_fer":
+        if values.plot_rates != ["fer"]:
+            raise ValueError("--target_fer measures no other rates to plot")
+        return name, [options.number(name, text) for text in values.target_fer or [""]]
+    return name, options.snr_list(name, getattr(values, name))
+
+
 def _points(values: flags.FlagValues) -> list["Point"]:
     from imp_jax.formats import code_files
     from imp_jax.formats.points import Point
-    from imp_jax.simulation import counting, fer
+    from imp_jax.simulation import counting, fer, settings, target
 
-    axis = shell.given(values, ("snr_db", "ebn0_db"))
-    if len(axis) != 1:
-        raise ValueError("give either --snr_db or --ebn0_db")
-    snrs = options.snr_list(*axis.popitem())
+    (axis, places), precision = _axis(values), options.number("precision", values.precision)
     most = max(_MAX_FRAMES, values.min_frames) if values.max_frames is None else values.max_frames
-    settings = (
+    how = (
         limits.list_size(values.list_size),
         counting.checked_rule(values.min_errors, values.min_frames, most),
         limits.seed(values.seed),
         values.metric,
-        fer.choose_estimator(values.estimator, values.metric),
+        values.estimator,
     )
+
+    checked = settings.Settings(*how, precision)
+
+    def point(code: "PolarCode", x: Any) -> Point:
+        where: dict[str, Any] = {"snr_db": None, "channel": values.channel}
+        if axis == "ebn0_db":
+            where["snr_db"] = round(channel.from_ebn0_db(x, code.rate), 6)
+        else:
+            where |= {"channel": channel.NoiseAlone.name} if values.false_alarms else {axis: x}
+        asked = dataclasses.replace(Point(code, None, *how), **where)
+        if axis == "target_fer":
+            estimator = target.choose_estimator(checked, values.channel, x)
+        else:
+            estimator = fer.choose_estimator(values.estimator, values.metric, asked.link)
+        own = precision if estimator == "tempered" else None
+        return dataclasses.replace(asked, estimator=estimator, precision=own)
+
     codes = [code_files.read_code(path, **options.reading(values)) for path in values.code]
     points = []
     for path, code in zip(values.code, codes, strict=True):
         if any(other.label == code.label and other != code for other in codes):
             code = dataclasses.replace(code, label=f"{code.label} ({path})")
-        for snr in snrs:
-            snr_db = snr if values.snr_db else round(channel.from_ebn0_db(snr, code.rate), 6)
-            points.append(Point(code, limits.snr_db(snr_db), *settings))
+        points += [point(code, x) for x in places]
     return points
 
 
@@ -83,7 +122,7 @@ def _stored(path: str, points: Sequence["Point"], writes: bool) -> list["Result"
     if not writes or not file.exists() or not file.stat().st_size:
         return []
     with contextlib.suppress(ValueError):
-        stored = results.read_results(file)
+        stored = [row for row in results.read_results(file) if row.estimator not in results.BOUNDS]
     if stored is None or not all(any(point.find([row]) for point in points) for row in stored):
         aside = files.unused_name(file.with_stem(f"{file.stem}.old"))
         file.rename(aside)
@@ -91,29 +130,39 @@ def _stored(path: str, points: Sequence["Point"], writes: bool) -> list["Result"
     return stored or []
 
 
-def _simulated(point: "Point", backend: str, quiet: bool) -> "Result":
-    import tqdm
+def _run(
+    values: flags.FlagValues, points: list["Point"], backend: str, writes: bool
+) -> list["Result"]:
+    """Prints and saves each row as it ends."""
+    from imp_jax.cli import report
+    from imp_jax.formats import points as table
+    from imp_jax.formats import results
+    from imp_jax.simulation import sharding
 
-    name = f"{limits.printable(point.code.label)} at {point.snr_db:g} dB"
-    goal = point.rule.min_errors
-    with tqdm.tqdm(
-        desc=name, unit=" frames", unit_scale=True, delay=2, leave=False, disable=quiet
-    ) as bar:
+    stored = _stored(values.out, points, writes) if values.out else []
+    rows = [point.find(stored) for point in points]
+    # Only the first process has the table, so it tells the others what to skip.
+    missing = [p for p, row in zip(points, rows, strict=True) if sharding.from_process(0, not row)]
+    width = max(4 + 28 * values.bounds, *(len(limits.printable(p.code.label)) for p in points))
 
-        def progress(counts: "Counts") -> None:
-            bar.set_postfix_str(f"{counts.errors} of {goal} errors", refresh=False)
-            bar.update(counts.frames - bar.n)
+    def publish(shown: int, done: bool) -> tuple[int, list["Result"]]:
+        found = list(filter(None, rows))
+        found = table.with_gains(found + table.bound_rows(found if done and values.bounds else []))
+        ready = len(found) if all(rows) else rows.index(None)
+        if writes and values.out and found:
+            results.write_results(values.out, found)
+        for i in range(shown, ready) if writes else ():
+            report.show(
+                f"{report.heading(found[0], width)}\n" * (i == 0) + report.line(found[i], width)
+            )
+        return ready, found
 
-        return point.simulate(backend, progress)
-
-
-def _line(r: "Result", width: int) -> str:
-    fer = f"{r.fer:.3e}" if r.errors else "0"
-    return (
-        f"{limits.printable(r.code):<{width}}  {f'{r.n},{r.k}':>9} {r.crc:>11}"
-        f" {r.snr_db:7.2f} {r.ebn0_db:7.2f} {r.errors:>8,}"
-        f" {r.frames:>13,} {fer:>10}  [{r.fer_low:.2e}, {r.fer_high:.2e}]"
-    )
+    shown, _ = publish(0, done=False)
+    with report.progress_bar(quiet=not writes) as progress:
+        for new in table.simulated(missing, backend, progress):
+            rows = [row or point.find([new]) for point, row in zip(points, rows, strict=True)]
+            shown, _ = publish(shown, done=False)
+    return publish(shown, done=True)[1]
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -123,8 +172,7 @@ def main(arguments: Sequence[str]) -> None:
     import jax
 
     from imp_jax.decoding.api import choose_backend
-    from imp_jax.formats import files, results
-    from imp_jax.simulation import sharding
+    from imp_jax.formats import files
 
     outputs = [pathlib.Path(path).resolve() for path in (values.out, values.plot) if path]
     if len({*outputs} - {pathlib.Path(path).resolve() for path in values.code}) < len(outputs):
@@ -135,25 +183,14 @@ def main(arguments: Sequence[str]) -> None:
         from imp_jax.formats import plots
 
         plots.check_path(values.plot)
+        rates = [limits.one_of("plot_rates", x, plots.RATES) for x in values.plot_rates or [""]]
     runtime.start_jax(values)
     backend, writes = choose_backend(values.backend, values.metric), jax.process_index() == 0
 
-    stored = _stored(values.out, points, writes) if values.out else []
-    rows = [point.find(stored) for point in points]
-    width = max(4, *(len(limits.printable(p.code.label)) for p in points))
     if writes:
-        print(f"L = {values.list_size}, {values.metric}, {backend} back end, seed {values.seed}")
-        print(
-            f"{'code':<{width}}        N,K         CRC   Es/N0   Eb/N0"
-            "   errors        frames        FER  95% interval"
-        )
-    for i, point in enumerate(points):
-        # Only the first process has the table, so it tells the others what to skip.
-        if sharding.from_process(0, rows[i] is None):
-            rows[i] = _simulated(point, backend, quiet=not writes)
-        if writes and (row := rows[i]):
-            if values.out:
-                results.write_results(values.out, filter(None, rows))
-            print(_line(row, width), flush=True)
+        how = points[0].channel, *dict.fromkeys(point.estimator for point in points), values.metric
+        print(f"L = {values.list_size}, {', '.join(how)}, {backend} back end, seed {values.seed}")
+    rows = _run(values, points, backend, writes)
     if writes and values.plot:
-        plots.plot_fer(list(filter(None, rows)), values.plot, ebn0=values.ebn0_db is not None)
+        ebn0 = values.ebn0_db is not None or values.target_fer is not None
+        plots.plot_fer(rows, values.plot, ebn0=ebn0, rates=rates)

@@ -1,4 +1,4 @@
-"""Show a code's frozen set, its minimum distance, and how it differs from 5G's or another code's.
+"""Show a code's frozen set, its least weight, and how it differs from 5G's or another code's.
 
 usage:   imp-jax inspect FILE [--against=FILE] [--plot=FILE]
 example: imp-jax inspect code.json --plot=set.png
@@ -30,6 +30,9 @@ def _picture(code: "PolarCode", other: "PolarCode | None") -> str:
 _FLAGS = (
     Flag("against", str, "A code file to compare with; by default the 5G code."),
     Flag("plot", str, "The picture to write: .png, .pdf or .svg."),
+    Flag(
+        "paths", int, "The list size of the search for light codewords; by default up to 2^26 / N."
+    ),
     *options.READING,
 )
 
@@ -37,7 +40,7 @@ _FLAGS = (
 def main(arguments: Sequence[str]) -> None:
     values, (path,) = shell.parse(_FLAGS, arguments, __doc__, files=1)
 
-    from imp_jax.analysis import nr
+    from imp_jax.analysis import nr, spectrum
     from imp_jax.codes.crc import crc_name
     from imp_jax.codes.polar import PolarCode
     from imp_jax.formats import code_files
@@ -48,15 +51,23 @@ def main(arguments: Sequence[str]) -> None:
         reading["n"] = code.n
         other = code_files.read_code(values.against, **reading)
     elif code.n <= nr.MAX_N:
-        other = PolarCode.from_order(nr.order(code.n), code.k, label="5G")
+        order = nr.matched_order(code.k, code.pattern) if code.pattern else nr.order(code.n)
+        other = PolarCode(code.n, order[-code.k :].tolist(), label="5G")
+    least = spectrum.least_weight(code, paths=values.paths)
     if values.plot:
         from imp_jax.formats import plots
 
         plots.plot_sets([code], other, values.plot)
 
     print(f"{printable(code.label)}: {code}, CRC {crc_name(code.crc)}, rate {code.rate:.4g}")
+    if code.pattern:
+        print(f"rate matching: {code.pattern}")
+    if extras := [name for name in code.link_fields if name != "sent"]:
+        print(f"it also has the fields {', '.join(extras)}")
+    print(f"least weight of the whole code: {least}")
     at_least = "at least " * bool(code.dynamic)
-    print(f"minimum distance before the CRC: {at_least}{code.minimum_distance}")
+    before = "the CRC and rate matching" if code.sent else "the CRC"
+    print(f"minimum distance before {before}: {at_least}{code.minimum_distance}")
     if code.provenance:
         print(f"provenance: {json.dumps(code.provenance)}")
     print(

@@ -1,6 +1,7 @@
 """Flags that several commands have: how to read and write code files, and SNRs."""
 
 import pathlib
+import re
 from typing import Any
 
 from absl import flags
@@ -81,6 +82,27 @@ def write(code: Any, values: flags.FlagValues) -> None:
         print(f"wrote {values.out}" + (f"; read it with {note}" if how.kind else ""))
 
 
+def number(name: str, text: str) -> float:
+    try:
+        return float(f"{float(text):.10g}")  # As a result table stores it.
+    except ValueError:
+        raise ValueError(f"{name} = {limits.shown(text)}: must be a number") from None
+
+
+def index_list(name: str, text: str) -> list[int]:
+    """Indices and inclusive ranges FIRST:LAST, separated by commas."""
+    found: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r" *([0-9]{1,5})(?::([0-9]{1,5}))? *", part)
+        if not match or not (span := range(int(match[1]), int(match[2] or match[1]) + 1)):
+            raise ValueError(
+                f"{name} = {limits.shown(text)}: write indices or FIRST:LAST, as in 0:3,8"
+            )
+        found += span
+        limits.integer(f"the number of {name} bits", len(found), 0, limits.MAX_LENGTH)
+    return found
+
+
 def snr_list(name: str, text: str) -> list[float]:
     """Values and inclusive ranges START:STEP:STOP, separated by commas."""
     snrs: list[float] = []
@@ -99,7 +121,7 @@ def snr_list(name: str, text: str) -> list[float]:
             raise ValueError(
                 f"{name} = {part}: START:STEP:STOP must reach STOP within {MOST_SNRS} points"
             )
-        if len(numbers) == 3 and abs(step) > abs(stop - start) > 0:
+        if len(numbers) == 3 and abs(step) - 1e-9 > abs(stop - start) > 0:
             raise ValueError(f"{name} = {part}: the step overshoots; the order is START:STEP:STOP")
         snrs += [
             round(start + i * step, 6) + 0.0 for i in range(int((stop - start) / step + 1e-6) + 1)

@@ -5,11 +5,17 @@ import dataclasses
 import math
 from typing import Any, ClassVar, Protocol
 
+from imp_jax.codes import limits
+
 
 class Draws(Protocol):
     """Random numbers, one for each sent bit of each frame. Each call gives new ones."""
 
     def normal(self, mean: Any, deviation: Any) -> Any: ...
+
+    def uniform(self) -> Any: ...
+
+    def exponential(self) -> Any: ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,6 +26,9 @@ class Channel(abc.ABC):
     """
 
     parameter: Any
+    name: ClassVar[str] = ""
+    # Whether path metrics tie, so that a decoder may favour the all-zero word.
+    ties: ClassVar[bool] = False
     # Whether the LLR is normal, so that the native kernel can draw it.
     gaussian: ClassVar[bool] = False
 
@@ -43,10 +52,17 @@ class Channel(abc.ABC):
         """The mean LLR of the AWGN channel with this Bhattacharyya parameter."""
         return -4 * self.log_bhattacharyya()
 
+    def equivalent_snr_db(self) -> float:
+        return 10 * math.log10(-self.log_bhattacharyya())
+
+    def __str__(self) -> str:
+        return f"{self.parameter:g} dB"
+
 
 class AWGN(Channel):
     """BPSK over AWGN, whose parameter is the SNR."""
 
+    name = "awgn"
     gaussian = True
 
     def zero_llr(self, draws: Draws) -> Any:
@@ -70,6 +86,136 @@ class AWGN(Channel):
 
     def log_bhattacharyya(self) -> float:
         return -(10 ** (self.parameter / 10))
+
+
+class NoiseAlone(AWGN):
+    """Nothing is sent. An error is then a false alarm: a frame that passes the CRC."""
+
+    name = "noise"
+
+    def llr_moments(self) -> tuple[Any, Any]:
+        return 0.0, 1.0
+
+    def __str__(self) -> str:
+        return "noise alone"
+
+
+class Rayleigh(Channel):
+    """BPSK with an independent gain on each bit, which the receiver knows. The SNR is the mean."""
+
+    name = "rayleigh"
+
+    @property
+    def _snr(self) -> Any:
+        return 10 ** (self.parameter / 10)
+
+    def zero_llr(self, draws: Draws) -> Any:
+        mean = 4 * self._snr * draws.exponential()
+        return draws.normal(0, 1) * (2 * mean) ** 0.5 + mean
+
+    def llr_moments(self) -> tuple[Any, Any]:
+        return 4 * self._snr, (8 * self._snr + 16 * self._snr**2) ** 0.5
+
+    def log_chance_between(self, low: Any, high: Any) -> Any:
+        import numpy as np
+
+        root = (1 + 1 / self._snr) ** 0.5
+
+        # The density falls exponentially on either side of 0.
+        def side(near: Any, far: Any, rate: float) -> Any:
+            near, far = np.maximum(near, 0), np.maximum(far, 0)
+            with np.errstate(divide="ignore"):
+                inside = np.log(-np.expm1(-rate * (far - near)))
+            return inside - rate * near - np.log(4 * self._snr * root * rate)
+
+        return np.logaddexp(side(low, high, (root - 1) / 2), side(-high, -low, (root + 1) / 2))
+
+    def log_bhattacharyya(self) -> float:
+        return -math.log1p(self._snr)
+
+
+class _Discrete(Channel):
+    """Its parameter is a probability, of at most `worst`."""
+
+    ties = True
+    worst: ClassVar[float]
+
+    @abc.abstractmethod
+    def _outputs(self) -> dict[float, float]:
+        """The chance of each LLR."""
+
+    def llr_moments(self) -> tuple[Any, Any]:
+        mean, square = (sum(p * x**i for x, p in self._outputs().items()) for i in (1, 2))
+        return mean, (square - mean**2) ** 0.5
+
+    def log_chance_between(self, low: Any, high: Any) -> Any:
+        import numpy as np
+
+        with np.errstate(divide="ignore"):
+            return np.log(sum(p * ((low < x) & (x <= high)) for x, p in self._outputs().items()))
+
+    def __str__(self) -> str:
+        return f"probability {self.parameter:g}"
+
+
+class BSC(_Discrete):
+    """Flips each bit with a probability."""
+
+    name, worst = "bsc", 0.499
+
+    def zero_llr(self, draws: Draws) -> Any:
+        import jax.numpy as jnp
+
+        # With few digits, sums are exact, and so ties stay ties.
+        size = jnp.round(256 * jnp.log(1 / self.parameter - 1)).astype(jnp.float32) / 256
+        return jnp.where(draws.uniform() < self.parameter, -size, size)
+
+    def _outputs(self) -> dict[float, float]:
+        size = math.log(1 / self.parameter - 1)
+        return {size: 1 - self.parameter, -size: self.parameter}
+
+    def log_bhattacharyya(self) -> float:
+        return math.log(4 * self.parameter * (1 - self.parameter)) / 2
+
+
+class BEC(_Discrete):
+    """Erases each bit with a probability."""
+
+    name, worst = "bec", 0.999
+    _SURE = 64.0
+
+    def zero_llr(self, draws: Draws) -> Any:
+        return (draws.uniform() >= self.parameter).astype("float32") * self._SURE
+
+    def _outputs(self) -> dict[float, float]:
+        # An erasure lies half on either side of 0.
+        return {self._SURE: 1 - self.parameter} | dict.fromkeys((-1e-9, 1e-9), self.parameter / 2)
+
+    def log_bhattacharyya(self) -> float:
+        return math.log(self.parameter)
+
+
+CHANNELS: dict[str, type[Channel]] = {kind.name: kind for kind in (AWGN, Rayleigh, BSC, BEC)}
+
+
+def parameter_name(name: str) -> str:
+    kind = CHANNELS[limits.one_of("channel", name, CHANNELS)]
+    return "probability" if issubclass(kind, _Discrete) else "snr_db"
+
+
+def parameter_of(name: str, snr_db: Any, probability: Any) -> tuple[type[Channel], Any]:
+    """A channel's class and whichever of the two it takes, which may be traced."""
+    given, own = {"snr_db": snr_db, "probability": probability}, parameter_name(name)
+    if (parameter := given.pop(own)) is None or given.popitem()[1] is not None:
+        raise ValueError(f"the channel {name} takes {own}, and that alone")
+    return CHANNELS[name], parameter
+
+
+def checked(name: str, snr_db: Any = None, probability: Any = None) -> Channel:
+    kind, parameter = parameter_of(name, snr_db, probability)
+    if issubclass(kind, _Discrete):
+        return kind(limits.real("probability", parameter, 1e-6, kind.worst))
+    return kind(limits.snr_db(parameter))
 
 
 def noise_variance(snr_db: Any) -> Any:

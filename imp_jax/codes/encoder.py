@@ -1,6 +1,7 @@
 """Encoding, and sending a codeword over the channel."""
 
 import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,37 +10,60 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from imp_jax.codes import bits
-from imp_jax.codes.channel import AWGN
+from imp_jax.codes import channel as channels
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.polar import PolarCode
+from imp_jax.codes.tables import Tables
 
 
-def complete(
-    u: jax.Array, info_mask: jax.Array, crc: CRC | None, dynamic: jax.Array | None
-) -> jax.Array:
-    """Fills in the CRC and dynamic frozen bits of packed u [W, frames], which holds a message."""
-    if crc:
-        # Check b covers the message and the b-th information bit from the end, and no other.
-        places = jnp.nonzero(info_mask[::-1], size=crc.bits)[0].astype(jnp.uint32)
-        for check, place in zip(bits.crc_checks(info_mask, crc), places, strict=True):
-            i = len(info_mask) - 1 - place
-            u = u.at[i // 32].add(bits.parity(u, check) << i % 32)
-    if dynamic is not None:
-        rows = dynamic
+def _filled(u: jax.Array, i: jax.Array, sources: jax.Array) -> jax.Array:
+    """With the sum of these bits added to bit i."""
+    bit = bits.parity(u, sources) << (i % 32).astype(jnp.uint32)
+    return u.at[i // 32].set(u[i // 32] ^ bit)
 
-        def fill(i: jax.Array, u: jax.Array) -> jax.Array:
-            return u.at[i // 32].add(bits.parity(u, rows[i]) << (i % 32).astype(jnp.uint32))
 
-        u = lax.fori_loop(0, len(info_mask), fill, u)
-    return u
+def _with_dynamic_bits(u: jax.Array, rows: Any) -> jax.Array:
+    if rows is None:
+        return u
+    return lax.fori_loop(0, len(rows), lambda i, u: _filled(u, i, jnp.asarray(rows)[i]), u)
+
+
+def nearest_input(u: jax.Array, tables: Tables, crc: CRC | None) -> jax.Array:
+    """Any packed bits [W, frames], with those changed that the code's constraints decide."""
+    n = len(tables.info_mask)
+    u &= bits.pack(tables.info_mask)[:, None]
+    for check in bits.checks(tables, crc) if crc else ():
+        u = _filled(u, n - 1 - jnp.argmax(bits.unpack(check, n)[::-1]), check)
+    return _with_dynamic_bits(u, tables.dynamic)
+
+
+def mother_codewords(message: jax.Array, code: PolarCode) -> jax.Array:
+    """One block's messages [K - m, frames] to codewords [N, frames], before rate matching."""
+    word = message.astype(jnp.uint32)
+    if code.crc:
+        terms = word * code.crc.powers(code.k)[: code.crc.bits - 1 : -1, None]
+        crc = lax.reduce(terms, np.uint32(0), lax.bitwise_xor, (0,)) ^ np.uint32(code.crc_mask)
+        word = jnp.vstack([word, bits.unpack(crc[None], code.crc.bits)[::-1]])
+    u = wanted = bits.pack(jnp.zeros((code.n, word.shape[1]), jnp.uint32).at[code.places].set(word))
+    if code.systematic:
+        # Code bit j sums u_j and bits with more binary ones, so each round settles one more weight.
+        mask = bits.pack(jnp.asarray(code.info_mask))[:, None]
+        u = lax.fori_loop(
+            1, code.n.bit_length(), lambda _, u: u ^ wanted ^ bits.transform(u) & mask, u
+        )
+    return bits.unpack(bits.transform(_with_dynamic_bits(u, code.dynamic_rows)), code.n)
 
 
 def encode(message: ArrayLike, code: PolarCode) -> jax.Array:
-    """Message bits [..., K - m] to codewords [..., N] of uint8."""
+    """Message bits [..., A] to the bits [..., E] of uint8, in the order sent.
+
+    A is `code.message_bits` and E is `code.length`: K - m and N, for a plain code.
+    """
     words = jnp.asarray(message)
     if words.shape[-1:] != (code.message_bits,):
         raise ValueError(
-            f"message has shape {words.shape}: its last axis must be K - m = {code.message_bits}"
+            f"message has shape {words.shape}: its last axis must be the code's"
+            f" {code.message_bits} message bits"
         )
     if not isinstance(words, jax.core.Tracer) and not np.isin(message, (0, 1)).all():
         raise ValueError("message must hold only 0 and 1")
@@ -48,16 +72,45 @@ def encode(message: ArrayLike, code: PolarCode) -> jax.Array:
 
 @functools.partial(jax.jit, static_argnames="code")
 def _encode(words: jax.Array, code: PolarCode) -> jax.Array:
-    frames = words.reshape(-1, code.message_bits).T.astype(jnp.uint32)
-    u = jnp.zeros((code.n, frames.shape[1]), jnp.uint32)
-    u = bits.pack(u.at[np.array(code.info[: code.message_bits])].set(frames))
-    dynamic = None if code.dynamic_rows is None else jnp.asarray(code.dynamic_rows)
-    x = bits.transform(complete(u, jnp.asarray(code.info_mask), code.crc, dynamic))
-    return bits.unpack(x, code.n).T.astype(jnp.uint8).reshape(*words.shape[:-1], code.n)
+    filler = code.blocks * code.block_bits - code.message_bits
+    frames = jnp.pad(words.reshape(-1, code.message_bits), ((0, 0), (filler, 0)))
+    x = mother_codewords(frames.reshape(-1, code.block_bits).T, code)
+    x = x[np.array(code.sent)] if code.sent else x
+    x = x.T.astype(jnp.uint8).reshape(len(frames), code.blocks * len(x))
+    x = jnp.pad(x, ((0, 0), (0, code.length - x.shape[1])))
+    return x.reshape(*words.shape[:-1], code.length)
 
 
-def transmit(key: jax.Array, codeword: ArrayLike, snr_db: ArrayLike) -> jax.Array:
-    """The LLRs of codewords [..., N] sent with BPSK over AWGN at Es/N0 = snr_db."""
-    mean, deviation = AWGN(snr_db).llr_moments()
+class _KeyDraws:
+    def __init__(self, key: jax.Array, shape: tuple[int, ...]) -> None:
+        self._keys, self._shape = iter(jax.random.split(key, 4)), shape
+
+    def normal(self, mean: Any, deviation: Any) -> jax.Array:
+        return mean + deviation * jax.random.normal(next(self._keys), self._shape, jnp.float32)
+
+    def uniform(self) -> jax.Array:
+        return jax.random.uniform(next(self._keys), self._shape, jnp.float32)
+
+    def exponential(self) -> jax.Array:
+        return jax.random.exponential(next(self._keys), self._shape, jnp.float32)
+
+
+def transmit(
+    key: jax.Array,
+    codeword: ArrayLike,
+    snr_db: ArrayLike | None = None,
+    *,
+    channel: str = "awgn",
+    probability: ArrayLike | None = None,
+) -> jax.Array:
+    """The LLRs of bits [..., E] sent with BPSK.
+
+    The channels "awgn" and "rayleigh" take Es/N0 as `snr_db`, and "bsc" and "bec" a `probability`.
+    """
+    kind, parameter = channels.parameter_of(channel, snr_db, probability)
     signs = 1 - 2 * jnp.asarray(codeword, jnp.float32)
-    return mean * signs + deviation * jax.random.normal(key, signs.shape, jnp.float32)
+    if kind.gaussian:
+        mean, deviation = kind(parameter).llr_moments()
+        return mean * signs + deviation * jax.random.normal(key, signs.shape, jnp.float32)
+    llr = kind(parameter).zero_llr(_KeyDraws(key, signs.shape))
+    return jnp.where(llr == 0, 0, signs * llr)  # -0.0 would give an erased bit away

@@ -7,6 +7,7 @@ from typing import Any
 
 MAX_N = 16384
 MAX_N_DYNAMIC = 4096
+MAX_LENGTH = 16384
 MAX_LIST_SIZE = 256
 MAX_CRC_BITS = 32
 MAX_SNR_DB = 60.0
@@ -68,6 +69,10 @@ def block_length(n: Any) -> int:
 
 def dynamic_length(n: int) -> int:
     return integer("N of a code with dynamic frozen bits", n, 2, MAX_N_DYNAMIC)
+
+
+def length(value: Any) -> int:
+    return integer("length", value, 1, MAX_LENGTH)
 
 
 def dimension(k: Any, n: int, crc_bits: int) -> int:

@@ -8,23 +8,34 @@ from typing import Any
 
 import numpy as np
 
-from imp_jax.codes import limits
+from imp_jax.codes import limits, matching
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
 
 Constraints = tuple[tuple[int, tuple[int, ...]], ...]
 
 
-def indices(name: str, values: Iterable[Any], n: int) -> tuple[int, ...]:
-    """Distinct bit positions below n, sorted."""
+def index_list(name: str, values: Iterable[Any], n: int) -> tuple[int, ...]:
+    """Bit positions below n, as given."""
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise ValueError(f"{name} = {limits.shown(values)}: must be a list of indices")
-    found = list(values)
+    found = tuple(values)
     # Searches and rewards build many codes, so the usual case skips the check of each index.
-    if not all(type(value) is int and 0 <= value < n for value in found):
-        found = [limits.integer(f"{name} index", value, 0, n - 1) for value in found]
+    if all(type(value) is int and 0 <= value < n for value in found):
+        return found
+    return tuple(limits.integer(f"{name} index", value, 0, n - 1) for value in found)
+
+
+def indices(name: str, values: Iterable[Any], n: int) -> tuple[int, ...]:
+    """Distinct bit positions below n, sorted."""
+    found = index_list(name, values, n)
     if len(set(found)) < len(found):
         raise ValueError(f"{name} index {collections.Counter(found).most_common(1)[0][0]} repeats")
     return tuple(sorted(found))
+
+
+def _unless_natural(name: str, values: Iterable[int] | None, n: int) -> tuple[int, ...] | None:
+    found = None if values is None else index_list(name, values, n)
+    return None if found is None or found == tuple(range(n)) else found
 
 
 def pack(bits: np.ndarray) -> np.ndarray:
@@ -45,13 +56,20 @@ def row_weights(n: int) -> np.ndarray:
 
 @dataclasses.dataclass(frozen=True, init=False)
 class PolarCode:
-    """A polar code with an optional CRC and optional dynamic frozen bits.
+    """A polar code, with any of a CRC, dynamic frozen bits and rate matching.
 
     Attributes:
       n: the block length.
       info: the sorted non-frozen positions. The last `crc.bits` of them carry the CRC.
       crc: the CRC, or None.
       dynamic: pairs (i, sources): frozen bit u_i is the sum of these earlier bits, not 0.
+      sent: the code bit at each place of the transmission, or None for all N in order. A bit that
+        is left out is shortened if frozen bits make it always 0, and else punctured.
+      systematic: whether the message and CRC stand at the positions `info` of the codeword, not u.
+      interleaver: for each position of `info`, which bit of the message and its CRC goes there.
+      crc_mask: a number that is added to the CRC, bit by bit.
+      two_blocks: (A, E) if A message bits are split over two such codewords of E bits in all. An
+        odd A has a 0 put before it, and an odd E ends with a 0.
       label: a name for tables and plots.
       provenance: how the code was made, as JSON data. Equality ignores it and the label.
     """
@@ -60,6 +78,11 @@ class PolarCode:
     info: tuple[int, ...]
     crc: CRC | None
     dynamic: Constraints
+    sent: tuple[int, ...] | None = dataclasses.field(repr=False)
+    systematic: bool
+    interleaver: tuple[int, ...] | None = dataclasses.field(repr=False)
+    crc_mask: int
+    two_blocks: tuple[int, int] | None
     label: str = dataclasses.field(compare=False)
     provenance: Mapping[str, Any] = dataclasses.field(compare=False, repr=False)
 
@@ -70,6 +93,11 @@ class PolarCode:
         crc: CRC | str | None = None,
         *,
         dynamic: Mapping[int, Iterable[int]] | Iterable[tuple[int, Iterable[int]]] = (),
+        sent: Iterable[int] | None = None,
+        systematic: bool = False,
+        interleaver: Iterable[int] | None = None,
+        crc_mask: int = 0,
+        two_blocks: Iterable[int] | None = None,
         label: str = "",
         provenance: Mapping[str, Any] | None = None,
     ) -> None:
@@ -87,9 +115,33 @@ class PolarCode:
             info=info,
             crc=crc,
             dynamic=tuple(sorted(row for row in rows if row[1])),
+            sent=_unless_natural("sent", sent, n),
+            systematic=bool(systematic),
+            interleaver=_unless_natural("interleaver", interleaver, len(info)),
+            crc_mask=limits.integer("crc_mask", crc_mask, 0, (1 << crc_bits(crc)) - 1),
+            two_blocks=None if two_blocks is None else tuple(map(limits.plain, two_blocks)),
             label=label,
             provenance=dict(provenance or {}),
         )
+        self._check_link()
+
+    def _check_link(self) -> None:
+        if self.interleaver is not None and sorted(self.interleaver) != list(range(self.k)):
+            raise ValueError(f"interleaver: must hold each of 0 to K - 1 = {self.k - 1} once")
+        if self.sent is not None:
+            limits.length(len(self.sent))
+        if self.pattern and (lost := np.flatnonzero(self.pattern.erased & self.info_mask)).size:
+            raise ValueError(f"puncturing erases information bit {lost[0]}: it must be frozen")
+        if self.systematic and self.dynamic:
+            raise ValueError("a systematic code cannot have dynamic frozen bits")
+        if self.systematic and self.sent and (unsent := set(self.info) - set(self.sent)):
+            raise ValueError(f"a systematic code must send its information bit {min(unsent)}")
+        if self.two_blocks is not None:
+            if len(self.two_blocks) != 2:
+                raise ValueError("two_blocks: must be the message bits and the length")
+            bits, length = 2 * self.block_bits, 2 * len(self.sent or range(self.n))
+            limits.integer("the message bits of two_blocks", self.two_blocks[0], bits - 1, bits)
+            limits.integer("the length of two_blocks", self.two_blocks[1], length, length + 1)
 
     @classmethod
     def from_mask(cls, info_mask: Any, crc: CRC | str | None = None, **extra: Any) -> "PolarCode":
@@ -114,16 +166,52 @@ class PolarCode:
         return len(self.info)
 
     @property
-    def message_bits(self) -> int:
+    def blocks(self) -> int:
+        return 2 if self.two_blocks else 1
+
+    @property
+    def block_bits(self) -> int:
+        """K - m, the message bits of one codeword."""
         return self.k - crc_bits(self.crc)
 
     @property
+    def message_bits(self) -> int:
+        return self.two_blocks[0] if self.two_blocks else self.block_bits
+
+    @property
+    def length(self) -> int:
+        """E, the bits that are sent."""
+        return self.two_blocks[1] if self.two_blocks else len(self.sent or range(self.n))
+
+    @property
     def rate(self) -> float:
-        return self.message_bits / self.n
+        return self.message_bits / self.length
+
+    @property
+    def places(self) -> np.ndarray:
+        """[K]: the position of each bit of the message and its CRC."""
+        info = np.array(self.info)
+        return info[np.argsort(self.interleaver)] if self.interleaver else info
+
+    @property
+    def link_fields(self) -> dict[str, Any]:
+        """Those in use of the fields that most file formats lack."""
+        names = "sent", "systematic", "interleaver", "crc_mask", "two_blocks"
+        return {name: getattr(self, name) for name in names if getattr(self, name)}
+
+    @functools.cached_property
+    def pattern(self) -> matching.Pattern | None:
+        if self.sent is None:
+            return None
+        may_be_one = self.info_mask
+        may_be_one[[i for i, _ in self.dynamic]] = True
+        shortened = matching.always_zero(may_be_one)
+        shortened[list(self.sent)] = False
+        return matching.Pattern(self.n, self.sent, tuple(np.flatnonzero(shortened).tolist()))
 
     @property
     def minimum_distance(self) -> int:
-        """That of the plain polar code. A CRC can only raise it; dynamic bits never lower it."""
+        """That of the plain polar code. `least_weight` gives that of the whole code."""
         return 1 << min(i.bit_count() for i in self.info)
 
     @property
@@ -144,4 +232,5 @@ class PolarCode:
         return rows
 
     def __str__(self) -> str:
-        return f"P({self.n},{self.k},{crc_bits(self.crc)})"
+        name = "2 × " * (self.blocks - 1) + f"P({self.n},{self.k},{crc_bits(self.crc)})"
+        return name if self.length == self.n else f"{name} in {self.length} bits"

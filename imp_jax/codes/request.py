@@ -8,6 +8,7 @@ import numpy as np
 
 from imp_jax.codes.channel import AWGN, Channel
 from imp_jax.codes.crc import CRC
+from imp_jax.codes.matching import Pattern
 from imp_jax.codes.polar import PolarCode
 
 # Called with the share of the work that is done, and a line of status.
@@ -29,14 +30,27 @@ class Request:
     seconds: float | None = None
     backend: str = "auto"
     progress: Progress = silent
+    # If it is not AWGN. `snr_db` is then that of AWGN with the same Bhattacharyya parameter.
+    other_channel: Channel | None = None
+    pattern: Pattern | None = None
+    systematic: bool = False
 
     @property
     def channel(self) -> Channel:
-        return AWGN(self.snr_db)
+        return self.other_channel or AWGN(self.snr_db)
+
+    @property
+    def usable(self) -> np.ndarray:
+        """[N]: the bits that may carry information."""
+        return self.pattern.usable if self.pattern else np.ones(self.n, bool)
 
     def code(self, info: Iterable[int], **record: Any) -> PolarCode:
         """The code with these information bits. `record` goes into its provenance."""
-        return PolarCode(self.n, map(int, info), self.crc, provenance=record)
+        link: dict[str, Any] = {
+            "sent": self.pattern and self.pattern.sent,
+            "systematic": self.systematic,
+        }
+        return PolarCode(self.n, map(int, info), self.crc, provenance=record, **link)
 
     def most_reliable(self, order: np.ndarray, **record: Any) -> PolarCode:
-        return self.code(order[self.n - self.k :], **record)
+        return self.code(order[self.usable[order]][-self.k :], **record)

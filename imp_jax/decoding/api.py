@@ -1,6 +1,7 @@
 """`decode`: one entry to both back ends."""
 
 import functools
+import operator
 import warnings
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from jax.typing import ArrayLike
 
 from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
+from imp_jax.codes.tables import Tables
 from imp_jax.decoding import lax_decoder, metrics
 from imp_jax.decoding.native import binding
 from imp_jax.decoding.tuning import tuning_for
@@ -46,56 +48,63 @@ def _say_once_that_lax_runs() -> None:
 
 
 def native_frames(
-    llr: jax.Array, info_mask: jax.Array, dynamic: Any, *, crc: CRC | None, list_size: int
+    llr: jax.Array, tables: Tables, *, crc: CRC | None, list_size: int
 ) -> tuple[jax.Array, jax.Array]:
     """The kernel as a traceable function of LLRs [frames, N]."""
+    rank = llr.ndim
 
-    def host(llr: Any, masks: Any, rows: Any) -> tuple[np.ndarray, np.ndarray]:
+    def host(llr: Any, arrays: tuple[Any, ...]) -> tuple[np.ndarray, np.ndarray]:
         # vmap adds leading axes, of length 1 on whatever it does not map.
-        llr, masks = np.asarray(llr), np.asarray(masks)
-        rows = None if rows is None else np.asarray(rows)
-        codes = np.broadcast_shapes(masks.shape[:-1], () if rows is None else rows.shape[:-2])
+        llr, arrays = jax.tree.map(np.asarray, (llr, arrays))
+        axes = llr.ndim - rank
+        codes = np.broadcast_shapes(*(x.shape[:axes] for x in jax.tree.leaves(arrays)))
         llr = np.broadcast_to(llr, np.broadcast_shapes(llr.shape, (*codes, 1, 1)))
-        masks = np.broadcast_to(masks, (*codes, masks.shape[-1]))
-        rows = None if rows is None else np.broadcast_to(rows, (*codes, *rows.shape[-2:]))
+        arrays = jax.tree.map(lambda x: np.broadcast_to(x, codes + x.shape[axes:]), arrays)
         u, crc_ok = np.empty(llr.shape, np.uint8), np.empty(llr.shape[:-1], bool)
         for at in np.ndindex(codes):
             part = tuple(slice(None) if size == 1 else i for i, size in zip(at, codes, strict=True))
-            decoder = binding.Decoder(masks[at], crc, list_size, None if rows is None else rows[at])
+            mask, dynamic, outer = jax.tree.map(operator.itemgetter(at), arrays)
+            decoder = binding.Decoder(mask, crc, list_size, dynamic, outer)
+            if not axes:
+                return decoder.decode(llr)
             for out, result in zip((u, crc_ok), decoder.decode(llr[part]), strict=True):
                 out[part] = result.reshape(out[part].shape)
         return u, crc_ok
 
     shapes = jax.ShapeDtypeStruct(llr.shape, np.uint8), jax.ShapeDtypeStruct(llr.shape[:1], bool)
-    return jax.pure_callback(host, shapes, llr, info_mask, dynamic, vmap_method="expand_dims")
+    return jax.pure_callback(host, shapes, llr, tables[:3], vmap_method="expand_dims")
 
 
 def _traced(x: Any) -> bool:
     return isinstance(x, jax.core.Tracer)
 
 
-def _refuse_nan(llr: Any) -> None:
+def refuse_nan(llr: Any) -> None:
     # The maximum is NaN if any value is, and needs no second array.
     if llr.size and not _traced(llr) and np.isnan(np.max(np.asarray(llr))):
         raise ValueError(binding.HOLDS_NAN)
 
 
-def _checked(llr: Any, info_mask: Any, dynamic: Any, crc: CRC | None) -> tuple[Any, Any]:
-    llr, mask = (x if isinstance(x, jax.Array) else np.asarray(x) for x in (llr, info_mask))
+def checked_llr(llr: Any, name: str, count: int) -> Any:
+    llr = llr if isinstance(llr, jax.Array) else np.asarray(llr)
+    if llr.shape[-1:] != (count,):
+        raise ValueError(f"llr has shape {llr.shape}: its last axis must be {name} = {count}")
+    if not any(jnp.issubdtype(llr.dtype, kind) for kind in (jnp.floating, jnp.integer)):
+        raise ValueError(f"llr has type {llr.dtype}: it must hold real numbers")
+    with np.errstate(over="ignore"):
+        return llr.astype(np.float32, copy=False)
+
+
+def _checked_tables(info_mask: Any, dynamic: Any, crc: CRC | None) -> Tables:
+    mask = info_mask if isinstance(info_mask, jax.Array) else np.asarray(info_mask)
     if mask.ndim != 1 or not (_traced(mask) or np.isin(mask, (0, 1)).all()):
         raise ValueError("info_mask must be a vector of N booleans, true at the non-frozen bits")
     n = limits.block_length(len(mask))
     if not _traced(mask):
         limits.dimension(int(np.count_nonzero(mask)), n, crc_bits(crc))
-    if llr.shape[-1:] != (n,):
-        raise ValueError(f"llr has shape {llr.shape}: its last axis must be N = {n}")
-    if not any(jnp.issubdtype(llr.dtype, kind) for kind in (jnp.floating, jnp.integer)):
-        raise ValueError(f"llr has type {llr.dtype}: it must hold real numbers")
     if dynamic is not None and getattr(dynamic, "shape", None) != (n, -(-n // 32)):
         raise ValueError(f"dynamic must be the `dynamic_rows` of a code of length {n}")
-    with np.errstate(over="ignore"):
-        llr = llr.astype(np.float32, copy=False)
-    return llr, mask.astype(bool)
+    return Tables(mask.astype(bool), dynamic)
 
 
 def decode(
@@ -124,26 +133,35 @@ def decode(
       dynamic: `PolarCode.dynamic_rows`, for a code with dynamic frozen bits.
     """
     crc, list_size = parse_crc(crc), limits.list_size(list_size)
-    values, mask = _checked(llr, info_mask, dynamic, crc)
-    arguments = values.reshape(-1, len(mask)), mask, dynamic
+    tables = _checked_tables(info_mask, dynamic, crc)
+    values = checked_llr(llr, "N", len(tables.info_mask))
+    return decode_tables(values, tables, crc, list_size, metric, backend)
+
+
+def decode_tables(
+    values: Any, tables: Tables, crc: CRC | None, list_size: int, metric: str, backend: str
+) -> Decoded:
+    """`decode`, after its checks."""
+    n = len(tables.info_mask)
+    arguments = values.reshape(-1, n), tables
 
     def decoder_for(platform: str) -> Any:
         if choose_backend(backend, metric, platform) == "native":
             return functools.partial(native_frames, crc=crc, list_size=list_size)
-        tuning = tuning_for(platform, len(mask), list_size)
+        tuning = tuning_for(platform, n, list_size)
         return functools.partial(
             lax_decoder.decode_frames, crc=crc, list_size=list_size, metric=metric, tuning=tuning
         )
 
-    if any(map(_traced, arguments)):
-        _refuse_nan(values)
+    if any(map(_traced, jax.tree.leaves(arguments))):
+        refuse_nan(values)
         # The platform is known only when the caller's program is lowered or exported.
         cpu, tpu, gpu = map(decoder_for, ("cpu", "tpu", "gpu"))
         u, crc_ok = lax.platform_dependent(*arguments, cpu=cpu, tpu=tpu, default=gpu)
     elif choose_backend(backend, metric) == "native":
-        rows = None if dynamic is None else np.asarray(dynamic)
-        u, crc_ok = binding.Decoder(mask, crc, list_size, rows).decode(arguments[0], True)
+        decoder = binding.Decoder(tables.info_mask, crc, list_size, tables.dynamic, tables.outer)
+        u, crc_ok = decoder.decode(arguments[0], refuse_nan=True)
     else:
-        _refuse_nan(values)
+        refuse_nan(values)
         u, crc_ok = decoder_for(jax.default_backend())(*arguments)
     return Decoded(*jax.device_put((u.reshape(values.shape), crc_ok.reshape(values.shape[:-1]))))

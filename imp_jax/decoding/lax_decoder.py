@@ -16,6 +16,7 @@ from jax import lax
 
 from imp_jax.codes import bits
 from imp_jax.codes.crc import CRC
+from imp_jax.codes.tables import Tables
 from imp_jax.decoding import metrics, survivors
 from imp_jax.decoding.tuning import Tuning
 
@@ -110,8 +111,7 @@ def _unmoved(size: int, paths: _Paths) -> _Subtree:
 
 def decode_tile(
     llr: jax.Array,
-    info_mask: jax.Array,
-    dynamic: jax.Array | None,
+    tables: Tables,
     *,
     crc: CRC | None,
     list_size: int,
@@ -119,7 +119,7 @@ def decode_tile(
     gather: bool,
 ) -> tuple[jax.Array, jax.Array]:
     """LLRs [N, frames] to packed u [ceil(N / 32), frames] and crc_ok [frames]."""
-    n, frames = llr.shape
+    (n, frames), info_mask, dynamic = llr.shape, tables.info_mask, tables.dynamic
     may_be_one = info_mask if dynamic is None else info_mask | dynamic.any(axis=1)
     active = {1 << s: may_be_one.reshape(-1, 1 << s).any(axis=1) for s in range(n.bit_length())}
     walk = _Walk(info_mask, dynamic, active, metrics.METRICS[metric], gather)
@@ -131,7 +131,7 @@ def decode_tile(
     u = bits.transform(sums)
     passes = jnp.isfinite(paths.metric)
     if crc:
-        syndrome = jax.vmap(bits.parity, (None, 0))(u, bits.crc_checks(info_mask, crc))
+        syndrome = jax.vmap(bits.parity, (None, 0))(u, bits.checks(tables, crc))
         passes &= ~syndrome.any(axis=0)
     crc_ok = passes.any(axis=0)
     best = jnp.argmin(jnp.where(passes | ~crc_ok, paths.metric, jnp.inf), axis=0)
@@ -141,8 +141,7 @@ def decode_tile(
 @functools.partial(jax.jit, static_argnames=("crc", "list_size", "metric", "tuning"))
 def decode_frames(
     llr: jax.Array,
-    info_mask: jax.Array,
-    dynamic: jax.Array | None,
+    tables: Tables,
     *,
     crc: CRC | None,
     list_size: int,
@@ -156,13 +155,7 @@ def decode_frames(
 
     def one(rows: jax.Array) -> tuple[jax.Array, jax.Array]:
         u, crc_ok = decode_tile(
-            rows.T,
-            info_mask,
-            dynamic,
-            crc=crc,
-            list_size=list_size,
-            metric=metric,
-            gather=tuning.gather,
+            rows.T, tables, crc=crc, list_size=list_size, metric=metric, gather=tuning.gather
         )
         return bits.unpack(u, n).T.astype(jnp.uint8), crc_ok
 

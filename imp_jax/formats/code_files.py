@@ -24,6 +24,14 @@ _NAMED: dict[str, dict[str, Any]] = {
     "info_pos": {"kind": "indices", "marks": "information"},
 }
 _NAMES_A_SIZE = re.compile(r"\b[nkp]\b|length|size|code|bits", re.I)
+_ARRAY_FORMAT = 1
+_LINK_FIELDS = {
+    "sent": "rate matching",
+    "systematic": "systematic encoding",
+    "interleaver": "an interleaved CRC",
+    "crc_mask": "a CRC mask",
+    "two_blocks": "two blocks",
+}
 _SCALARS = ("format", "n", "k", "crc")
 
 
@@ -66,7 +74,7 @@ def _from_variables(
         for name, x in scalars.items()
         if name != "crc"
     }
-    files.versioned({"format": sizes.get("format", 1)}, text_formats.FORMAT)
+    files.versioned({"format": sizes.get("format", 1)}, _ARRAY_FORMAT)
     names = [name for name in found if name.lower() not in scalars]
     if variable is None:
         usable = [name for name in _NAMED if name in names][:1] or names
@@ -196,6 +204,8 @@ def read_code(
 def _reversed(code: PolarCode) -> PolarCode:
     if code.dynamic:
         raise ValueError("bit_reversed cannot apply to dynamic frozen bits, whose order matters")
+    for field in code.link_fields:
+        raise ValueError(f"bit_reversed cannot apply to a code with {_LINK_FIELDS[field]}")
     return dataclasses.replace(code, info=bit_reversal(code.n)[list(code.info)].tolist())
 
 
@@ -233,13 +243,15 @@ def _variables(
     name = {"mask": f"{side}_mask", "indices": f"{side}_pos" if zero_based else side}.get(
         how.kind or "", "order"
     )
-    known = {"format": text_formats.FORMAT, "n": code.n, "crc": crc_name(code.crc), name: values}
+    known = {"format": _ARRAY_FORMAT, "n": code.n, "crc": crc_name(code.crc), name: values}
     return {key: np.asarray(x) for key, x in known.items()}
 
 
 def _contents(code: PolarCode, suffix: str, how: Layout, bit_reversed: bool) -> bytes:
     if suffix == ".json":
         return text_formats.json_bytes(code)
+    for field in code.link_fields:
+        raise ValueError(f"{suffix} files cannot hold {_LINK_FIELDS[field]}: use .json")
     if suffix == ".mpec":
         return text_formats.mpec_bytes(code)
     if code.dynamic:

@@ -17,10 +17,15 @@ from matplotlib.patches import Patch
 from imp_jax.codes.limits import printable
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import files
-from imp_jax.formats.results import Result
+from imp_jax.formats.results import BOUNDS, Result
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+RATES = {
+    "fer": "frame error rate",
+    "ber": "bit error rate",
+    "undetected": "undetected errors a frame",
+}
 _ENDINGS = (".png", ".pdf", ".svg")
 
 
@@ -38,6 +43,42 @@ def save(figure: Figure, path: files.Path) -> None:
     files.write_atomically(path, picture.getvalue())
 
 
+def _draw_curve(
+    axes: Axes, rows: Sequence[Any], rate: str, axis: str, min_errors: int, style: dict[str, Any]
+) -> dict[str, Line2D]:
+    """Returns the marks that need explaining."""
+    rows = sorted((r for r in rows if getattr(r, rate) is not None), key=lambda r: getattr(r, axis))
+    columns = (
+        axis,
+        rate,
+        f"{rate}_low",
+        f"{rate}_high",
+        "errors",
+        "runs",
+        "snr_db",
+        "snr_low",
+        "snr_high",
+    )
+    table = np.array([[getattr(r, name) for name in columns] for r in rows], float).reshape(-1, 9)
+    x, y, low, high, errors, runs, snr, snr_low, snr_high = table.T
+    if rows and rows[0].estimator in BOUNDS:
+        axes.plot(x[y > 0], y[y > 0], **style)
+        return {}
+    seen, marks = (errors >= min_errors) & (y > 0), {}
+    bars = [
+        np.maximum(sides, 0)[:, seen]
+        for sides in ([y - low, high - y], [snr - snr_low, snr_high - snr])
+    ]
+    axes.errorbar(x[seen], y[seen], bars[0], np.nan_to_num(bars[1]), elinewidth=0.8, **style)
+    if (tempered := seen & (runs > 0)).any():
+        axes.plot(x[tempered], y[tempered], ls="", marker=style["marker"], color=style["color"])
+        marks["tempered, not counted"] = Line2D([], [], marker="o", ls="", color="grey")
+    if not seen.all():
+        axes.plot(x[~seen], high[~seen], "v", color=style["color"], ms=8)
+        marks["95% upper bound"] = Line2D([], [], marker="v", ls="", color="grey")
+    return marks
+
+
 def draw_fer(
     axes: Axes,
     results: Sequence[Result],
@@ -45,33 +86,34 @@ def draw_fer(
     ebn0: bool = False,
     min_errors: int = 1,
     styles: Mapping[str, Mapping[str, Any]] | None = None,
+    rate: str = "fer",
 ) -> None:
     """One curve a label, with 95% intervals. Points with too few errors become upper bounds."""
-    handles, labels = [], list(dict.fromkeys(result.code for result in results))
+    axis = "probability" if results[0].probability else "ebn0_db" if ebn0 else "snr_db"
+    results = [r for r in results if rate == "fer" or r.estimator not in BOUNDS]
+    handles, marks, labels = (
+        [],
+        dict[str, Line2D](),
+        list(dict.fromkeys(result.code for result in results)),
+    )
     looks = zip(itertools.cycle(COLOURS), itertools.cycle("os^DxP*"), strict=False)
     for label, (colour, marker) in zip(labels, looks, strict=False):
-        style = {"color": colour, "marker": marker, "mfc": "none", **(styles or {}).get(label, {})}
-        points = sorted((r for r in results if r.code == label), key=lambda r: r.snr_db)
-        x, fer, low, high, errors = np.array(
-            [
-                (r.ebn0_db if ebn0 else r.snr_db, r.fer, r.fer_low, r.fer_high, r.errors)
-                for r in points
-            ]
-        ).T
-        seen = errors >= min_errors
-        bars = np.maximum([(fer - low)[seen], (high - fer)[seen]], 0)
-        axes.errorbar(x[seen], fer[seen], bars, lw=1.2, elinewidth=0.8, **style)
-        axes.plot(x[~seen], high[~seen], "v", color=style["color"], ms=8)
-        handles.append(Line2D([], [], lw=1.2, **style))
-    if any(result.errors < min_errors for result in results):
-        handles.append(Line2D([], [], marker="v", ls="", color="grey"))
-        labels.append("95% upper bound")
-    axes.set(yscale="log", xlabel=f"{'Eb' if ebn0 else 'Es'}/N0 (dB)", ylabel="frame error rate")
+        rows = [r for r in results if r.code == label]
+        style: dict[str, Any] = {"color": colour, "marker": marker, "mfc": "none", "lw": 1.2}
+        if dashes := dict(zip(BOUNDS, ("--", ":"), strict=True)).get(rows[0].estimator):
+            style |= {"color": "#555555", "ls": dashes, "marker": "|" * (len(rows) == 1)}
+        style |= (styles or {}).get(label, {})
+        marks |= _draw_curve(axes, rows, rate, axis, min_errors, style)
+        handles.append(Line2D([], [], **style))
+    handles, labels = [*handles, *marks.values()], [*labels, *marks]
+    names = {"snr_db": "Es/N0 (dB)", "ebn0_db": "Eb/N0 (dB)"}
+    xlabel = names.get(axis, f"{'erasure' if results[0].channel == 'bec' else 'flip'} probability")
+    axes.set(yscale="log", xlabel=xlabel, ylabel=RATES[rate])
     axes.locator_params(axis="x", nbins=7)
     axes.grid(which="major", alpha=0.4)
     axes.grid(which="minor", alpha=0.12)
     # A long legend would hide points, so it goes under the plot.
-    place: dict[str, Any] = {"loc": "lower left"}
+    place: dict[str, Any] = {"loc": "lower right" if axis == "probability" else "lower left"}
     if len(labels) > 6 or max(map(len, labels)) > 30:
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
     legend = axes.legend(handles, ["-"] * len(labels), fontsize=8, **place)
@@ -79,11 +121,20 @@ def draw_fer(
         text.set(text=printable(label), parse_math=False)
 
 
-def plot_fer(results: Sequence[Result], path: files.Path, *, ebn0: bool = False) -> None:
-    figure = Figure((6.4, 4.8), layout="constrained")
-    axes = figure.subplots()
-    draw_fer(axes, results, ebn0=ebn0)
-    axes.set_title(f"CA-SCL, L = {results[0].list_size}, with 95% intervals")
+def plot_fer(
+    results: Sequence[Result],
+    path: files.Path,
+    *,
+    ebn0: bool = False,
+    rates: Sequence[str] = ("fer",),
+) -> None:
+    figure = Figure((1.6 + 4.8 * len(rates), 4.8), layout="constrained")
+    for axes, rate in zip(figure.subplots(1, len(rates), squeeze=False)[0], rates, strict=True):
+        draw_fer(axes, results, ebn0=ebn0, rate=rate)
+    channel = {"awgn": "", "rayleigh": "Rayleigh fading, "}.get(
+        x := results[0].channel, f"{x.upper()}, "
+    )
+    figure.suptitle(f"{channel}CA-SCL, L = {results[0].list_size}, with 95% intervals")
     save(figure, path)
 
 

@@ -2,65 +2,138 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from imp_jax.codes import channel
+from imp_jax.analysis import bounds
+from imp_jax.codes import channel as channels
 from imp_jax.codes.crc import crc_name
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats.results import Result, code_id
-from imp_jax.simulation import fer
-from imp_jax.simulation.counting import Counts, Rule
+from imp_jax.formats.results import BOUNDS, Result, code_id
+from imp_jax.simulation import target
+from imp_jax.simulation.counting import Rule
+from imp_jax.simulation.estimate import FerEstimate
+from imp_jax.simulation.settings import Progress, Settings, quiet
 
 # The columns that decide a row's counts.
-_SETTINGS = "code_id", "snr_db", "list_size", "seed", "metric", "estimator", *Rule._fields
+_SETTINGS = (
+    *("code_id", "snr_db", "list_size", "seed", "metric", "estimator", *Rule._fields),
+    *("channel", "probability", "precision", "target_fer"),
+)
+
+
+def _snrs(snr_db: float | None, rate: float) -> dict[str, Any]:
+    if snr_db is None:
+        return {"snr_db": None, "ebn0_db": None}
+    return {"snr_db": round(snr_db, 6), "ebn0_db": round(channels.to_ebn0_db(snr_db, rate), 6)}
 
 
 @dataclasses.dataclass(frozen=True)
 class Point:
+    """It has an SNR, a probability or a target, unless its channel is noise alone."""
+
     code: PolarCode
-    snr_db: float
+    snr_db: float | None
     list_size: int
     rule: Rule
     seed: int = 0
     metric: str = "min_sum"
     estimator: str = "screened"
+    channel: str = "awgn"
+    probability: float | None = None
+    precision: float | None = None  # of a tempered estimate
+    target_fer: float | None = None
 
     @functools.cached_property
-    def _settings(self) -> dict[str, Any]:
-        given = vars(self) | self.rule._asdict()
-        given |= {"code_id": code_id(self.code), "snr_db": round(self.snr_db, 6)}
+    def _columns(self) -> dict[str, Any]:
+        given = vars(self) | self.rule._asdict() | _snrs(self.snr_db, self.code.rate)
+        given["code_id"] = code_id(self.code)
         return {name: given[name] for name in _SETTINGS}
 
     @staticmethod
     def settings_of(row: Result) -> tuple[Any, ...]:
+        row = dataclasses.replace(row, snr_db=None) if row.target_fer else row
         return tuple(getattr(row, name) for name in _SETTINGS)
 
     def find(self, stored: Iterable[Result]) -> Result | None:
-        same = (r for r in stored if self.settings_of(r) == tuple(self._settings.values()))
+        same = (r for r in stored if self.settings_of(r) == tuple(self._columns.values()))
         return next((dataclasses.replace(r, code=self.code.label) for r in same), None)
 
-    def simulate(
-        self, backend: str = "auto", progress: Callable[[Counts], None] | None = None
-    ) -> Result:
-        code = self.code
-        estimate = fer.simulate(
-            code,
-            channel.AWGN(self.snr_db),
-            self.rule,
-            list_size=self.list_size,
-            seed=self.seed,
-            backend=backend,
-            metric=self.metric,
-            estimator=self.estimator,
-            progress=progress,
-        )
-        ebn0_db = round(channel.to_ebn0_db(self.snr_db, code.rate), 6)
-        about: dict[str, Any] = {
-            "code": code.label,
-            "n": code.n,
-            "k": code.k,
-            "crc": crc_name(code.crc),
-            "ebn0_db": ebn0_db,
+    @property
+    def link(self) -> channels.Channel:
+        if self.channel == channels.NoiseAlone.name:
+            return channels.NoiseAlone(0.0)
+        return channels.checked(self.channel, self.snr_db, self.probability)
+
+    def settings(self, backend: str, progress: Progress) -> Settings:
+        how = self.list_size, self.rule, self.seed, self.metric, self.estimator
+        return Settings(*how, self.precision or Settings.precision, backend, progress)
+
+    def result(self, found: FerEstimate | target.RequiredSnr) -> Result:
+        code, figures = self.code, dataclasses.asdict(found)
+        about = {name: getattr(code, name) for name in ("n", "k", "message_bits", "length")}
+        about |= {"code": code.label, "crc": crc_name(code.crc)}
+        about |= dict.fromkeys(("fer", "fer_low", "fer_high"), self.target_fer)
+        snrs = _snrs(figures.get("snr_db", self.snr_db), code.rate)
+        figures |= {x: round(figures[x], 6) for x in ("snr_low", "snr_high") if x in figures}
+        return Result(**about | self._columns | figures | snrs)
+
+    def simulate(self, backend: str = "auto", progress: Progress = quiet) -> Result:
+        settings = self.settings(backend, progress)
+        if self.target_fer:
+            return self.result(target.required(self.code, self.channel, self.target_fer, settings))
+        return self.result(next(settings.curve(self.code, [self.link]))[1])
+
+
+def simulated(points: Sequence[Point], backend: str, progress: Progress) -> Iterator[Result]:
+    """As they end. The tempered points of a code share one run."""
+    for _, group in itertools.groupby(points, lambda point: (point.code, point.estimator)):
+        own = list(dict.fromkeys(group))
+        if own[0].estimator != "tempered" or own[0].target_fer:
+            yield from (point.simulate(backend, progress) for point in own)
+            continue
+        by_link = {point.link: point for point in own}
+        for link, found in own[0].settings(backend, progress).curve(own[0].code, list(by_link)):
+            yield by_link[link].result(found)
+
+
+def bound_rows(rows: Sequence[Result]) -> list[Result]:
+    """Both bounds for each size and point among these rows."""
+    found = {}
+    for bound, row in itertools.product(BOUNDS, rows):
+        a, e = row.payload
+        fer, snr_db = row.target_fer, row.snr_db
+        if fer:
+            snr_db = round(bounds.snr_for(bound, a, e, fer), 6)
+        else:
+            fer = getattr(bounds.fer_bounds(a, e, snr_db), bound)
+        columns: dict[str, Any] = {
+            "code": f"{BOUNDS[bound]} ({e},{a})",
+            **dict.fromkeys(("frames", "errors", "seed", "list_size", *Rule._fields), 0),
+            **dict.fromkeys(("fer", "fer_low", "fer_high"), fer),
+            **dict.fromkeys(("crc", "code_id", "metric"), ""),
+            **{"n": e, "k": a, "length": e, "message_bits": a, "estimator": bound},
+            **_snrs(snr_db, a / e),
         }
-        return Result(**about | self._settings | dataclasses.asdict(estimate))
+        if row.target_fer:
+            columns |= {"target_fer": fer, "snr_low": snr_db, "snr_high": snr_db}
+        found[bound, a, e, snr_db] = Result(**columns)
+    return list(found.values())
+
+
+def with_gains(rows: Sequence[Result]) -> list[Result]:
+    """Each row's gain in Eb/N0 over the first with its target.
+
+    The interval treats the two as independent, which is cautious on shared noise.
+    """
+    first = {row.target_fer: row for row in reversed(rows)}
+
+    def gained(row: Any, base: Any) -> Result:
+        gain, own = base.ebn0_db - row.ebn0_db, row is not base
+        down = own * math.hypot(base.snr_db - base.snr_low, row.snr_high - row.snr_db)
+        up = own * math.hypot(base.snr_high - base.snr_db, row.snr_db - row.snr_low)
+        return dataclasses.replace(row, gain_db=gain, gain_low=gain - down, gain_high=gain + up)
+
+    return [gained(row, first[row.target_fer]) if row.target_fer else row for row in rows]

@@ -9,7 +9,8 @@ from imp_jax.codes.crc import crc_name
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import files, numbers
 
-FORMAT = 1
+# Of JSON. A code that needs no key of format 2 is written as format 1.
+FORMAT = 2
 _CHANNELS = ("awgn", "bec", "bsc")
 
 
@@ -29,6 +30,11 @@ def read_json(document: Any) -> PolarCode:
         "info": list,
         "crc": str | None,
         "dynamic": list,
+        "sent": list,
+        "systematic": bool,
+        "interleaver": list,
+        "crc_mask": int,
+        "two_blocks": list,
         "label": str,
         "provenance": dict,
     }
@@ -44,16 +50,22 @@ def read_json(document: Any) -> PolarCode:
         raise ValueError(f'"k" is {limits.shown(document["k"])}, but "info" holds {code.k} bits')
     if unknown := [key for key in document if key not in (*kinds, "format", "k")]:
         warnings.warn(
-            f"ignoring the JSON key {', '.join(map(limits.shown, unknown[:5]))}: a code is read"
-            ' from "n", "info", "crc" and "dynamic" alone',
+            f"ignoring the JSON key {', '.join(map(limits.shown, unknown[:5]))}: the known"
+            f" ones are {', '.join(kinds)}",
             stacklevel=5,
         )
     return code
 
 
 def json_bytes(code: PolarCode) -> bytes:
-    document = {"format": FORMAT, "n": code.n, "info": code.info, "crc": crc_name(code.crc)}
-    optional = {"dynamic": code.dynamic, "label": code.label, "provenance": dict(code.provenance)}
+    version = FORMAT if code.link_fields else 1
+    document = {"format": version, "n": code.n, "info": code.info, "crc": crc_name(code.crc)}
+    optional = {
+        "dynamic": code.dynamic,
+        **code.link_fields,
+        "label": code.label,
+        "provenance": dict(code.provenance),
+    }
     return files.json_bytes(document | {key: value for key, value in optional.items() if value})
 
 
@@ -149,7 +161,7 @@ def read_specification(text: str) -> PolarCode:
         raise ValueError("expected the header: N, K, distance, layers, shortened, punctured")
     n, k, _, layers, shortened, punctured = _integers(words[:6])
     if shortened or punctured:
-        raise ValueError("shortened and punctured codes are not supported")
+        raise ValueError("shortened and punctured codes are read only from .json")
     layers, n = sorted((layers, n))
     kernels = [] if words[6:] and numbers.is_number(words[6]) else words[6 : 6 + max(layers, 0)]
     if other := [name for name in kernels if name.upper() != "A"]:

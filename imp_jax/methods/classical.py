@@ -6,22 +6,24 @@ from imp_jax.codes.request import Request
 
 
 def by_nr(request: Request) -> PolarCode:
+    if request.pattern and len(order := nr.matched_order(request.k, request.pattern)) >= request.k:
+        return request.most_reliable(order)
     return request.most_reliable(nr.order(request.n))
 
 
 def by_gaussian(request: Request) -> PolarCode:
-    return request.most_reliable(gaussian.order(request.n, request.channel))
+    return request.most_reliable(gaussian.order(request.n, request.channel, request.pattern))
 
 
 def by_tal_vardy(request: Request, *, mu: int | None = None) -> PolarCode:
     mu = tal_vardy.default_mu(request.n) if mu is None else mu
     return request.most_reliable(
-        tal_vardy.order(request.n, request.channel, mu, request.progress), mu=mu
+        tal_vardy.order(request.n, request.channel, mu, request.progress, request.pattern), mu=mu
     )
 
 
 def by_bhattacharyya(request: Request) -> PolarCode:
-    return request.most_reliable(bhattacharyya.order(request.n, request.channel))
+    return request.most_reliable(bhattacharyya.order(request.n, request.channel, request.pattern))
 
 
 def by_beta(request: Request, *, beta: float = beta_expansion.BETA) -> PolarCode:
@@ -33,6 +35,7 @@ def reed_muller_code(request: Request) -> PolarCode:
 
 
 def rm_polar(request: Request, *, distance: int | None = None) -> PolarCode:
-    order = reed_muller.polar_order(gaussian.order(request.n, request.channel), request.k, distance)
+    order = gaussian.order(request.n, request.channel, request.pattern)
+    order = reed_muller.polar_order(order[request.usable[order]], request.k, distance)
     code = request.most_reliable(order)
     return request.code(code.info, distance=code.minimum_distance)

@@ -14,19 +14,23 @@ from imp_jax.codes.request import Request
 from imp_jax.methods.classical import reed_muller_code
 
 
-def _with_random_sums(code: PolarCode, frozen: Iterable[int], seed: int) -> PolarCode:
-    limits.dynamic_length(code.n)
-    rng, info, rows = np.random.default_rng(seed), np.array(code.info), {}
-    for i in sorted(frozen):
+def _unless_shortened(request: Request, frozen: Iterable[int]) -> list[int]:
+    limits.dynamic_length(request.n)
+    return sorted({*map(int, frozen)} - {*(request.pattern.shortened if request.pattern else ())})
+
+
+def _with_random_sums(request: Request, code: PolarCode, frozen: Iterable[int]) -> PolarCode:
+    rng, info, rows = np.random.default_rng(request.seed), np.array(code.info), {}
+    for i in _unless_shortened(request, frozen):
         earlier = info[info < i]
-        rows[int(i)] = earlier[rng.random(len(earlier)) < 0.5].tolist()
+        rows[i] = earlier[rng.random(len(earlier)) < 0.5].tolist()
     return dataclasses.replace(code, dynamic=rows)  # type: ignore[arg-type]
 
 
 def dynamic_rm(request: Request) -> PolarCode:
     """Dynamic Reed-Muller (Coşkun, Neu and Pfister): each frozen bit is a random sum."""
     code = reed_muller_code(request)
-    return _with_random_sums(code, np.flatnonzero(~code.info_mask), request.seed)
+    return _with_random_sums(request, code, np.flatnonzero(~code.info_mask))
 
 
 def dynamic_rm_swapped(request: Request) -> PolarCode:
@@ -34,7 +38,7 @@ def dynamic_rm_swapped(request: Request) -> PolarCode:
     if (request.n, request.k) != (128, 64):
         raise ValueError(f"N = {request.n}, K = {request.k}: this code exists only as (128,64)")
     code = request.code({*np.flatnonzero(row_weights(128) >= 4), 74, 76} - {15, 23})
-    return _with_random_sums(code, np.flatnonzero(~code.info_mask), request.seed)
+    return _with_random_sums(request, code, np.flatnonzero(~code.info_mask))
 
 
 def _coefficients(text: str) -> str:
@@ -68,7 +72,7 @@ def pac(request: Request, *, polynomial: str = "133") -> PolarCode:
         inverse[i] = i == 0 or inverse[i - taps[taps <= i]].sum() % 2
     code = reed_muller_code(request)
     live, rows = code.info_mask, {}
-    for i in np.flatnonzero(~code.info_mask).tolist():
+    for i in _unless_shortened(request, np.flatnonzero(~code.info_mask)):
         rows[i] = np.flatnonzero(inverse[i:0:-1] & live[:i]).tolist()
         live[i] = bool(rows[i])
     return dataclasses.replace(code, dynamic=rows, provenance={"polynomial": digits})  # type: ignore[arg-type]
@@ -80,10 +84,11 @@ def polar_subcode(request: Request, *, t: int | None = None, q: int | None = Non
     Of the K + t most reliable bits, the t of lowest row weight (last first) become random sums of
     earlier information bits, and so do the q most reliable frozen bits.
     """
-    n, spare = request.n, request.n - request.k
+    n, order = request.n, gaussian.order(request.n, request.channel, request.pattern)
+    spare = len(order := order[request.usable[order]]) - request.k
     t = limits.integer("t", min(n.bit_length() - 1, spare) if t is None else t, 0, spare)
     q = limits.integer("q", min(max(64 - t, 0), spare - t) if q is None else q, 0, spare - t)
-    weak, strong = np.split(gaussian.order(n, request.channel), [spare - t])
+    weak, strong = np.split(order, [spare - t])
     strong = strong[np.lexsort((-strong, row_weights(n)[strong]))]
     code = request.code(strong[t:], t=t, q=q)
-    return _with_random_sums(code, [*strong[:t], *weak[len(weak) - q :]], request.seed)
+    return _with_random_sums(request, code, [*strong[:t], *weak[len(weak) - q :]])

@@ -57,5 +57,8 @@ def refined(request: Request, code: PolarCode, priority: np.ndarray) -> PolarCod
             each: _measured(request, each, _REPORT_SHARE * request.seconds)
             for each in dict.fromkeys(dataclasses.replace(c, label=x) for x, c in codes.items())
         }
-        record["report"] = {name: dataclasses.asdict(measured[c]) for name, c in codes.items()}
+        record["report"] = {
+            name: {key: x for key, x in vars(measured[c]).items() if x is not None}
+            for name, c in codes.items()
+        }
     return dataclasses.replace(found, label=LABEL, provenance=record)

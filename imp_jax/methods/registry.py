@@ -4,19 +4,24 @@ import dataclasses
 import importlib
 import inspect
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+from imp_jax.codes import channel as channels
 from imp_jax.codes import limits
-from imp_jax.codes.crc import CRC, crc_bits, parse_crc
+from imp_jax.codes.crc import CRC, parse_crc
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
+from imp_jax.methods import sizes
 from imp_jax.training import catalog
 
 
 class _Method(NamedTuple):
     home: str  # "module:function" in this folder, imported on first use as JAX is slow to load
     needs: tuple[str, ...] = ("snr_db",)
+    matches: bool = True  # whether it takes rate matching
+    any_channel: bool = True
 
     @property
     def function(self) -> Callable[..., PolarCode]:
@@ -26,13 +31,15 @@ class _Method(NamedTuple):
 
 _SIMULATED = ("snr_db", "list_size", "seed")
 METHODS = {
-    "universal": _Method("universal:universal", ("snr_db", "list_size")),
-    "imp": _Method("imp:imp", ("snr_db", "list_size")),
-    "imp_neighbour_search": _Method("imp:imp_neighbour_search", _SIMULATED),
-    "imp_fine_tuned": _Method("imp:imp_fine_tuned", _SIMULATED),
+    "universal": _Method("universal:universal", ("snr_db", "list_size"), matches=False),
+    "imp": _Method("imp:imp", ("snr_db", "list_size"), matches=False),
+    "imp_neighbour_search": _Method("imp:imp_neighbour_search", _SIMULATED, matches=False),
+    "imp_fine_tuned": _Method("imp:imp_fine_tuned", _SIMULATED, matches=False, any_channel=False),
     "search": _Method("search:search", _SIMULATED),
-    "genalg": _Method("genalg:genalg", _SIMULATED),
-    "tabular_rl": _Method("tabular_rl:tabular_rl", _SIMULATED),
+    "genalg": _Method("genalg:genalg", _SIMULATED, matches=False),
+    "tabular_rl": _Method("tabular_rl:tabular_rl", _SIMULATED, matches=False, any_channel=False),
+    "nr_uplink": _Method("nr_chains:nr_uplink", ()),
+    "nr_downlink": _Method("nr_chains:nr_downlink", ()),
     "nr": _Method("classical:by_nr", ()),
     "ga": _Method("classical:by_gaussian"),
     "tal_vardy": _Method("classical:by_tal_vardy"),
@@ -47,16 +54,34 @@ METHODS = {
 }
 
 
-def default_method(model: Any = None) -> str:
+# These choose all that a Request holds, so they take the message bits and the length.
+CHAINS = ("nr_uplink", "nr_downlink")
+
+
+def default_method(model: Any = None, matched: bool = False) -> str:
     if model is None:
-        return "universal"
+        return "ga" if matched else "universal"
     config = model.config if hasattr(model, "config") else catalog.read_record(model)[1]
     return config.method
 
 
+def _check_fit(method: str, request: Request) -> None:
+    chosen, other = METHODS[method], request.other_channel
+    if request.pattern and not chosen.matches:
+        raise ValueError(f"the method {method} has no rate matching: use ga, nr or search")
+    if other and not chosen.any_channel:
+        raise ValueError(f"the method {method} learns on AWGN only: use search on the {other.name}")
+    if other and "model" in inspect.signature(chosen.function).parameters:
+        warnings.warn(
+            f"the model saw only AWGN, so it designs for AWGN at {request.snr_db:.2f} dB, which has"
+            " this channel's Bhattacharyya parameter: evaluate the code, or use search",
+            stacklevel=3,
+        )
+
+
 def construct(
-    n: int,
-    k: int,
+    n: int | None = None,
+    k: int | None = None,
     *,
     crc: CRC | str | None = None,
     list_size: int | None = None,
@@ -66,52 +91,90 @@ def construct(
     seed: int = 0,
     backend: str = "auto",
     progress: Callable[[float, str], None] | None = None,
+    message_bits: int | None = None,
+    length: int | None = None,
+    punctured: Iterable[int] = (),
+    shortened: Iterable[int] = (),
+    repeated: Iterable[int] = (),
+    systematic: bool = False,
+    channel: str = "awgn",
+    probability: float | None = None,
     **options: Any,
 ) -> PolarCode:
     """Designs a code. Its label names the method, and its provenance holds the settings and cost.
 
     Args:
-      n: the block length.
+      n: the block length before rate matching. With `length`, 5G's rule gives its default.
       k: the number of non-frozen bits, the CRC's included.
       crc: a CRC, its name such as "4:0x3" or "nr11", or None.
       list_size: the decoder's L, for the methods that use it.
       snr_db: the design Es/N0, for the methods that use it.
       method: one of those in docs/methods.md. By default "universal", or "imp" for a `model` of
-        the paper's kind.
+        the paper's kind, or "ga" with rate matching.
       seconds: the time budget of a method that simulates.
       seed: for the methods that draw random numbers.
       backend: the simulator's back end.
       progress: called with the share of the work that is done, and a line of status.
+      message_bits: A, in place of k.
+      length: E, the bits to send, which 5G's pattern chooses from the N.
+      punctured: code bits that are not sent, for a pattern of your own.
+      shortened: code bits that are made 0, and not sent.
+      repeated: code bits that are sent again at the end.
+      systematic: whether the message and its CRC appear in the codeword.
+      channel: the one to design for: "awgn", "rayleigh", "bsc" or "bec".
+      probability: in place of snr_db, for the last two.
       **options: the method's own, such as `refine` for "universal" or `mu` for "tal_vardy".
     """
-    method = default_method(options.get("model")) if method is None else method
-    chosen, crc = METHODS[limits.one_of("method", method, METHODS)], parse_crc(crc)
-    k, n = limits.dimension(k, n, crc_bits(crc)), int(n)
+    crc, own_pattern = parse_crc(crc), [*map(tuple, (punctured, shortened, repeated))]
+    if method in CHAINS:
+        if n or k or crc or any(own_pattern) or systematic or None in (message_bits, length):
+            raise ValueError(
+                f"the method {method} takes message_bits and length, and sets the rest"
+            )
+    else:
+        size = sizes.resolved(crc, n, k, message_bits, length, *own_pattern)
+        method = (
+            method
+            if method is not None
+            else default_method(options.get("model"), bool(size.pattern))
+        )
+    chosen, parameter = (
+        METHODS[limits.one_of("method", method, METHODS)],
+        channels.parameter_name(channel),
+    )
+    link = None if snr_db is probability is None else channels.checked(channel, snr_db, probability)
     settings = {
         "list_size": None if list_size is None else limits.list_size(list_size),
-        "snr_db": None if snr_db is None else limits.snr_db(snr_db),
+        parameter: link and link.parameter,
         "seed": limits.seed(seed),
     }
-    if missing := [name for name in chosen.needs if settings[name] is None]:
+    needs = [parameter if name == "snr_db" else name for name in chosen.needs]
+    if missing := [name for name in needs if settings[name] is None]:
         raise ValueError(f"the method {method} needs {missing[0]}")
     seconds = None if seconds is None else limits.seconds("seconds", seconds)
     backend = limits.one_of("backend", backend, limits.BACKENDS)
     function = chosen.function
-    own = list(inspect.signature(function).parameters)[1:]
+    own = [
+        x.name for x in inspect.signature(function).parameters.values() if x.kind == x.KEYWORD_ONLY
+    ]
     if unknown := sorted(set(options) - set(own)):
         raise ValueError(
             f"the method {method} has no option {unknown[0]}: it takes {', '.join(own) or 'none'}"
         )
 
-    case = n, k, crc, int(list_size or 1), float(snr_db or 0)
-    request = Request(*case, int(seed), seconds, backend, progress or silent)
+    other = link if channel != "awgn" and parameter in needs else None
     started = time.monotonic()
-    code = function(request, **options)
-    record = {
-        "method": method,
-        **{name: settings[name] for name in chosen.needs},
-        **code.provenance,
-    }
+    if method in CHAINS:
+        code = function(message_bits, length, **options)
+    else:
+        snr_db = other.equivalent_snr_db() if other else float(snr_db or 0)
+        case = size.n, size.k, crc, int(list_size or 1), snr_db, int(seed), seconds, backend
+        request = Request(*case, progress or silent, other, size.pattern, bool(systematic))
+        _check_fit(method, request)
+        code = function(request, **options)
+    record = {"method": method, **{name: settings[name] for name in needs}, **code.provenance}
+    if other:
+        record["channel"] = channel
     if seconds is not None and chosen.needs == _SIMULATED:
         record["budget_seconds"] = seconds
     record["seconds"] = round(time.monotonic() - started, 4)

@@ -14,12 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from imp_jax.analysis import gaussian, nr, reed_muller
+from imp_jax.analysis import bhattacharyya, gaussian, nr, reed_muller
 from imp_jax.analysis.orders import with_weight_bonus
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
+from imp_jax.methods import classical
 from imp_jax.simulation.counting import Budget
 from imp_jax.simulation.noise import Stream
 from imp_jax.simulation.timed import Clock, OutOfTime, TimedCounter
@@ -32,12 +33,16 @@ _FIRST_STAGE, _FIRST_PRECISION, _FINAL_PRECISION = 24, 192, 50_000
 
 def classical_starts(request: Request) -> list[PolarCode]:
     """Gaussian approximation, 5G, and blends of reliability and row weight up to RM-polar."""
-    n, log_mean = request.n, gaussian.log_means(request.n, request.channel)
+    n, log_mean = request.n, gaussian.log_means(request.n, request.channel, request.pattern)
     orders = {"ga": np.argsort(log_mean)} | ({"nr": nr.order(n)} if n <= nr.MAX_N else {})
+    if request.other_channel:
+        orders["bhattacharyya"] = bhattacharyya.order(n, request.channel, request.pattern)
     orders["rm_polar"] = reed_muller.polar_order(orders["ga"], request.k)
     for bonus in (0.05, 0.1, 0.2, 0.3, 0.45, 0.7):
         orders[f"ga + {bonus} weight"] = np.argsort(with_weight_bonus(log_mean, bonus))
-    return [dataclasses.replace(request.most_reliable(o), label=name) for name, o in orders.items()]
+    codes = {name: request.most_reliable(order) for name, order in orders.items()}
+    codes |= {"nr": classical.by_nr(request)} if "nr" in codes else {}
+    return [dataclasses.replace(code, label=name) for name, code in codes.items()]
 
 
 class _Search:
@@ -52,7 +57,7 @@ class _Search:
         # A guess must keep beating these, as the races grow more precise.
         self._standing = [code for code in field if guided and code.label in ("nr", "ga")]
         self._rng = np.random.default_rng(request.seed)
-        self._log_mean = gaussian.log_means(request.n, request.channel)
+        self._log_mean = gaussian.log_means(request.n, request.channel, request.pattern)
 
     def _frames_for(self, errors: int) -> int:
         """A power of two, so that the stages of later races find their counts in the cache."""
@@ -92,7 +97,7 @@ class _Search:
 
     def _near_boundary(self, sign: int, width: int) -> list[int]:
         """The weakest information bits (sign 1) or the strongest frozen ones (sign -1)."""
-        side = np.flatnonzero(self.best.info_mask == (sign > 0))
+        side = np.flatnonzero((self.best.info_mask == (sign > 0)) & self.request.usable)
         views = [
             side[np.argsort(sign * with_weight_bonus(self._log_mean, b)[side])]
             for b in (0, 0.3, 1.5)
@@ -166,6 +171,8 @@ def search(request: Request, *, starts: Sequence[PolarCode] = ()) -> PolarCode:
             raise ValueError(
                 f"start {limits.shown(code.label)} is {code}: must have the same N and K"
             )
+        if not request.usable[code.info_mask].all():
+            raise ValueError(f"start {limits.shown(code.label)}: uses bits that must be frozen")
     given = [dataclasses.replace(request.code(code.info), label=code.label) for code in starts]
     return _run(request, given + classical_starts(request), None)
 
@@ -180,7 +187,7 @@ def _run(request: Request, field: list[PolarCode], priority: np.ndarray | None) 
     state, start = _Search(request, clock, field, priority), None
     check_seconds = clock.seconds * _CHECK_SHARE
     try:
-        if request.k < request.n:
+        if request.k < request.usable.sum():
             state.race(field, 2 * _FIRST_PRECISION)
             start = state.best
             state.climb()

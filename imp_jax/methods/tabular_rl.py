@@ -16,6 +16,7 @@ from imp_jax.codes import limits
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
+from imp_jax.codes.tables import Tables
 from imp_jax.simulation import screening
 from imp_jax.simulation.counting import Budget
 from imp_jax.simulation.noise import Stream
@@ -30,7 +31,7 @@ MAX_N = 2048
 
 @jax.jit
 def _at_risk(llr: jax.Array, info: jax.Array, snr_db: jax.Array) -> jax.Array:
-    return screening.at_risk(llr, info, AWGN(snr_db), sc_only=False)
+    return screening.at_risk(llr, Tables(info), AWGN(snr_db), sc_only=False)
 
 
 def drop_positions(llr: np.ndarray, info: np.ndarray, list_size: int) -> np.ndarray:

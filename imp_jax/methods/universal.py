@@ -49,14 +49,15 @@ def universal(
     model = models.for_method("universal", catalog.UNIVERSAL if model is None else model)
 
     # The search that follows has the progress bar to itself.
-    quiet = request if refine is None else dataclasses.replace(request, progress=silent)
-    mask, ranking = policy.design(model.config.network(), model.params, quiet, steps)
+    progress = request.progress if refine is None else silent
+    seen = dataclasses.replace(request, other_channel=None, progress=progress)
+    mask, ranking = policy.design(model.config.network(), model.params, seen, steps)
     code = request.code(
         np.flatnonzero(mask), model=model.name, learned_by=model.learned_by, steps=steps
     )
     if refine is not None:
         return refinement.refined(dataclasses.replace(request, seconds=refine), code, ranking)
-    if reasons := _outside(request, model.config):
+    if reasons := _outside(seen, model.config):
         warnings.warn(
             f"model {model.name} is outside its training range ({', '.join(reasons)}):"
             " evaluate this code, or refine it",

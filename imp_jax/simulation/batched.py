@@ -12,8 +12,10 @@ from jax import lax
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.polar import PolarCode
+from imp_jax.codes.tables import Tables
 from imp_jax.simulation import device
 from imp_jax.simulation.counting import Budget, Rule
+from imp_jax.simulation.frames import SPAN, Simulator
 from imp_jax.simulation.host import ScreenedNoise
 from imp_jax.simulation.shared import KEPT_BYTES, SharedNoise
 from imp_jax.simulation.subsets import SubsetCounter
@@ -76,7 +78,7 @@ class SetSimulator:
             return jax.pure_callback(host, shape, keys, masks, bits, snr_db)
         frames, errors = self._counts(keys, masks, snr_db, budget.errors, budget.frames, True)
         subsets = keys[:, None], with_subsets(masks, bits)[:, 1:], snr_db[:, None]
-        return jnp.c_[errors, self._counts(*subsets, device.SPAN, frames[:, None], True)[1]]
+        return jnp.c_[errors, self._counts(*subsets, SPAN, frames[:, None], True)[1]]
 
     def _counts(
         self,
@@ -106,7 +108,7 @@ class SetSimulator:
         return frames.reshape(batch), errors.reshape(batch)
 
     def _on_device(self, min_errors: int, case: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
-        sim = device.Simulator(
+        sim = Simulator(
             self.crc,
             self.list_size,
             self.platform,
@@ -115,7 +117,9 @@ class SetSimulator:
             side_by_side=_SIDE_BY_SIDE,
         )
         key, mask, snr_db, max_frames = case
-        return device.count_errors(sim, key, mask, snr_db, Rule(min_errors, 1, max_frames))[:2]
+        return device.count_errors(sim, key, Tables(mask), snr_db, Rule(min_errors, 1, max_frames))[
+            :2
+        ]
 
     def _on_host(self, min_errors: int, recurring: bool, *cases: Any) -> np.ndarray:
         keys, masks, snrs, max_frames = map(np.asarray, cases)

@@ -1,28 +1,59 @@
-"""The stopping rule and what it counts. Fields are Python ints on the host, arrays on a device."""
+"""The stopping rule and what it counts."""
 
 import dataclasses
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from imp_jax.codes import limits
+from imp_jax.codes.channel import Channel, NoiseAlone
+
+# The two-stage estimate decodes one in this many of the frames that SC gets right.
+SAMPLE_EVERY = 8
+
+
+def outcomes(verdicts: list[Any], channel: Channel) -> Any:
+    """Of frames, from the decoder's verdicts on each of their blocks, on NumPy or JAX arrays.
+
+    A verdict is twice the wrong message bits, plus 1 if the CRC passed. An outcome is 0 for a right
+    frame. Else it is twice the frame's verdict, to which sampling adds 1.
+    """
+    wrong, passed = sum(x >> 1 for x in verdicts), sum(x & 1 for x in verdicts) // len(verdicts)
+    if isinstance(channel, NoiseAlone):
+        wrong = passed
+    return (4 * wrong + 2 * passed) * (wrong > 0)
 
 
 class Counts(NamedTuple):
     frames: Any = 0
     errors: Any = 0
-    sampled: Any = 0  # those errors that the two-stage estimate found by sampling
+    sampled: int = 0  # those errors that the two-stage estimate found by sampling
+    # Sums over the errors, where a sampled one has the weight SAMPLE_EVERY.
+    wrong_bits: int = 0
+    wrong_bits_squared: int = 0
+    undetected: int = 0
+    undetected_squared: int = 0
+
+    @classmethod
+    def of(cls, frames: int, outcomes: np.ndarray, repeats: np.ndarray | int = 1) -> "Counts":
+        x = outcomes.astype(np.int64)
+        weight = 1 + (SAMPLE_EVERY - 1) * (x & 1)
+        bits, passed = (x >> 2) * weight, (x >> 1 & 1) * weight
+        terms = np.array([x > 0, x & 1, bits, bits**2, passed, passed**2]) * repeats
+        return cls(frames, *terms.sum(axis=1).tolist())
 
     def plus(self, other: "Counts") -> "Counts":
         return Counts(*(a + b for a, b in zip(self, other, strict=True)))
 
 
 class Rule(NamedTuple):
-    """Stop at the first frame by which both minima are met, or at max_frames."""
+    """Stop at the first frame by which both minima are met, or at max_frames. It may be traced."""
 
     min_errors: Any
     min_frames: Any
     max_frames: Any
 
-    def met(self, counts: Counts) -> Any:
+    def met(self, counts: Any) -> Any:
         enough = (counts.errors >= self.min_errors) & (counts.frames >= self.min_frames)
         return enough | (counts.frames >= self.max_frames)
 

@@ -1,27 +1,40 @@
-"""A frame error rate with its confidence interval."""
+"""Error rates with their confidence intervals."""
 
 import dataclasses
+from typing import Any
 
 from scipy import special
 
-from imp_jax.simulation.counting import Counts
-from imp_jax.simulation.screening import SAMPLE_EVERY
+from imp_jax.simulation.counting import SAMPLE_EVERY, Counts
 
 _TAIL = 0.025
 
 
 @dataclasses.dataclass(frozen=True)
 class FerEstimate:
-    """`errors` were seen in `frames`. The 95% interval is [fer_low, fer_high]."""
+    """`errors` were seen in `frames`. The 95% interval is [fer_low, fer_high].
+
+    `ber` is the rate of wrong message bits, and `undetected` of wrong frames that pass the CRC.
+    `runs` is set if the figures are means of that many tempered runs, and not counts.
+    """
 
     frames: int
     errors: int
     fer: float
     fer_low: float
     fer_high: float
+    ber: float | None = None
+    ber_low: float | None = None
+    ber_high: float | None = None
+    undetected: float | None = None
+    undetected_low: float | None = None
+    undetected_high: float | None = None
+    runs: int | None = None
 
     def __str__(self) -> str:
         interval = f"[{self.fer_low:.2e}, {self.fer_high:.2e}]"
+        if self.runs:
+            return f"{self.fer:.2e} {interval} ({self.runs} tempered runs, {self.frames:,} frames)"
         return f"{self.fer:.2e} {interval} ({self.errors:,} errors in {self.frames:,} frames)"
 
 
@@ -33,19 +46,33 @@ def binomial(errors: int, frames: int) -> FerEstimate:
     return FerEstimate(frames, errors, errors / frames, float(low), float(high))
 
 
-def two_stage(counts: Counts) -> FerEstimate:
-    """Weights the sampled errors. The interval is Fay and Feuer's for sums of weighted counts."""
-    weight = counts.frames / -(-counts.frames // SAMPLE_EVERY)
-    total = counts.errors + (weight - 1) * counts.sampled
-    variance = counts.errors + (weight**2 - 1) * counts.sampled
+def _weighted(total: float, variance: float, largest: float, trials: int) -> tuple[float, ...]:
+    """A rate from a sum of weighted events, with Fay and Feuer's gamma interval."""
 
     def quantile(mean: float, variance: float, q: float) -> float:
-        gamma = special.gammaincinv(mean**2 / variance, q) * variance / mean
-        return min(1.0, float(gamma) / counts.frames)
+        return float(special.gammaincinv(mean**2 / variance, q) * variance / mean)
 
-    low = quantile(total, variance, _TAIL) if total else 0.0
-    high = quantile(total + weight, variance + weight**2, 1 - _TAIL)
-    return FerEstimate(counts.frames, counts.errors, min(1.0, total / counts.frames), low, high)
+    low = quantile(total, variance, _TAIL) if total and variance > 0 else total
+    high = quantile(total + largest, max(variance, 0) + largest**2, 1 - _TAIL)
+    return tuple(min(1.0, x / trials) for x in (total, low, high))
+
+
+def from_counts(counts: Counts, message_bits: int, two_stage: bool) -> FerEstimate:
+    frames, errors, sampled, bits, squares, undetected, undetected_squared = counts
+    if two_stage:
+        weight = frames / -(-frames // SAMPLE_EVERY)
+        total, variance = (errors + (weight**i - 1) * sampled for i in (1, 2))
+        fer = _weighted(total, variance, weight, frames)
+        passed = _weighted(undetected, undetected_squared, weight, frames)
+    else:
+        weight = 1
+        fer, passed = (dataclasses.astuple(binomial(x, frames))[2:5] for x in (errors, undetected))
+    # Bit errors come in bursts, so the events are frames. The next might be as bad as the typical
+    # burst that a wrong bit lies in.
+    burst = squares / bits if bits else weight * message_bits
+    ber = _weighted(bits, squares - bits**2 / frames, burst, frames * message_bits)
+    rates: tuple[Any, ...] = *fer, *ber[:2], max(ber[0], min(ber[2], fer[2])), *passed
+    return FerEstimate(frames, errors, *rates)
 
 
 def ratio(a: FerEstimate, b: FerEstimate) -> tuple[float, float, float]:

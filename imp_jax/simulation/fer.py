@@ -1,4 +1,4 @@
-"""`estimate_fer`: one code at one SNR, on every device and process."""
+"""Counting the errors of one code on one channel, on every device and process."""
 
 import functools
 import math
@@ -9,25 +9,37 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from imp_jax.codes import limits
-from imp_jax.codes.channel import AWGN, Channel
+from imp_jax.codes.channel import Channel, NoiseAlone
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding.api import choose_backend
 from imp_jax.simulation import device, estimate, host, sharding
-from imp_jax.simulation.counting import Counts, Rule, checked_rule
+from imp_jax.simulation.counting import Counts, Rule
 from imp_jax.simulation.estimate import FerEstimate
+from imp_jax.simulation.frames import Simulator
 from imp_jax.simulation.noise import Stream
 
-ESTIMATORS = ("auto", "screened", "plain", "two_stage")
+ESTIMATORS = ("auto", "screened", "plain", "two_stage", "tempered")
 # Goes on from some counts until a rule is met.
 _Advance = Callable[[Rule, Counts], Counts]
 
 
-def choose_estimator(estimator: str, metric: str) -> str:
+def choose_estimator(estimator: str, metric: str, channel: Channel) -> str:
+    """Refuses one whose premise fails. `auto` takes the fastest that counts every error."""
     limits.one_of("estimator", estimator, ESTIMATORS)
+    reason = ""
+    if metric != "min_sum":
+        premise = "no scaling changes a decision" if estimator == "tempered" else "its screen holds"
+        reason = f"needs min-sum, under which {premise}"
+    elif isinstance(channel, NoiseAlone):
+        reason = "needs a codeword to have been sent"
+    elif channel.ties:
+        reason = f"sends the all-zero word, which ties on the {channel.name} would favour"
+    elif estimator == "tempered" and not channel.gaussian:
+        reason = "needs AWGN, where the same received words fail at every SNR"
     if estimator == "auto":
-        return "screened" if metric == "min_sum" else "plain"
-    if estimator != "plain" and metric != "min_sum":
-        raise ValueError(f"estimator = {estimator!r}: needs min-sum; use plain with {metric!r}")
+        return "plain" if reason else "screened"
+    if reason and estimator != "plain":
+        raise ValueError(f"estimator = {estimator!r}: {reason}; use auto")
     return estimator
 
 
@@ -36,26 +48,25 @@ def _across_processes(
 ) -> host.Failures:
     share = -(-(stop - start) // jax.process_count())
     first = min(start + share * jax.process_index(), stop)
-    found, outcome = find(first, min(first + share, stop)), np.zeros(share, np.int8)
-    outcome[found.frames - first] = 1 + found.sampled
+    found, outcome = find(first, min(first + share, stop)), np.zeros(share, np.int32)
+    outcome[found.frames - first] = found.outcomes
     outcome = multihost_utils.process_allgather(outcome, tiled=True)
     wrong = np.flatnonzero(outcome)
-    return host.Failures(start + wrong, outcome[wrong] > 1)
+    return host.Failures(start + wrong, outcome[wrong])
 
 
-def _on_host(code: PolarCode, channel: Channel, sim: device.Simulator, key: np.ndarray) -> _Advance:
-    noise = host.ScreenedNoise(code.n, channel, *key.tolist(), sc_only=sim.sc_only, max_bytes=0)
-    two_stage = sim.estimator == "two_stage"
-    find = functools.partial(noise.failures, code, sim.list_size, two_stage=two_stage)
+def _on_host(code: PolarCode, channel: Channel, sim: Simulator, key: np.ndarray) -> _Advance:
+    noise = host.ScreenedNoise(
+        code.n, channel, *key.tolist(), sc_only=sim.sc_only, max_bytes=0, pattern=code.pattern
+    )
+    find = functools.partial(noise.failures, code, sim.list_size, estimator=sim.estimator)
     if jax.process_count() > 1:
         find = functools.partial(_across_processes, find)
     largest = host.largest_step(code.n, sim.list_size) * jax.process_count()
     return lambda rule, counts: host.count_failures(find, rule, largest, counts)
 
 
-def _on_devices(
-    code: PolarCode, channel: Channel, sim: device.Simulator, key: np.ndarray
-) -> _Advance:
+def _on_devices(code: PolarCode, channel: Channel, sim: Simulator, key: np.ndarray) -> _Advance:
     mesh = sharding.all_devices()
     return functools.partial(device.advance, sim, key, code, channel.parameter, mesh=mesh)
 
@@ -74,16 +85,24 @@ def simulate(
     counts: Counts = Counts(),
     progress: Callable[[Counts], None] | None = None,
 ) -> FerEstimate:
-    """`estimate_fer` on any channel and noise stream, from `counts` on, reporting progress."""
+    """On any noise stream, from `counts` on, reporting progress."""
     list_size = limits.list_size(list_size)
     native = choose_backend(backend, metric) == "native"
-    estimator, platform = choose_estimator(estimator, metric), jax.default_backend()
+    estimator, platform = choose_estimator(estimator, metric, channel), jax.default_backend()
     tiles = 32 if platform == "cpu" and estimator != "plain" else 4
-    sim = device.Simulator(
-        code.crc, list_size, platform, estimator, metric, native, tiles, channel=type(channel)
+    sim = Simulator(
+        code.crc,
+        list_size,
+        platform,
+        estimator,
+        metric,
+        native,
+        tiles,
+        channel=type(channel),
+        tally=True,
     )
     key = np.array([limits.seed(seed), stream], np.uint32)
-    on = _on_host if native and estimator != "plain" and channel.gaussian else _on_devices
+    on = _on_host if native and channel.gaussian else _on_devices
     advance = on(code, channel, sim, key)
     # Return to Python about once a second, for progress and Ctrl-C. The counts do not depend on it.
     chunk = math.prod(sim.tiling(code.n))
@@ -95,50 +114,6 @@ def simulate(
         )
         if progress:
             progress(counts)
-    if estimator == "two_stage":
-        return estimate.two_stage(counts)
-    return estimate.binomial(counts.errors, counts.frames)
-
-
-def estimate_fer(
-    code: PolarCode,
-    snr_db: float,
-    *,
-    list_size: int,
-    min_errors: int = 500,
-    min_frames: int = 0,
-    max_frames: int = 10**8,
-    seed: int = 0,
-    backend: str = "auto",
-    metric: str = "min_sum",
-    estimator: str = "auto",
-) -> FerEstimate:
-    """The rate of frames with a wrong message bit under CA-SCL, at Es/N0 = snr_db.
-
-    The run stops at the first frame by which both minima are met, or at max_frames. No method of
-    construction uses this noise, whatever the seed.
-
-    Args:
-      code: the code.
-      snr_db: Es/N0 in dB.
-      list_size: L.
-      min_errors: errors to collect. With both minima 0, the run takes max_frames.
-      min_frames: frames to simulate at least.
-      max_frames: frames to simulate at most.
-      seed: chooses the noise. Codes evaluated with one seed share it.
-      backend: "auto", "lax" or "native".
-      metric: "min_sum" or "exact".
-      estimator: "screened" skips frames that provably decode, and counts what "plain" does with
-        random messages. "two_stage" also samples the frames that SC decodes, for long codes.
-        "auto" is "screened" for min-sum, and otherwise "plain".
-    """
-    return simulate(
-        code,
-        AWGN(limits.snr_db(snr_db)),
-        checked_rule(min_errors, min_frames, max_frames),
-        list_size=list_size,
-        seed=seed,
-        backend=backend,
-        metric=metric,
-        estimator=estimator,
-    )
+    if isinstance(channel, NoiseAlone):
+        return estimate.binomial(counts.errors, counts.frames)
+    return estimate.from_counts(counts, code.blocks * code.block_bits, estimator == "two_stage")

@@ -8,10 +8,13 @@ import numpy as np
 from imp_jax.codes import polar
 from imp_jax.codes.channel import Channel
 from imp_jax.codes.crc import CRC, crc_bits
+from imp_jax.codes.matching import Pattern
 from imp_jax.codes.polar import PolarCode
+from imp_jax.codes.tables import Link, Tables
 from imp_jax.decoding.native import binding
-from imp_jax.simulation import screening
-from imp_jax.simulation.counting import Counts, Rule
+from imp_jax.simulation import counting
+from imp_jax.simulation.counting import SAMPLE_EVERY, Counts, Rule
+from imp_jax.simulation.noise import BLOCK_STRIDE
 
 # A screen for choosing codes: a frame that this short list finds harmless counts as right.
 _SHORT_LIST, _HARMLESS = 4, 1e-4
@@ -19,11 +22,11 @@ _SHORT_LIST, _HARMLESS = 4, 1e-4
 
 class Failures(NamedTuple):
     frames: np.ndarray  # the numbers of the frames in error, ascending
-    sampled: np.ndarray  # for each, whether the two-stage estimate found it by sampling
+    outcomes: np.ndarray  # of each, as in `counting.outcomes`
 
 
 class ScreenedNoise:
-    """Frames of one noise stream at one N, on a channel with normal LLRs.
+    """Frames of one noise stream at one N and pattern, on a channel with normal LLRs.
 
     It keeps only each frame's risk bits, one a position, so screening a frame for a new code is an
     AND. Risky frames are drawn again from their numbers. Frames past `max_bytes` are screened anew
@@ -31,10 +34,20 @@ class ScreenedNoise:
     """
 
     def __init__(
-        self, n: int, channel: Channel, seed: int, stream: int, *, sc_only: bool, max_bytes: int
+        self,
+        n: int,
+        channel: Channel,
+        seed: int,
+        stream: int,
+        *,
+        sc_only: bool,
+        max_bytes: int,
+        pattern: Pattern | None = None,
     ) -> None:
-        self._n, self._sc_only = n, sc_only
+        self._n, self._sc_only, self._channel = n, sc_only, channel
         self.noise = binding.Noise(seed, stream, *channel.llr_moments())
+        if pattern:
+            self.noise = self.noise.matched(np.stack(Link.of(pattern).scaling(self.noise.mean)))
         words = -(-n // 32)
         self._risk = np.empty((words, max_bytes // (4 * words)), np.uint32)
         self._filled = 0
@@ -78,21 +91,26 @@ class ScreenedNoise:
         start: int,
         stop: int,
         *,
-        two_stage: bool = False,
+        estimator: str = "screened",
         list_screen: bool = False,
     ) -> Failures:
         """The errors among frames start to stop - 1. `list_screen` tries a short list first."""
-        mask = code.info_mask
-        chosen = risky = self.risky(mask, start, stop)
-        if two_stage:
+        (mask, dynamic, outer, _), plain = Tables.of(code), estimator == "plain"
+        firsts = [start + b * BLOCK_STRIDE for b in range(code.blocks)]
+        chosen = risky = np.full(stop - start, plain)
+        for first in [] if plain else firsts:
+            risky |= self.risky(mask, first, first + stop - start)
+        if estimator == "two_stage":
             chosen = risky.copy()
-            chosen[-start % screening.SAMPLE_EVERY :: screening.SAMPLE_EVERY] = True
+            chosen[-start % SAMPLE_EVERY :: SAMPLE_EVERY] = True
         queue = np.flatnonzero(chosen)
         if list_screen and not code.dynamic:
             queue = self.past_short_list(mask, code.crc, list_size, start + queue) - start
-        decoder = binding.Decoder(mask, code.crc, list_size, code.dynamic_rows)
-        wrong = queue[decoder.wrong(self.noise, start + queue)]
-        return Failures(start + wrong, ~risky[wrong])
+        decoder = binding.Decoder(mask, code.crc, list_size, dynamic, outer, code.systematic)
+        verdicts = [decoder.verdicts(self.noise, first + queue, plain) for first in firsts]
+        outcomes = counting.outcomes([x.astype(np.int32) for x in verdicts], self._channel)
+        wrong = np.flatnonzero(outcomes)
+        return Failures(start + queue[wrong], outcomes[wrong] + ~risky[queue[wrong]])
 
 
 def largest_step(n: int, list_size: int) -> int:
@@ -110,10 +128,9 @@ def count_failures(
         likely = min(4 * start, (needed + 2) * start // (counts.errors + 1))
         step = min(largest, max(likely, needed, rule.min_frames - start, 64))
         stop = min(start + step, rule.max_frames)
-        frames, sampled = find(start, stop)
+        frames, outcomes = find(start, stop)
         if len(frames) >= needed:
             last = int(frames[needed - 1]) + 1 if needed > 0 else 0
             stop = min(stop, max(last, rule.min_frames))
-        kept = frames < stop
-        counts = counts.plus(Counts(stop - start, int(kept.sum()), int(sampled[kept].sum())))
+        counts = counts.plus(Counts.of(stop - start, outcomes[frames < stop]))
     return counts

@@ -18,6 +18,8 @@ from imp_jax.decoding.fusion import stored
 
 # A frame has 2^16 counters. Noise takes those below this one, and messages the rest.
 _MESSAGE_COUNTER = 1 << 15
+# The second block of a frame has the noise of a frame this far on, which no run reaches.
+BLOCK_STRIDE = 1 << 47
 _MOST_DRAWS = _MESSAGE_COUNTER // (limits.MAX_N // 2)
 
 
@@ -70,24 +72,36 @@ def _logarithm(x: jax.Array) -> jax.Array:
 class Draws:
     """Random numbers [N, frames] for the frames numbered high * 2^32 + low, for a channel.
 
-    key is uint32 (seed, stream).
+    `numbers` are a key, which is uint32 (seed, stream), then high and low.
     """
 
-    def __init__(self, key: jax.Array, high: jax.Array, low: jax.Array, n: int) -> None:
-        self._frames, self._n, self._calls = (key, high, low), n, 0
+    def __init__(self, *numbers: jax.Array, n: int) -> None:
+        self._numbers, self._n, self._calls = numbers, n, 0
 
-    def normal(self, mean: Any, deviation: Any) -> jax.Array:
+    def _next(self) -> tuple[jax.Array, jax.Array]:
         if self._calls == _MOST_DRAWS:
             raise ValueError(f"a channel may draw at most {_MOST_DRAWS} numbers for each bit")
-        words = _words(*self._frames, self._calls * (limits.MAX_N // 2), self._n // 2)
         self._calls += 1
-        return _box_muller(*words, mean, deviation)
+        key, high, low = self._numbers
+        return _words(key, high, low, (self._calls - 1) * (limits.MAX_N // 2), -(-self._n // 2))
+
+    def normal(self, mean: Any, deviation: Any) -> jax.Array:
+        return _box_muller(*self._next(), mean, deviation)[: self._n]
+
+    def uniform(self) -> jax.Array:
+        return stored(_uniform(jnp.concatenate(self._next())))[: self._n]
+
+    def exponential(self) -> jax.Array:
+        return stored(abs(_logarithm(self.uniform())))
+
+
+def _uniform(words: jax.Array) -> jax.Array:
+    return ((words >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2**-31
 
 
 def _box_muller(x0: jax.Array, x1: jax.Array, mean: Any, deviation: Any) -> jax.Array:
     # On half the circle, where short series reach float32; a spare bit mirrors it.
-    uniform = ((x0 >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2**-31
-    radius = deviation * jnp.sqrt(abs(2 * _logarithm(uniform)))
+    radius = deviation * jnp.sqrt(abs(2 * _logarithm(_uniform(x0))))
     angle = lax.bitcast_convert_type(x1, jnp.int32).astype(jnp.float32) * (math.pi * 2**-32)
     sine = cosine = jnp.ones_like(angle)
     for k in range(12, 0, -2):

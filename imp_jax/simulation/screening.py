@@ -11,11 +11,9 @@ import jax.numpy as jnp
 from jax import lax
 
 from imp_jax.codes.channel import Channel
+from imp_jax.codes.tables import Tables
 from imp_jax.decoding import metrics
 from imp_jax.decoding.fusion import stored
-
-# The two-stage estimate decodes one in this many of the frames that SC gets right.
-SAMPLE_EVERY = 8
 
 
 def genie_llr(llr: jax.Array, metric: str = "min_sum") -> jax.Array:
@@ -28,14 +26,16 @@ def genie_llr(llr: jax.Array, metric: str = "min_sum") -> jax.Array:
     return llr
 
 
-def at_risk(llr: jax.Array, info_mask: jax.Array, channel: Channel, sc_only: bool) -> jax.Array:
+def at_risk(llr: jax.Array, tables: Tables, channel: Channel, sc_only: bool) -> jax.Array:
     """[frames]: false where the frame surely decodes. With `sc_only`, where SC does.
 
-    info_mask is [N], or [N, frames] for a set a frame.
+    The mask is [N], or [N, frames] for a set a frame.
     """
-    genie = genie_llr(llr)
+    genie, info_mask = genie_llr(llr), tables.info_mask
     # Room for float32 rounding in the decoder's metrics.
     slack = 1e-6 * len(llr) * channel.llr_moments()[1]
+    if tables.link:
+        slack *= jnp.maximum(tables.link.copies.max(), 1)
     if sc_only:
         return jnp.any(info_mask.reshape(len(llr), -1) & (genie <= slack), axis=0)
 

@@ -7,10 +7,12 @@ import jax
 import numpy as np
 
 from imp_jax.codes.channel import Channel
+from imp_jax.codes.matching import Pattern
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding.api import choose_backend
 from imp_jax.simulation import device, host
 from imp_jax.simulation.counting import Counts, Rule
+from imp_jax.simulation.frames import Simulator
 
 KEPT_BYTES = 128 << 20
 _CACHE_ENTRIES = 100_000
@@ -24,7 +26,7 @@ def pieces_backend(backend: str) -> str:
 
 
 class SharedNoise:
-    """Counts errors of codes of one length on one noise stream, and remembers what it counted.
+    """Counts errors of codes of one length and pattern on one noise stream, and remembers them.
 
     It runs on this process alone. Its results never depend on what was asked before.
 
@@ -45,13 +47,17 @@ class SharedNoise:
         max_bytes: int = KEPT_BYTES,
         sc_screen: bool = False,
         list_screen: bool = False,
+        pattern: Pattern | None = None,
     ) -> None:
         self.frames = 0  # simulated so far, cache hits aside
         self._list_screen, self._channel = list_screen, channel
-        self._sim = device.Simulator(
+        native = pieces_backend(backend) == "native"
+        self._sim = Simulator(
             None,
             list_size,
             jax.default_backend(),
+            "plain" if channel.ties else "screened",
+            native=native,
             tiles=4,
             sc_screen=sc_screen,
             channel=type(channel),
@@ -60,9 +66,15 @@ class SharedNoise:
         self._cache: dict[tuple[object, ...], Counts] = {}
         self._lock = threading.Lock()
         self._native = None
-        if pieces_backend(backend) == "native" and channel.gaussian:
+        if native and channel.gaussian:
             self._native = host.ScreenedNoise(
-                n, channel, seed, stream, sc_only=self._sim.sc_only, max_bytes=max_bytes
+                n,
+                channel,
+                seed,
+                stream,
+                sc_only=self._sim.sc_only,
+                max_bytes=max_bytes,
+                pattern=pattern,
             )
 
     def count(self, code: PolarCode, rule: Rule, start: int = 0) -> Counts:
@@ -95,7 +107,7 @@ class SharedNoise:
 
     def _on_device(self, code: PolarCode, rule: Rule, start: int) -> Counts:
         """In chunks no larger than the frames that are sure to count, so that few are wasted."""
-        sim, counts = dataclasses.replace(self._sim, crc=code.crc), Counts()
+        sim, counts = self._sim, Counts()
         while not rule.met(counts):
             part = rule
             if sim.platform != "cpu":

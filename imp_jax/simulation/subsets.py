@@ -44,7 +44,7 @@ class SubsetCounter:
             frames = start + np.flatnonzero(self._frames.risky(mask, start, stop))
             wrong, places = decoder.places(self._frames.noise, frames)
             at_risk.append(frames[wrong | (places != 0)])
-            return host.Failures(frames[wrong], np.zeros(wrong.sum(), bool))
+            return host.Failures(frames[wrong], np.full(wrong.sum(), 4))
 
         counts = host.count_failures(
             find, self._rule, host.largest_step(len(mask), self._list_size)

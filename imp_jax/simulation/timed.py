@@ -60,10 +60,12 @@ class TimedCounter:
             max_bytes=_KEPT_BYTES,
             sc_screen=sc_screen,
             list_screen=list_screen,
+            pattern=request.pattern,
         )
         self._clock = clock
         self.piece = host.largest_step(n, list_size)
-        if pieces_backend(request.backend) == "lax" and jax.default_backend() == "cpu":
+        slow = pieces_backend(request.backend) == "lax" or not request.channel.gaussian
+        if slow and jax.default_backend() == "cpu":
             self.piece = max(self.piece // 8, 512)
 
     @property

@@ -8,6 +8,7 @@ import pytest
 from jax import export
 
 from imp_jax import CRC, decode, encode
+from imp_jax.codes.tables import Tables
 from imp_jax.decoding import lax_decoder, metrics
 from imp_jax.decoding.native import binding
 from imp_jax.decoding.tuning import Tuning
@@ -91,7 +92,7 @@ def test_the_accelerators_layout_changes_no_decision():
     code, llr = nr_code(16, 10), noisy(np.random.default_rng(0), 23, 16, mean=1)
     options = {"crc": CRC4, "list_size": 5, "metric": "min_sum"}
     a, b = (
-        lax_decoder.decode_frames(llr, code.info_mask, None, tuning=t, **options)[0]
+        lax_decoder.decode_frames(llr, Tables.of(code), tuning=t, **options)[0]
         for t in (Tuning(4, True), Tuning(64, False))
     )
     np.testing.assert_array_equal(a, b)

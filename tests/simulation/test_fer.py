@@ -20,7 +20,7 @@ from tests.helpers import BACKENDS, finish, needs_kernel, nr_code, random_code, 
 
 def llr_of(frames, n, snr_db, seed=0):
     key = jnp.array([seed, noise.Stream.REPORT], jnp.uint32)
-    draws = noise.Draws(key, jnp.uint32(0), jnp.arange(frames, dtype=jnp.uint32), n)
+    draws = noise.Draws(key, jnp.uint32(0), jnp.arange(frames, dtype=jnp.uint32), n=n)
     return AWGN(snr_db).zero_llr(draws)
 
 
@@ -257,7 +257,9 @@ def test_64_bit_mode_changes_nothing():
 
 
 def test_a_channels_draws_are_independent():
-    draws = noise.Draws(jnp.zeros(2, jnp.uint32), jnp.uint32(0), jnp.arange(50_000, dtype="u4"), 4)
+    draws = noise.Draws(
+        jnp.zeros(2, jnp.uint32), jnp.uint32(0), jnp.arange(50_000, dtype="u4"), n=4
+    )
     z = np.concatenate([draws.normal(0, 1) for _ in range(4)])
     assert abs(np.corrcoef(z) - np.eye(16)).max() < 0.02
     with pytest.raises(ValueError, match="at most 4"):
@@ -268,12 +270,12 @@ def test_on_an_accelerator_short_runs_draw_few_frames_that_they_do_not_use(monke
     drawn, truth = [], np.random.default_rng(0).random(1 << 22) < 0.01
 
     def compiled(sim, _):
-        def count(fixed, _, start):
-            rule, size = fixed[-1], math.prod(sim.tiling(128))
+        def count(key, tables, parameter, rule, start):
+            size = math.prod(sim.tiling(128))
             errors = np.cumsum(truth[start[1] :][: rule.max_frames])
             frames = 1 + np.argmax(rule.met(Counts(1 + np.arange(len(errors)), errors)))
             drawn.append(-(-frames // size) * size)
-            return frames, errors[frames - 1], 0
+            return frames, errors[frames - 1], None
 
         return count
 

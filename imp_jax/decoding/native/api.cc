@@ -40,9 +40,9 @@ int imp_decode(int isa, const Code* code, const float* llr, int64_t frames, uint
 }
 
 int imp_simulate(int isa, const Code* code, const Noise* noise, int random_messages,
-                 const int64_t* ids, int64_t frames, uint16_t* outcome, int16_t* place) {
+                 const int64_t* ids, int64_t frames, uint16_t* verdict, int16_t* place) {
   return status([&] {
-    return kernel(isa).simulate(Plan(*code), *noise, random_messages, ids, frames, outcome, place), false;
+    return kernel(isa).simulate(Plan(*code), *noise, random_messages, ids, frames, verdict, place), false;
   });
 }
 

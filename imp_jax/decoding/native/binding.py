@@ -104,7 +104,7 @@ def _pool(workers: int, pid: int) -> concurrent.futures.ThreadPoolExecutor:
 
 
 def _spread(frames: int, cost: int, work: Callable[[ctypes.CDLL, int, int, int], int]) -> bool:
-    """Calls work(library, isa, first, count) on slices of the frames. Returns whether one met NaN."""
+    """Calls work(library, isa, first, count) on slices of the frames. True if one met NaN."""
     which, library, workers = ISAS.index(isa()), _library(), threads()
     assert library is not None
     parts = max(1, min(frames * cost // _GRAIN, frames // 32, 8 * workers - 7))
@@ -173,14 +173,14 @@ class Decoder:
 
     def wrong(self, noise: Noise, frames: np.ndarray) -> np.ndarray:
         """Whether each of these numbered frames of the all-zero codeword decodes wrongly."""
-        return self.outcomes(noise, frames) > 1
+        return self.verdicts(noise, frames) > 1
 
     def places(self, noise: Noise, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`wrong`, and how many paths end ahead of the sent one by metric: -1 if it was lost."""
         places = np.empty(len(frames), np.int16)
-        return self.outcomes(noise, frames, places=places) > 1, places
+        return self.verdicts(noise, frames, places=places) > 1, places
 
-    def outcomes(
+    def verdicts(
         self,
         noise: Noise,
         frames: np.ndarray,

@@ -39,9 +39,10 @@ bool decode(const Plan& plan, const float* llr, int64_t frames, uint8_t* u, uint
 
 template <int P = 1>
 void simulate(const Plan& plan, const Noise& noise, bool random_messages, const int64_t* ids,
-              int64_t frames, uint16_t* outcome, int16_t* place) {
+              int64_t frames, uint16_t* verdict, int16_t* place) {
   if constexpr (P < 256)
-    if (plan.code.list_size > P) return simulate<2 * P>(plan, noise, random_messages, ids, frames, outcome, place);
+    if (plan.code.list_size > P)
+      return simulate<2 * P>(plan, noise, random_messages, ids, frames, verdict, place);
   ListDecoder<P> decoder(plan);
   constexpr int kFrames = ListDecoder<P>::kFrames, kGroup = std::max(kFrames, LANES);
   const int n = plan.code.n, count = words(n);
@@ -66,7 +67,7 @@ void simulate(const Plan& plan, const Noise& noise, bool random_messages, const 
       for (int w = 0; w < count; ++w) any |= error[w] = decoder.word(f, w) ^ sent[w][(slot + f) % LANES];
       if (any && plan.code.systematic) transform_words(error.data, count);
       for (int w = 0; any && w < count; ++w) wrong += __builtin_popcount(error[w] & plan.payload[w]);
-      outcome[done + f] = 2 * wrong + decoder.crc_ok(f);
+      verdict[done + f] = 2 * wrong + decoder.crc_ok(f);
       if (place) place[done + f] = decoder.place(f);
     }
   }

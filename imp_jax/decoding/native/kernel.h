@@ -87,9 +87,9 @@ struct Plan {
 struct Kernel {
   // Returns whether any LLR was NaN.
   bool (*decode)(const Plan&, const float* llr, int64_t frames, uint8_t* u, uint8_t* crc_ok);
-  // outcome is twice the wrong message bits, plus 1 if the CRC passed. place may be null.
+  // verdict is twice the wrong message bits, plus 1 if the CRC passed. place may be null.
   void (*simulate)(const Plan&, const Noise&, bool random_messages, const int64_t* ids,
-                   int64_t frames, uint16_t* outcome, int16_t* place);
+                   int64_t frames, uint16_t* verdict, int16_t* place);
   void (*risk)(int n, const Noise&, bool sc_only, int64_t first, int64_t frames, uint32_t* out,
                int64_t stride);
 };

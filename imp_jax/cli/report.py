@@ -1,0 +1,71 @@
+"""Rows of a result table as lines of a terminal, and the progress towards them."""
+
+import contextlib
+from collections.abc import Iterator
+
+import tqdm
+
+from imp_jax.codes import limits
+from imp_jax.formats.results import BOUNDS, Result
+from imp_jax.simulation.settings import Progress
+
+
+def _rate(x: float | None, digits: int = 2) -> str:
+    return "" if x is None else f"{x:.{digits}e}" if x else "0"
+
+
+def _cells(r: Result) -> list[tuple[str, int, str]]:
+    """Each column's heading, width and text."""
+    measured, (a, e) = r.estimator not in BOUNDS, r.payload
+    cells = [("N,K", 9, f"{r.n},{r.k}"), ("CRC", 11, r.crc), ("A/E", 9, f"{a}/{e}")]
+    if r.probability:
+        cells += [("p", 8, f"{r.probability:.4g}")]
+    if r.snr_db is not None:
+        cells += [("Es/N0", 7, f"{r.snr_db:.2f}"), ("Eb/N0", 7, f"{r.ebn0_db:.2f}")]
+    if r.target_fer:
+        assert r.snr_high is not None
+        assert r.snr_low is not None
+        within = f"±{max(r.snr_high - r.snr_db, r.snr_db - r.snr_low):.2f}"
+        gain = f"{r.gain_db:+.2f} [{r.gain_low:+.2f}, {r.gain_high:+.2f}]"
+        cells += [
+            ("95%", 6, within * measured),
+            ("FER", 8, f"{r.fer:.1e}"),
+            ("gain in dB", 21, gain),
+        ]
+    seen = f"{r.runs} runs" if r.runs else f"{r.errors:,}"
+    cells += [("errors", 9, seen * measured), ("frames", 13, f"{r.frames:,}" * measured)]
+    if r.target_fer:
+        return cells
+    interval = f"[{r.fer_low:.2e}, {r.fer_high:.2e}]" * measured
+    cells += [("FER" if r.channel != "noise" else "alarms", 10, _rate(r.fer, 3))]
+    cells += [("95% interval", 21, interval)]
+    if r.channel != "noise":
+        cells += [("BER", 9, _rate(r.ber)), ("undetected", 10, _rate(r.undetected))]
+    return cells
+
+
+def heading(row: Result, width: int) -> str:
+    return " ".join([f"{'code':<{width}}", *(f"{name:>{size}}" for name, size, _ in _cells(row))])
+
+
+def line(row: Result, width: int) -> str:
+    cells = (f"{text:>{size}}" for _, size, text in _cells(row))
+    return " ".join([f"{limits.printable(row.code):<{width}}", *cells]).rstrip()
+
+
+@contextlib.contextmanager
+def progress_bar(quiet: bool) -> Iterator[Progress]:
+    layout = "{elapsed}{postfix}"
+    with tqdm.tqdm(bar_format=layout, delay=2, leave=False, miniters=0, disable=quiet) as bar:
+
+        def progress(frames: int, status: str) -> None:
+            bar.set_postfix_str(f"{frames:,} frames, {status}", refresh=False)
+            bar.update(0)
+
+        yield progress
+
+
+def show(text: str) -> None:
+    """Above the progress bar."""
+    with tqdm.tqdm.external_write_mode():
+        print(text, flush=True)

@@ -1,0 +1,60 @@
+"""A code as the arrays that decoders and simulators take, so that one program serves many codes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from imp_jax.codes import matching, polar
+from imp_jax.codes.crc import crc_bits
+from imp_jax.codes.polar import PolarCode
+
+
+class Link(NamedTuple):
+    """Rate matching."""
+
+    sent: Any  # [E]
+    copies: Any  # [N], 0 at all unsent bits
+    known: Any  # [N], the LLR of the shortened bits, and 0 elsewhere
+
+    @classmethod
+    def of(cls, pattern: matching.Pattern) -> "Link":
+        shortened = np.isinf(pattern.copies)
+        copies, known = np.where(shortened, 0, pattern.copies), shortened * matching.KNOWN_LLR
+        return cls(np.array(pattern.sent, np.int32), copies.astype("f4"), known.astype("f4"))
+
+    def scaling(self, mean: Any) -> tuple[Any, Any]:
+        """A factor and a shift [N] that turn one normal LLR of this mean into the sum of copies."""
+        factor = self.copies**0.5
+        return factor, (self.copies - factor) * mean + self.known
+
+
+class Tables(NamedTuple):
+    """None stands for the usual case. W is ceil(N / 32)."""
+
+    info_mask: Any  # [N]
+    dynamic: Any = None  # [N, W], the sources of each dynamic frozen bit
+    # [1 + m, W]: where the message is read, and then `crc_checks`. Usually the CRC comes last.
+    outer: Any = None
+    link: Link | None = None
+
+    @classmethod
+    def of(cls, code: PolarCode) -> "Tables":
+        outer = None
+        if code.systematic or code.interleaver:
+            message = np.bincount(code.places[: code.block_bits], minlength=code.n)
+            outer = polar.pack(np.vstack([message, crc_checks(code)]))
+        link = Link.of(code.pattern) if code.pattern else None
+        return cls(code.info_mask, code.dynamic_rows, outer, link)
+
+
+def crc_checks(code: PolarCode) -> np.ndarray:
+    """[m, N]: the CRC as parity checks on u. No check holds another's last bit."""
+    checks = np.zeros((crc_bits(code.crc), code.n), bool)
+    if code.crc:
+        checks[:, code.places] = code.crc.powers(code.k)[::-1] >> np.c_[: code.crc.bits] & 1
+    if code.systematic:
+        checks = matching.butterflies(checks, lambda a, b: (a, a ^ b)) & code.info_mask
+    for b, check in enumerate(checks):
+        others = checks[:, np.flatnonzero(check)[-1]] & (np.arange(len(checks)) != b)
+        checks[others] ^= check
+    return checks

@@ -1,0 +1,89 @@
+"""5G's whole polar chains for control information: 3GPP TS 38.212, sections 6.3.1 and 7.3."""
+
+import numpy as np
+
+from imp_jax.analysis import nr
+from imp_jax.codes import limits
+from imp_jax.codes.crc import CRC, crc_bits, parse_crc
+from imp_jax.codes.polar import PolarCode
+
+_MOST_SENT = 8192
+# Table 5.3.1.1-1, as the message bits that go before each of the CRC's first bits.
+_GROUPS = (
+    "0 2 4 7 9 14 19 20 24 25 26 28 31 34 42 45 49 50 51 53 54 56 58 59 61 62 65 66 67 69 70 71 72"
+    " 76 77 81 82 83 87 88 89 91 93 95 98 101 104 106 108 110 111 113 115 118 119 120 122 123 126"
+    " 127 129 132 134 138 139",
+    "1 3 5 8 10 15 21 27 29 32 35 43 46 52 55 57 60 63 68 73 78 84 90 92 94 96 99 102 105 107 109"
+    " 112 114 116 121 124 128 130 133 135",
+    "6 11 16 22 30 33 36 44 47 64 74 79 85 97 100 103 117 125 131 136",
+    "12 17 23 37 48 75 80 86 137",
+    "13 18 38",
+    "39",
+    "40",
+    "41",
+    *[""] * 16,
+)
+_INTERLEAVER = np.array(
+    [int(i) for b, bits in enumerate(_GROUPS) for i in f"{bits} {140 + b}".split()]
+)
+
+
+def _triangular(length: int) -> np.ndarray:
+    """The channel interleaver: written by rows into a triangle, and read by columns."""
+    side = next(t for t in range(length + 1) if t * (t + 1) >= 2 * length)
+    return np.argsort(
+        np.concatenate([np.arange(side - i) for i in range(side)])[:length], stable=True
+    )
+
+
+def _parity_checks(chosen: np.ndarray, by_weight: bool) -> dict[int, list[int]]:
+    """Three of these bits, least reliable first, become sums of every fifth information bit."""
+    checks = chosen[: 3 - by_weight].tolist()
+    if by_weight:
+        checks.append(min(chosen[:2:-1].tolist(), key=int.bit_count))
+    info = set(chosen.tolist()) - set(checks)
+    return {i: [j for j in range(i % 5, i, 5) if j in info] for i in checks}
+
+
+def nr_uplink(message_bits: int, length: int) -> PolarCode:
+    a = limits.integer("message_bits of 5G's uplink", message_bits, 12, 1706)
+    blocks = 2 if a >= 1013 or (a >= 360 and limits.length(length) >= 1088) else 1
+    crc, checks = (parse_crc("nr6"), 3) if a < 20 else (parse_crc("nr11"), 0)
+    k = -(-a // blocks) + crc_bits(crc)
+    bounds = blocks * (k + checks), blocks * _MOST_SENT
+    length = limits.integer(f"length of 5G's uplink for {a} message bits", length, *bounds)
+    each = length // blocks
+    pattern = nr.pattern(nr.mother_length(k, each, 1024, 32), k, each)
+    chosen = nr.matched_order(k, pattern)[-k - checks :]
+    dynamic = _parity_checks(chosen, each - k + 3 > 192) if checks else {}
+    return PolarCode(
+        pattern.n,
+        set(chosen.tolist()) - set(dynamic),
+        crc,
+        dynamic=dynamic,
+        sent=np.array(pattern.sent)[_triangular(each)].tolist(),
+        two_blocks=(a, length) if blocks == 2 else None,
+    )
+
+
+def _leading_ones(crc: CRC, message_bits: int) -> int:
+    """What as many ones as the CRC has bits, put before the message, add to the CRC."""
+    return int(np.bitwise_xor.reduce(crc.powers(message_bits + 2 * crc.bits)[-crc.bits :]))
+
+
+def nr_downlink(message_bits: int, length: int, *, rnti: int = 0) -> PolarCode:
+    a = limits.integer("message_bits of 5G's downlink, padding included", message_bits, 12, 140)
+    crc, k, rnti = parse_crc("nr24c"), a + 24, limits.integer("rnti", rnti, 0, 0xFFFF)
+    assert crc is not None
+    length = limits.integer(f"length of 5G's downlink for {a} message bits", length, k, _MOST_SENT)
+    pattern = nr.pattern(nr.mother_length(k, length, 512, 32), k, length)
+    interleaver = _INTERLEAVER - (len(_INTERLEAVER) - k)
+    return PolarCode(
+        pattern.n,
+        nr.matched_order(k, pattern)[-k:].tolist(),
+        crc,
+        sent=pattern.sent,
+        interleaver=interleaver[interleaver >= 0].tolist(),
+        crc_mask=_leading_ones(crc, a) ^ rnti,
+        provenance={"rnti": rnti},
+    )

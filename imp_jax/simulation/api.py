@@ -1,0 +1,98 @@
+"""The public ways to measure a code. No method of construction uses their noise."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from imp_jax.codes import channel as channels
+from imp_jax.codes.polar import PolarCode
+from imp_jax.simulation import target
+from imp_jax.simulation.counting import checked_rule
+from imp_jax.simulation.estimate import FerEstimate
+from imp_jax.simulation.settings import Settings
+
+
+def _settings(
+    *,
+    list_size: int,
+    min_errors: int = 500,
+    min_frames: int = 0,
+    max_frames: int = 10**8,
+    seed: int = 0,
+    backend: str = "auto",
+    metric: str = "min_sum",
+    estimator: str = "auto",
+    precision: float = 0.2,
+) -> Settings:
+    rule = checked_rule(min_errors, min_frames, max_frames)
+    return Settings(list_size, rule, seed, metric, estimator, precision, backend)
+
+
+def estimate_fer(
+    code: PolarCode,
+    snr_db: float | None = None,
+    *,
+    list_size: int,
+    min_errors: int = 500,
+    min_frames: int = 0,
+    max_frames: int = 10**8,
+    seed: int = 0,
+    backend: str = "auto",
+    metric: str = "min_sum",
+    estimator: str = "auto",
+    precision: float = 0.2,
+    channel: str = "awgn",
+    probability: float | None = None,
+) -> FerEstimate:
+    """The rate of frames with a wrong message bit under CA-SCL, with the BER and undetected errors.
+
+    Counting stops at the first frame by which both minima are met, or at max_frames.
+
+    Args:
+      code: the code.
+      snr_db: Es/N0 in dB, for "awgn" and "rayleigh".
+      list_size: L.
+      min_errors: errors to collect. With both minima 0, the run takes max_frames.
+      min_frames: frames to simulate at least.
+      max_frames: frames to simulate at most.
+      seed: chooses the noise. Codes evaluated with one seed share it.
+      backend: "auto", "lax" or "native".
+      metric: "min_sum" or "exact".
+      estimator: "screened" skips frames that provably decode, and counts what "plain" does with
+        random messages. "two_stage" also samples the frames that SC decodes, for long codes.
+        "auto" is "screened" where that holds, and otherwise "plain". "tempered" does not count,
+        and reaches any FER.
+      precision: "tempered" goes on until its interval is within this share of the FER.
+      channel: "awgn", "rayleigh", "bsc" or "bec".
+      probability: of a flip on the "bsc", or an erasure on the "bec".
+    """
+    rule = checked_rule(min_errors, min_frames, max_frames)
+    settings = Settings(list_size, rule, seed, metric, estimator, precision, backend)
+    return next(settings.curve(code, [channels.checked(channel, snr_db, probability)]))[1]
+
+
+def fer_curve(
+    code: PolarCode, parameters: Iterable[float], *, channel: str = "awgn", **options: Any
+) -> list[FerEstimate]:
+    """`estimate_fer` at each of these SNRs or probabilities. One tempered run serves them all."""
+    name = channels.parameter_name(channel)
+    points = [channels.checked(channel, **{name: x}) for x in parameters]
+    found = dict(_settings(**options).curve(code, points))
+    return [found[point] for point in points]
+
+
+def required_snr(
+    code: PolarCode, target_fer: float, *, channel: str = "awgn", **options: Any
+) -> target.RequiredSnr:
+    """The Es/N0 at which the code has this FER: `snr_db`, within `snr_low` and `snr_high` at 95%.
+
+    The options are those of `estimate_fer`. Below an FER of 1e-4, "auto" is "tempered" if it holds.
+    """
+    return target.required(code, channel, target_fer, _settings(**options))
+
+
+def false_alarm_rate(code: PolarCode, **options: Any) -> FerEstimate:
+    """How often noise alone passes the CRC, as the `errors` and `fer` of an estimate.
+
+    The options are those of `estimate_fer`.
+    """
+    return _settings(**options).counted(code, channels.NoiseAlone(0.0))

@@ -1,0 +1,194 @@
+"""Failing received words that follow the SNR up: sequential Monte Carlo, as pure JAX functions.
+
+A word is y = a·s + z, with unit noise z, amplitude a, and s the root of each bit's copies. Min-sum
+decides alike on y and on any multiple of it, so the same words fail at every SNR, and only their
+density changes. Arrays are [run, particle, position]. A key is uint32 (seed, stream).
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from imp_jax.codes.tables import Tables
+from imp_jax.decoding.fusion import stored
+from imp_jax.simulation import frames, noise
+from imp_jax.simulation.frames import Simulator
+
+SHAPE = RUNS, PARTICLES = 8, 512
+DRAWS = 8
+# Particles of a run that share the sizes of their noise.
+_SHARING = 16
+# The uses of random numbers.
+_MOVES, _RESAMPLING, _AIMS, _AIMED = range(4)
+
+
+class Population(NamedTuple):
+    words: jax.Array  # [runs, particles, N], all failing
+    verdicts: jax.Array  # [runs, particles], as in `counting.outcomes`
+    log_weights: jax.Array  # [runs, particles], whose mean exponential estimates the FER
+    amplitude: jax.Array
+    rounds: jax.Array  # of decoding a word for each particle, so far
+    failures: jax.Array  # among those words
+
+
+class Rates(NamedTuple):
+    """Logarithms [runs] of the mean errors, wrong bits and undetected errors of a frame."""
+
+    fer: jax.Array
+    bits: jax.Array
+    undetected: jax.Array
+
+
+def _signal(tables: Tables) -> jax.Array:
+    return jnp.sqrt(tables.link.copies) if tables.link else jnp.ones(len(tables.info_mask), "f4")
+
+
+def _numbers(
+    key: jax.Array, use: int, turn: Any, count: int
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    first = jnp.asarray(turn, jnp.uint32) * (RUNS * PARTICLES)
+    return key, jnp.uint32(use), first + jnp.arange(count, dtype=jnp.uint32)
+
+
+def _normal(key: jax.Array, use: int, turn: Any, n: int) -> jax.Array:
+    """Each particle's noise is exactly normal, which is all that an unbiased estimate needs.
+
+    So several may share its sizes, which cost far more than its signs.
+    """
+    count = RUNS * PARTICLES
+    sizes = noise.Draws(*_numbers(key, use, turn, count // _SHARING), n=n).normal(0, 1).T
+    signs = noise.random_bits(*_numbers(key, use, turn, count), n).T
+    sizes, signs = stored(sizes), stored(signs)
+    signs = signs[..., None] >> jnp.arange(min(n, 32), dtype=jnp.uint32) << 31
+    sizes = lax.bitcast_convert_type(sizes, jnp.uint32).reshape(-1, 1, *signs.shape[1:])
+    normal = lax.bitcast_convert_type(sizes ^ signs.reshape(-1, _SHARING, *signs.shape[1:]), "f4")
+    return normal.reshape(*SHAPE, n)
+
+
+def _verdicts(sim: Simulator, tables: Tables, words: jax.Array) -> jax.Array:
+    llr = words * _signal(tables) + tables.link.known if tables.link else words
+    return frames.row_verdicts(sim, llr.reshape(-1, llr.shape[-1]), tables).reshape(SHAPE)
+
+
+def _log_mean(log_weights: jax.Array, values: jax.Array | float = 1.0) -> jax.Array:
+    return jax.nn.logsumexp(log_weights + jnp.log(values), axis=-1) - jnp.log(PARTICLES * 1.0)
+
+
+def _rates(log_weights: jax.Array, verdicts: jax.Array) -> Rates:
+    terms = verdicts > 1, verdicts >> 1, (verdicts > 1) & verdicts
+    return Rates(*(_log_mean(log_weights, x.astype(jnp.float32)) for x in terms))
+
+
+def _offered(sim: Simulator, tables: Tables, at: Population, words: jax.Array) -> tuple:
+    """Each particle takes its new word if that fails. Also returns which did."""
+    fails = (verdicts := _verdicts(sim, tables, words)) > 1
+    return at._replace(
+        words=jnp.where(fails[..., None], words, at.words),
+        verdicts=jnp.where(fails, verdicts, at.verdicts),
+        rounds=at.rounds + 1,
+        failures=at.failures + fails.sum(dtype=jnp.int32),
+    ), fails
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def draw(sim: Simulator, tables: Tables, key: jax.Array, amplitude: jax.Array) -> Population:
+    """Each particle is a failure out of DRAWS plain frames, and weighs their share of failures."""
+    n, zeros, none = len(tables.info_mask), jnp.zeros(SHAPE, jnp.float32), jnp.int32(0)
+
+    def once(at: Population, _: None) -> tuple[Population, jax.Array]:
+        return _offered(
+            sim, tables, at, amplitude * _signal(tables) + _normal(key, _MOVES, at.rounds, n)
+        )
+
+    empty = Population(
+        jnp.zeros((*SHAPE, n), "f4"), zeros.astype("i4"), zeros, amplitude, none, none
+    )
+    at, fails = lax.scan(once, empty, length=DRAWS)
+    return at._replace(log_weights=jnp.log(fails.mean(axis=0, dtype=jnp.float32)))
+
+
+def _reweighted(tables: Tables, at: Population, amplitude: jax.Array) -> Population:
+    """For another SNR. Stretching the words by this factor makes their weights vary least."""
+    signal = _signal(tables)
+    sent = (signal > 0).sum(dtype=jnp.float32)
+    energy = at.amplitude**2 * (signal**2).sum() / sent
+    factor = (amplitude / at.amplitude) ** (energy / (energy + 2))
+    words = jnp.where(signal > 0, factor * at.words, at.words)
+    before, after = at.words - at.amplitude * signal, words - amplitude * signal
+    change = ((before - after) * (before + after)).sum(axis=-1) / 2 + sent * jnp.log(factor)
+    return at._replace(words=words, log_weights=at.log_weights + change, amplitude=amplitude)
+
+
+def _resampled(key: jax.Array, at: Population) -> Population:
+    ends = jnp.cumsum(jax.nn.softmax(at.log_weights), axis=1)
+    comb = (
+        jnp.arange(PARTICLES, dtype="f4")
+        + noise.Draws(*_numbers(key, _RESAMPLING, at.rounds, RUNS), n=1).uniform().T
+    )
+    # Rounding must not reach a particle of weight 0.
+    chosen = jax.vmap(jnp.searchsorted)(ends, jnp.maximum(comb / PARTICLES * ends[:, -1:], 1e-30))
+    words, verdicts = (jax.vmap(lambda x, i: x[i])(x, chosen) for x in at[:2])
+    log_weights = jnp.broadcast_to(_log_mean(at.log_weights)[:, None], SHAPE)
+    return at._replace(words=words, verdicts=verdicts, log_weights=log_weights)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def climb(
+    sim: Simulator, tables: Tables, key: jax.Array, at: Population, amplitude: jax.Array
+) -> Population:
+    """To the next SNR: weigh, resample, and move. A move keeps the noise's law (Crank-Nicolson)."""
+    mean = amplitude * _signal(tables)
+    at = _resampled(key, _reweighted(tables, at, amplitude))
+    # Failures lie about so many deviations out, and then about 30% of these moves still fail.
+    depth = jnp.sqrt(-2 * at.log_weights[:, 0].mean()).clip(1.7, 20)
+    stride = 1.5 / depth
+
+    def move(_: jax.Array, at: Population) -> Population:
+        fresh = _normal(key, _MOVES, at.rounds, len(mean))
+        words = mean + jnp.sqrt(1 - stride**2) * (at.words - mean) + stride * fresh
+        return _offered(sim, tables, at, words)[0]
+
+    return lax.fori_loop(jnp.int32(0), jnp.round(2 * depth).astype(jnp.int32), move, at)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def measure(
+    sim: Simulator,
+    tables: Tables,
+    key: jax.Array,
+    at: Population,
+    amplitude: jax.Array,
+    light: jax.Array,
+) -> tuple[Rates, Rates]:
+    """The failures where none of the `light` codewords [words, N] beats the sent one, and the rest.
+
+    An error floor can be too rare at low SNR for any particle to hold it. So the second part comes
+    from words that are drawn beyond those codewords' planes (Owen, Maximov and Chertkov, 2019).
+    """
+    signal = _signal(tables)
+    distance = jnp.linalg.norm(light * signal, axis=1)
+    normals, edge = light * signal / distance[:, None], amplitude * distance
+
+    def beyond(words: jax.Array) -> jax.Array:
+        return jnp.matmul(words, -normals.T, precision="highest")
+
+    at = _reweighted(tables, at, amplitude)
+    own = jnp.where((beyond(at.words) > 0).any(axis=-1), -jnp.inf, at.log_weights)
+
+    # Across its plane, a word's noise is the tail of a Rayleigh variable, whose density is simple.
+    log_odds = -(edge**2) / 2
+    which, how_far = (
+        noise.Draws(*_numbers(key, _AIMS, 0, RUNS * PARTICLES), n=2).uniform().reshape(2, *SHAPE)
+    )
+    ends = jnp.cumsum(jax.nn.softmax(log_odds))
+    aim = jnp.searchsorted(ends, which * ends[-1])
+    reach = jnp.sqrt(edge[aim] ** 2 - 2 * jnp.log(how_far))
+    z, across = _normal(key, _AIMED, 0, len(signal)), normals[aim]
+    words = amplitude * signal + z - across * ((across * z).sum(axis=-1) + reach)[..., None]
+    past = beyond(words)
+    density = jnp.maximum(jnp.where(past > 0, past + edge, 0).sum(axis=-1), reach)
+    log_weights = jax.nn.logsumexp(log_odds) - jnp.log((2 * jnp.pi) ** 0.5 * density)
+    return _rates(own, at.verdicts), _rates(log_weights, _verdicts(sim, tables, words))

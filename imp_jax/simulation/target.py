@@ -1,0 +1,106 @@
+"""The SNR at which a code reaches an FER, between two measured points of a grid."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+from imp_jax.analysis import bounds
+from imp_jax.codes import channel as channels
+from imp_jax.codes import limits
+from imp_jax.codes.polar import PolarCode
+from imp_jax.simulation import fer
+from imp_jax.simulation.counting import Rule
+from imp_jax.simulation.estimate import FerEstimate
+from imp_jax.simulation.settings import Settings
+
+# Below this FER, `auto` no longer counts.
+_COUNTED = 1e-4
+_ROUGH_ERRORS = 30
+# The slope is taken over at least this many grid steps, so that noise cannot flatten it.
+_SLOPE_STEPS = 4
+
+
+@dataclasses.dataclass(frozen=True)
+class RequiredSnr:
+    """Es/N0 in dB, with its 95% interval. The counts are those of the two points around it."""
+
+    snr_db: float
+    snr_low: float
+    snr_high: float
+    frames: int
+    errors: int
+    runs: int | None = None
+
+
+def choose_estimator(settings: Settings, name: str, target_fer: float) -> str:
+    """Refuses what cannot end in an SNR."""
+    limits.real("target_fer", target_fer, 1e-30, 0.2)
+    if channels.parameter_name(name) != "snr_db":
+        raise ValueError(f"target_fer needs a channel with an SNR, which the {name} lacks")
+    estimator = fer.choose_estimator(settings.estimator, settings.metric, channels.checked(name, 0))
+    if settings.estimator == "auto" and (estimator, name) == ("screened", "awgn"):
+        estimator = "tempered" if target_fer < _COUNTED else estimator
+    if estimator != "tempered" and target_fer * settings.rule.max_frames < _ROUGH_ERRORS:
+        raise ValueError(
+            f"target_fer = {target_fer:g}: counting it needs max_frames of at least"
+            f" {_ROUGH_ERRORS / target_fer:.0e}"
+        )
+    return estimator
+
+
+def _first_below(measure: Callable[[int], FerEstimate], start: int, stride: int, fer: float) -> int:
+    """A grid index that is below the FER, where the one `stride` before it is not."""
+    while measure(start).fer >= fer:
+        start += stride
+    while measure(start - stride).fer < fer:
+        start -= stride
+    return start
+
+
+def _between(above: FerEstimate, below: FerEstimate, fer: float) -> tuple[float, float, float]:
+    """The share of the step at which the FER is met, and the log of its interval's two sides."""
+    if not below.fer_low or not above.fer_low:
+        raise ValueError(f"target_fer = {fer:g}: no error was seen near it; raise max_frames")
+    share = math.log(above.fer / fer) / math.log(above.fer / below.fer)
+    ends: Sequence[tuple[float, FerEstimate]] = (1 - share, above), (share, below)
+    down = sum(weight * math.log(x.fer / x.fer_low) for weight, x in ends)
+    return share, down, sum(weight * math.log(x.fer_high / x.fer) for weight, x in ends)
+
+
+def _grid(name: str, step: float, target_fer: float, index: int) -> channels.Channel:
+    if abs(index * step) > limits.MAX_SNR_DB:
+        raise ValueError(f"target_fer = {target_fer:g}: not met within ±{limits.MAX_SNR_DB:g} dB")
+    return channels.checked(name, round(index * step, 6))
+
+
+def required(code: PolarCode, name: str, target_fer: float, settings: Settings) -> RequiredSnr:
+    settings = dataclasses.replace(settings, estimator=choose_estimator(settings, name, target_fer))
+    step = 0.1 if code.length > 256 and name == "awgn" else 0.2
+    at = functools.partial(_grid, name, step, target_fer)
+    if settings.estimator == "tempered":
+        guess = round(settings.ladder(code).rough_snr(target_fer, step) / step)
+        together = range(-_SLOPE_STEPS - 1, 2)
+    else:
+        most = min(settings.rule.max_frames, round(_ROUGH_ERRORS / target_fer))
+        quick = dataclasses.replace(settings, rule=Rule(_ROUGH_ERRORS, 1, most))
+        roughly = functools.cache(lambda index: quick.counted(code, at(index)))
+        ideal = bounds.snr_for("normal_approximation", code.message_bits, code.length, target_fer)
+        guess = _first_below(roughly, round(max(ideal, -50) / step), _SLOPE_STEPS, target_fer)
+        guess, together = _first_below(roughly, guess - _SLOPE_STEPS + 1, 1, target_fer), range(1)
+    known: dict[channels.Channel, FerEstimate] = {}
+
+    def measure(index: int) -> FerEstimate:
+        if at(index) not in known:
+            known.update(settings.curve(code, [*{at(index + i) for i in together} - {*known}]))
+        return known[at(index)]
+
+    index = _first_below(measure, guess, 1, target_fer)
+    above, below = measure(index - 1), measure(index)
+    share, down, up = _between(above, below, target_fer)
+    far = index - _SLOPE_STEPS
+    while (fall := math.log(measure(far).fer / below.fer)) < 1:
+        far -= _SLOPE_STEPS
+    snr_db, slope = (index - 1 + share) * step, fall / (index - far) / step
+    counts = above.frames + below.frames, above.errors + below.errors, below.runs
+    return RequiredSnr(snr_db, snr_db - down / slope, snr_db + up / slope, *counts)
