@@ -7,6 +7,7 @@ On a CPU it runs on one core. On a GPU or TPU it also tries other layouts of the
 Run it on a quiet machine, and compare figures only within one run.
 """
 
+import dataclasses
 import functools
 import os
 import resource
@@ -24,6 +25,7 @@ from experiments import peers
 from imp_jax.cli import shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import channel, limits
+from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding import lax_decoder
 from imp_jax.decoding.native import binding
@@ -37,7 +39,8 @@ _CASES = (
     (1024, 512, "nr11", 16, -1.3),
     (1024, 523, "nr11", 32, -1.3),
 )
-_ROUNDS = 5
+_ROUNDS = 9
+_DYNAMIC = "native, dynamic frozen bits"
 _CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 
 
@@ -87,6 +90,16 @@ def _decode_case(
         runs[f"native, {cores} core{'s' * (cores > 1)}"] = functools.partial(
             _speed, functools.partial(decode, backend="native"), llr, cores
         )
+    if binding.available():
+        # The worst case: every frozen bit is a sum of half of the information bits before it.
+        sums = {
+            i: [j for j in code.info if j < i and rng.random() < 0.5]
+            for i in set(range(n)) - {*code.info}
+        }
+        rows = dataclasses.replace(code, dynamic=sums).dynamic_rows  # type: ignore[arg-type]
+        runs[_DYNAMIC] = functools.partial(
+            _speed, functools.partial(decode, backend="native", dynamic=rows), llr
+        )
     for tile, gather in [
         (tuning.tile // 4, tuning.gather),
         (tuning.tile * 4, tuning.gather),
@@ -124,6 +137,8 @@ def _decode_case(
             if peer in speeds
         ]
         print(f"  {name:<30}{speed:>12,.0f} frames/s", *ratios, flush=True)
+    if _DYNAMIC in speeds:
+        print(f"  dynamic frozen bits cost {speeds['native, 1 core'] / speeds[_DYNAMIC]:.2f} times")
 
 
 def _decode(values: flags.FlagValues) -> None:
@@ -151,29 +166,69 @@ def _construct(_: flags.FlagValues) -> None:
         )
 
 
+def _best_seconds(runs: Sequence[Callable[[], Any]], rounds: int = _ROUNDS) -> np.ndarray:
+    return np.min([[_seconds(run) for run in runs] for _ in range(rounds)], axis=0)
+
+
+def _counting(code: PolarCode, snr_db: float, frames: int, **options: Any) -> Callable[[], Any]:
+    return lambda: imp_jax.estimate_fer(code, snr_db, min_errors=0, max_frames=frames, **options)
+
+
 def _simulate(_: flags.FlagValues) -> None:
-    print()
     for n, k, crc, size, snr_db, frames in (
-        (64, 32, "4:0x3", 4, 2.0, 10**6),
-        (1024, 512, "nr11", 8, -1.1, 20_000),
+        (64, 32, "4:0x3", 4, 2.0, 1 << 19),
+        (1024, 512, "nr11", 8, -1.1, 1 << 13),
     ):
         code = imp_jax.construct(n, k, crc=crc, method="nr")
+        llr = np.random.default_rng(0).normal(*channel.AWGN(snr_db).llr_moments(), (frames, n))
+        decode = functools.partial(
+            imp_jax.decode, llr.astype("f4"), code.info_mask, crc=crc, list_size=size
+        )
+        print(f"\nFER of {code}, L = {size}, {snr_db:g} dB")
         for backend in ("lax", "native")[: 1 + binding.available()]:
-            for estimator in ("plain", "screened", "two_stage"):
-                settings: dict[str, Any] = {
-                    "list_size": size,
-                    "backend": backend,
-                    "estimator": estimator,
-                    "min_errors": 0,
-                }
-                run = functools.partial(imp_jax.estimate_fer, code, snr_db, **settings)
-                run(max_frames=1)
-                speed = frames / _seconds(functools.partial(run, max_frames=frames))
-                print(
-                    f"FER of {code}, L = {size}, {snr_db:g} dB, {backend}, {estimator}:"
-                    f" {speed:,.0f} frames/s",
-                    flush=True,
+            runs: dict[str, Callable[[], Any]] = {
+                "decoding alone": functools.partial(decode, backend=backend)
+            }
+            for name in ("plain", "screened", "two_stage"):
+                runs[name] = _counting(
+                    code, snr_db, frames, list_size=size, backend=backend, estimator=name
                 )
+            seconds = _best_seconds(list(runs.values()), 3 if backend == "lax" else _ROUNDS)
+            for name, x in zip(runs, seconds, strict=True):
+                print(
+                    f"  {backend}, {name:<22}{frames / x:>12,.0f} frames/s {seconds[0] / x:6.2f} x decoding"
+                )
+
+
+def _matching(_: flags.FlagValues) -> None:
+    print("\nRate matching at L = 8: speed over the mother code's, at the same Eb/N0")
+    for k, length, ebn0_db in ((43, 216, 3.3), (75, 100, 4.5), (75, 300, 2.7), (400, 800, 2.2)):
+        code = imp_jax.construct(k=k, length=length, crc="nr11", method="nr")
+        pair = code, imp_jax.construct(code.n, k, crc="nr11", method="nr")
+        for name in ("plain", "screened"):
+            runs = [
+                _counting(
+                    x,
+                    channel.from_ebn0_db(ebn0_db, x.rate),
+                    (1 << 24) // x.n,
+                    list_size=8,
+                    estimator=name,
+                )
+                for x in pair
+            ]
+            ours, mother = _best_seconds(runs)
+            print(f"  {code}, {code.pattern}, {name}: {mother / ours:.2f}", flush=True)
+
+
+def _tempered(_: flags.FlagValues) -> None:
+    for n, k, crc, size, snr_db in ((64, 32, "4:0x3", 4, 4.4), (256, 139, "nr11", 8, 1.85)):
+        code = imp_jax.construct(n, k, crc=crc, method="nr")
+        run = functools.partial(imp_jax.estimate_fer, code, list_size=size, estimator="tempered")
+        seconds = _seconds(functools.partial(run, 0.0, precision=1))
+        print(f"\nTempered FER of {code}, L = {size}, {snr_db:g} dB; compiled in {seconds:.0f} s")
+        for seed in range(_ROUNDS):
+            start, found = time.perf_counter(), run(snr_db, seed=seed)
+            print(f"  {time.perf_counter() - start:5.1f} s  {found}", flush=True)
 
 
 def _gradient(_: flags.FlagValues) -> None:
@@ -190,24 +245,37 @@ def _gradient(_: flags.FlagValues) -> None:
 
 
 # Construction comes first, so that the peak of memory is its own.
-_PARTS = {"construct": _construct, "decode": _decode, "simulate": _simulate, "gradient": _gradient}
+_PARTS = {
+    "construct": _construct,
+    "decode": _decode,
+    "simulate": _simulate,
+    "matching": _matching,
+    "gradient": _gradient,
+}
 
 
 _FLAGS = (
     Flag("aff3ct", str, "The path of an AFF3CT 3 program."),
     Flag("sionna_python", str, "The Python of a venv that has Sionna 2."),
-    Flag("parts", list, "What to measure.", list(_PARTS)),
+    Flag(
+        "parts",
+        list,
+        "What to measure: some of these, or tempered alone, on two cores.",
+        list(_PARTS),
+    ),
 )
 
 
 def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__)
-    parts = [limits.one_of("part", part, _PARTS) for part in values.parts]
-    _use_cores(1)
+    # XLA's threads keep the cores that they began with.
+    known = {"tempered": _tempered} if values.parts == ["tempered"] else _PARTS
+    parts = [limits.one_of("part", part, known) for part in values.parts]
+    _use_cores(1 if known is _PARTS else 2)
     kernel = binding.isa() if binding.available() else "not built"
     print(f"JAX {jax.__version__} on {jax.devices()[0].device_kind}; native kernel: {kernel}")
     for part in parts:
-        _PARTS[part](values)
+        known[part](values)
 
 
 if __name__ == "__main__":
