@@ -195,9 +195,8 @@ def _simulate(_: flags.FlagValues) -> None:
                 )
             seconds = _best_seconds(list(runs.values()), 3 if backend == "lax" else _ROUNDS)
             for name, x in zip(runs, seconds, strict=True):
-                print(
-                    f"  {backend}, {name:<22}{frames / x:>12,.0f} frames/s {seconds[0] / x:6.2f} x decoding"
-                )
+                speed = f"{frames / x:>12,.0f} frames/s {seconds[0] / x:6.2f} x decoding"
+                print(f"  {f'{backend}, {name}':<30}{speed}", flush=True)
 
 
 def _matching(_: flags.FlagValues) -> None:

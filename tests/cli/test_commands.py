@@ -42,7 +42,8 @@ def test_help_has_an_example_and_imports_nothing_heavy(command):
         (f"{NR} --out=a.xls", "ending"),
         (f"{NR} --snr_db=1 --ebn0_db=1", "not both"),
         (f"{NR} extra", "'extra'"),
-        ("construct --n=8", "--k and --out"),
+        ("construct --n=8", "--out must be given"),
+        ("construct --n=8 --out=a.json", "either k"),
         (f"{EVALUATE} --snr_db=0", "a.json: No such file"),
         (f"{EVALUATE} --snr_db=0,nan", "snr_db = nan"),
         (f"{EVALUATE} --snr_db=0 --list_size=1000", "256"),
@@ -145,12 +146,12 @@ def test_the_printed_flags_read_an_export_back(cli, out):
 
 def test_inspect_and_models(cli):
     cli("construct --n=128 --k=64 --method=rm --out=a.json")
-    status, text, _ = cli("inspect a.json --plot=set.png")
+    status, text, _ = cli("inspect a.json --plot=set.png --paths=999")
     assert status == 0
     assert "before the CRC: 16" in text
     assert "5G, whose minimum distance is 8" in text
     assert "  + 15 23 27 29 39\n" in text
     assert os.path.getsize("set.png") > 1000
-    assert "  + none" in cli("inspect a.json --against=a.json")[1]
+    assert "  + none" in cli("inspect a.json --against=a.json --paths=9")[1]
     assert "N=64 K=32 CRC 4:0x3 L=4 at -3 to 0.5 dB" in cli("models")[1]
     assert "random cases, N=32 to 1024" in cli("models")[1]

@@ -70,7 +70,7 @@ def test_bad_code_is_refused(arguments, extra, cause):
 def test_encode_refuses_other_than_bits():
     with pytest.raises(ValueError, match="only 0 and 1"):
         encode([2], PolarCode(2, [1]))
-    with pytest.raises(ValueError, match="K - m = 1"):
+    with pytest.raises(ValueError, match="1 message bits"):
         encode([1, 0], PolarCode(2, [1]))
 
 

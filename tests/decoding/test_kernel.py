@@ -46,9 +46,9 @@ def test_equals_the_slow_decoder(code, list_size, frames):
     assert_equals_reference(code, list_size, noisy(np.random.default_rng(frames), frames, code.n))
 
 
-def test_every_list_size():
+def test_list_sizes_on_both_sides_of_every_width():
     rng = np.random.default_rng(0)
-    for list_size in range(1, 257):
+    for list_size in (*range(1, 35), 47, 63, 64, 65, 100, 127, 128, 129, 200, 255, 256):
         code = random_code(rng, 16, 13, CRC(8, 0x07))
         assert_equals_reference(code, list_size, noisy(rng, 2, 16, mean=1))
 

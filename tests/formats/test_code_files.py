@@ -198,7 +198,7 @@ def test_settled_readings(data, options, info):
         ("3 5.5 7", "a.txt", {"k": 3}, "5.5"),
         ("", "a.txt", {}, "no numbers"),
         ("1 " * 20_000, "a.txt", {}, "limit"),
-        ('{"format": 2}', "a.json", {}, "later imp-jax"),
+        ('{"format": 3}', "a.json", {}, "later imp-jax"),
         ('{"format": 1, "n": 4, "info": [3]}', "a.json", {}, '"crc" is missing'),
         ('{"format": 1, "n": 4, "n": 8}', "a.json", {}, "repeats"),
         ('{"format": 1, "n": 4, "info": [3], "crc": "none"}', "a.json", {"k": 2}, "K = 2"),

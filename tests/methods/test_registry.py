@@ -8,12 +8,12 @@ from imp_jax import PolarCode, construct, estimate_fer, load_model, read_code, w
 from imp_jax.analysis import gaussian
 from imp_jax.codes.channel import AWGN
 from imp_jax.methods import imp
-from imp_jax.methods.registry import METHODS
+from imp_jax.methods.registry import CHAINS, METHODS
 from imp_jax.training import catalog, presets
 from tests.helpers import CRC4, needs_kernel, nr_code
 
-# Fine-tuning is tested with training, and the swapped code has one size.
-GENERAL = sorted(set(METHODS) - {"imp_fine_tuned", "dynamic_rm_swapped"})
+# Fine-tuning is tested with training, and the others have sizes of their own.
+GENERAL = sorted(set(METHODS) - {"imp_fine_tuned", "dynamic_rm_swapped", *CHAINS})
 
 
 @pytest.mark.filterwarnings("ignore:model .* is outside")

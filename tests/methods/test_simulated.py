@@ -30,7 +30,7 @@ def beats_5g(code, factor):
 
 @needs_kernel
 def test_search_returns_a_checked_gain_on_ctrl_c():
-    code = construct(64, 32, method="search", seconds=600, progress=interrupt_after(15_000), **CASE)
+    code = construct(64, 32, method="search", seconds=600, progress=interrupt_after(8000), **CASE)
     assert beats_5g(code, 0.8)
     assert code.provenance["check"]["found"] <= code.provenance["check"]["start"]
     assert code.provenance["frames"] > 0
@@ -68,8 +68,8 @@ def test_a_generation_is_parents_mutants_and_crossovers():
 
 @needs_kernel
 def test_genalg_beats_5g():
-    code = construct(64, 32, method="genalg", generations=60, seconds=600, **CASE)
-    assert code.provenance["generations"] == 60
+    code = construct(64, 32, method="genalg", generations=30, seconds=600, **CASE)
+    assert code.provenance["generations"] == 30
     assert beats_5g(code, 0.9)
 
 

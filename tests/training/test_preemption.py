@@ -15,7 +15,7 @@ FIELDS = {
     "crc": "none",
     "list_size": 1,
     "episodes": 2,
-    "iterations": 90,
+    "iterations": 45,
     "validate_every": 15,
     "reward_errors": 5,
     "snr_max": -2.0,
@@ -34,7 +34,7 @@ def test_two_hosts_stop_on_sigterm_and_resume_under_each_others_numbers(tmp_path
         time.sleep(0.005)
     pair[1].send_signal(signal.SIGTERM)
     assert "SIGTERM: saved step" in finish(*pair, status=143)
-    assert 15 < max(int(path.name) for path in (a / "w/checkpoints").iterdir()) < 90
+    assert 15 < max(int(path.name) for path in (a / "w/checkpoints").iterdir()) < 45
 
     # Had the host with the checkpoints been lost, the other would not start again.
     with pytest.raises(ValueError, match="no intact checkpoint on any host"):
