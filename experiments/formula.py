@@ -30,6 +30,7 @@ from imp_jax.cli.shell import Flag
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.formats import files
+from imp_jax.networks import rollout
 from imp_jax.networks.graph import halves
 from imp_jax.networks.universal import policy
 from imp_jax.simulation.counting import Rule
@@ -80,7 +81,7 @@ def formula_code(request: Request, coefficients: Any = None) -> PolarCode:
     if coefficients is None:
         coefficients = json.loads(COEFFICIENTS.read_text())["coefficients"]
     params = {"params": {"a": np.float32(coefficients)}}
-    steps = min(policy.default_steps(request.n), request.n - request.k)
+    steps = min(rollout.default_steps(request.n), request.n - request.k)
     return request.code(np.flatnonzero(policy.design(Formula(), params, request, steps).mask))
 
 

@@ -129,6 +129,14 @@ def lightest(mask: jax.Array, word_risk: jax.Array, blocks: int) -> Words:
     return Words(u & alive, alive, row, weight, share * (given == 0), moves, log_total)
 
 
+def by_moves(mask: jax.Array, word_risk: jax.Array | np.ndarray) -> tuple[jax.Array, jax.Array]:
+    """The logarithms of `starting_at` and `through`, as if all open moves gave codewords."""
+    later, earlier = _partners(len(mask))
+    own = jnp.where(mask, word_risk + np.log(2) * _at(later, mask).sum(axis=0), _NEVER)
+    share = jnp.exp(own - own.max())
+    return own, own.max() + jnp.log(share + _at(earlier, share).sum(axis=0) / 2 + 1e-9)
+
+
 def starting_at(words: Words) -> jax.Array:
     """[N]: the risk of the words whose first bit is this one."""
     return words.unlisted.at[words.row].add(words.weight * _count(words.alive))

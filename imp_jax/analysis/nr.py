@@ -28,17 +28,19 @@ def mother_length(k: int, length: int, most: int = limits.MAX_N, least: int = 2)
     return max(least, min(n, 1 << (8 * k - 1).bit_length(), most))
 
 
-def pattern(n: int, k: int, length: int) -> Pattern:
-    """Repetition, or else puncturing up to K / E = 7/16, or else shortening.
+def buffer(n: int) -> np.ndarray:
+    """The sub-block interleaver. Below N = 32, where 5G has no codes, it changes nothing."""
+    return np.arange(n).reshape(32, -1)[_SUB_BLOCKS].ravel() if n >= 32 else np.arange(n)
 
-    Below N = 32, where 5G has no codes, the bits keep their natural order.
-    """
-    buffer = np.arange(n).reshape(32, -1)[_SUB_BLOCKS].ravel() if n >= 32 else np.arange(n)
+
+def pattern(n: int, k: int, length: int) -> Pattern:
+    """Repetition, or else puncturing up to K / E = 7/16, or else shortening."""
+    bits = buffer(n)
     if length >= n:
-        return Pattern(n, tuple(np.resize(buffer, length).tolist()))
+        return Pattern(n, tuple(np.resize(bits, length).tolist()))
     if 16 * k <= 7 * length:
-        return Pattern(n, tuple(buffer[n - length :].tolist()))
-    return Pattern(n, tuple(buffer[:length].tolist()), tuple(sorted(buffer[length:].tolist())))
+        return Pattern(n, tuple(bits[n - length :].tolist()))
+    return Pattern(n, tuple(bits[:length].tolist()), tuple(sorted(bits[length:].tolist())))
 
 
 def matched_order(k: int, matched: Pattern) -> np.ndarray:

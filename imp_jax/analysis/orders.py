@@ -26,3 +26,8 @@ def with_weight_bonus(log_mean: Any, bonus: Any) -> Any:
     misjudges a bit.
     """
     return log_mean + bonus * row_weights(len(log_mean))
+
+
+def with_bonuses(log_mean: np.ndarray, weight: float, position: float) -> np.ndarray:
+    """Also with a bonus that grows from 0 at the first bit to `position` at the end."""
+    return with_weight_bonus(log_mean, weight) + position * np.arange(len(log_mean)) / len(log_mean)

@@ -4,6 +4,7 @@ A path's min-sum metric is then the least weight of any word that begins as the 
 codeword that is lighter than all dropped paths is still in the list at the end.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,15 +45,16 @@ class LightWords(NamedTuple):
 
 
 class _Beam:
-    def __init__(self, code: PolarCode, paths: int, huge: int) -> None:
+    def __init__(self, code: PolarCode, paths: int, huge: int, freed: Sequence[int]) -> None:
         rows = {i: np.bincount(sources, minlength=code.n) for i, sources in code.dynamic}
         rows |= {int(np.flatnonzero(check)[-1]): check for check in crc_checks(code)}
+        rows = {i: row for i, row in rows.items() if i not in freed}
         self._slot = {i: slot for slot, i in enumerate(sorted(rows))}
         # [N, words]: the decided bits that each bit adds to. Each path keeps their sums so far.
         self._feeds = polar.pack(np.reshape([rows[i] for i in self._slot], (-1, code.n)).T)
         self._sums = np.zeros((self._feeds.shape[1], 1), np.uint32)
         self._live, self._paths, self._huge = code.info_mask, paths, huge
-        self._live[list(rows)] = True
+        self._live[[*rows, *freed]] = True
         self.metric, self.dropped = np.zeros(1, np.int32), np.inf
 
     def _fork(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,11 +99,14 @@ class _Beam:
         return np.concatenate([left ^ right, right]), moved
 
 
-def light_words(code: PolarCode, paths: int) -> LightWords:
-    """Of one block. Under a CRC mask they are the differences between codewords."""
+def light_words(code: PolarCode, paths: int, freed: Sequence[int] = ()) -> LightWords:
+    """Of one block, less the constraints of the dynamic bits `freed`.
+
+    Under a CRC mask they are the differences between codewords.
+    """
     huge = code.length + 1
     copies = np.minimum(code.pattern.copies, huge) if code.pattern else np.ones(code.n)
-    beam = _Beam(code, paths, huge)
+    beam = _Beam(code, paths, huge, freed)
     words, _ = beam.visit(copies.astype(np.int16 if huge < 1 << 14 else np.int32)[:, None], 0)
     order = np.argsort(beam.metric, stable=True)[1:]
     return LightWords(words.take(order, axis=1), beam.metric[order], float(beam.dropped))

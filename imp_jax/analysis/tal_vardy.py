@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from imp_jax.analysis import beta_expansion
+from imp_jax.analysis import beta_expansion, polarisation
 from imp_jax.codes import limits
 from imp_jax.codes.channel import Channel
 from imp_jax.codes.matching import Pattern
@@ -134,19 +134,19 @@ def _bit_channels(
 ) -> _Channels:
     pairs = limits.integer("mu", default_mu(n) if mu is None else mu, 2, MAX_MU) // 2
     copies = pattern.copies if pattern else np.ones(limits.block_length(n))
-    c, rows = _sent_channels(channel, copies, pairs), max(1, _MOST_AT_ONCE // pairs**2)
-    # [nodes, positions]: rows of c. Most positions of a node share their channel.
-    index = np.minimum(copies, len(c.llr) - 1).astype(int)[None]
-    while len(index) < n:
-        halves = np.stack(np.split(index, 2, axis=1)).reshape(2, -1)
-        couples, which = np.unique(halves, axis=1, return_inverse=True)
-        children = []
-        for i in range(0, count := couples.shape[1], rows):
-            progress(len(index) * (1 + i / count) / n, "")
-            children.append(_polarised(c, *couples[:, i : i + rows]))
-        c = _stacked(children)
-        index = (2 * which.reshape(len(index), 1, -1) + np.c_[:2]).reshape(2 * len(index), -1)
-    return c.rows(index[:, 0])
+    start, rows = _sent_channels(channel, copies, pairs), max(1, _MOST_AT_ONCE // pairs**2)
+    widths = iter(1 << np.arange(n.bit_length()))
+
+    def children(c: _Channels, first: np.ndarray, second: np.ndarray) -> _Channels:
+        width, parts = next(widths), []
+        for i in range(0, len(first), rows):
+            progress(width * (1 + i / len(first)) / n, "")
+            parts.append(_polarised(c, first[i : i + rows], second[i : i + rows]))
+        return _stacked(parts)
+
+    index = np.minimum(copies, len(start.llr) - 1).astype(int)
+    found, index = polarisation.polarised(start, index, children)
+    return found.rows(index)
 
 
 def log_error_bounds(

@@ -88,8 +88,7 @@ def _print_report(report: Mapping[str, Mapping[str, Any]]) -> None:
 def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__, required=("out",))
 
-    import tqdm
-
+    from imp_jax.cli import report
     from imp_jax.codes.crc import crc_bits, parse_crc
     from imp_jax.formats import code_files
     from imp_jax.methods import registry, sizes
@@ -121,15 +120,7 @@ def main(arguments: Sequence[str]) -> None:
     if "list_size" in needs:
         runtime.start_jax()
 
-    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-    with tqdm.tqdm(
-        desc=method, total=1, bar_format=layout, delay=1, mininterval=0.5, miniters=0
-    ) as bar:
-
-        def progress(share: float, status: str) -> None:
-            bar.set_postfix_str(status, refresh=False)
-            bar.update(share - bar.n)
-
+    with report.share_bar(method) as progress:
         shared = shell.given(values, _SHARED) | size
         code = registry.construct(crc=crc, snr_db=snr_db, progress=progress, **shared, **extra)
     print(f"{code} by {code.label}, rate {code.rate:.4g}, in {code.provenance['seconds']:.2f} s")
@@ -140,6 +131,6 @@ def main(arguments: Sequence[str]) -> None:
         )
     if code.provenance.get("moves") == 0:
         print(f"nothing beat the start ({code.provenance['start']}); more time may help")
-    if report := code.provenance.get("report"):
-        _print_report(report)
+    if "report" in code.provenance:
+        _print_report(code.provenance["report"])
     options.write(code, values)

@@ -1,13 +1,12 @@
 """Rows of a result table as lines of a terminal, and the progress towards them."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import tqdm
 
-from imp_jax.codes import limits
+from imp_jax.codes import limits, request
 from imp_jax.formats.results import BOUNDS, Result
-from imp_jax.simulation.settings import Progress
 
 
 def _rate(x: float | None, digits: int = 2) -> str:
@@ -54,13 +53,27 @@ def line(row: Result, width: int) -> str:
 
 
 @contextlib.contextmanager
-def progress_bar(quiet: bool) -> Iterator[Progress]:
+def progress_bar(quiet: bool) -> Iterator[Callable[[int, str], None]]:
     layout = "{elapsed}{postfix}"
     with tqdm.tqdm(bar_format=layout, delay=2, leave=False, miniters=0, disable=quiet) as bar:
 
         def progress(frames: int, status: str) -> None:
             bar.set_postfix_str(f"{frames:,} frames, {status}", refresh=False)
             bar.update(0)
+
+        yield progress
+
+
+@contextlib.contextmanager
+def share_bar(name: str) -> Iterator[request.Progress]:
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+    with tqdm.tqdm(
+        desc=name, total=1, bar_format=layout, delay=1, mininterval=0.5, miniters=0
+    ) as bar:
+
+        def progress(share: float, status: str) -> None:
+            bar.set_postfix_str(status, refresh=False)
+            bar.update(share - bar.n)
 
         yield progress
 

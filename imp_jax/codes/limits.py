@@ -90,6 +90,10 @@ def snr_db(value: Any) -> float:
     return real("snr_db", value, -MAX_SNR_DB, MAX_SNR_DB)
 
 
+def target_fer(value: Any) -> float:
+    return real("target_fer", value, 1e-30, 0.2)
+
+
 def seed(value: Any) -> int:
     return integer("seed", value, 0, MAX_SEED)
 

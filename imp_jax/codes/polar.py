@@ -45,6 +45,11 @@ def pack(bits: np.ndarray) -> np.ndarray:
     return np.packbits(padded, axis=-1, bitorder="little").view("<u4")
 
 
+def unpack(words: np.ndarray, n: int) -> np.ndarray:
+    data = np.ascontiguousarray(words, "<u4").view(np.uint8)
+    return np.unpackbits(data, axis=-1, count=n, bitorder="little").astype(bool)
+
+
 def bit_reversal(n: int) -> np.ndarray:
     return np.arange(n).reshape((2,) * (n.bit_length() - 1)).T.ravel()
 
@@ -234,3 +239,15 @@ class PolarCode:
     def __str__(self) -> str:
         name = "2 × " * (self.blocks - 1) + f"P({self.n},{self.k},{crc_bits(self.crc)})"
         return name if self.length == self.n else f"{name} in {self.length} bits"
+
+
+def random_precoding(
+    rng: np.random.Generator, n: int, pattern: matching.Pattern | None
+) -> np.ndarray:
+    """`dynamic_rows` for any information set: each bit, if frozen, is a random sum of earlier ones.
+
+    So freezing one more bit leaves a subcode. Shortened bits stay 0.
+    """
+    rows = rng.integers(1 << 32, size=(limits.dynamic_length(n), -(-n // 32)), dtype=np.uint32)
+    rows[list(pattern.shortened if pattern else ())] = 0
+    return rows & pack(np.tri(n, k=-1, dtype=bool))

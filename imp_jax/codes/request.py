@@ -34,6 +34,7 @@ class Request:
     other_channel: Channel | None = None
     pattern: Pattern | None = None
     systematic: bool = False
+    precoded: bool = False  # whether the frozen bits will be random sums of earlier bits
 
     @property
     def channel(self) -> Channel:

@@ -56,7 +56,7 @@ def _fitness(counter: TimedCounter, code: PolarCode, bar: float) -> float:
 def genalg(request: Request, *, generations: int = 1000) -> PolarCode:
     """Stops after `generations` or at the time budget. All codes meet the same noise."""
     generations = limits.integer("generations", generations, 1, 10**6)
-    clock, rng = Clock(request), np.random.default_rng(request.seed)
+    clock, rng = Clock(request.seconds, request.progress), np.random.default_rng(request.seed)
     counter, population = TimedCounter(request, clock, sc_screen=True), _first_generation(request)
     fers: dict[bytes, float] = {}
     best, done = population[0], 0

@@ -65,7 +65,10 @@ def imp_neighbour_search(
     found: dict[PolarCode, float] = {}
     for snr_db in (request.snr_db + offset for offset in _OFFSETS_DB):
         found.setdefault(_design(request, loaded, snr_db, steps), round(snr_db, 6))
-    counter, fers = TimedCounter(request, Clock(request), sc_screen=True), {next(iter(found)): 1.0}
+    counter, fers = (
+        TimedCounter(request, Clock(request.seconds, request.progress), sc_screen=True),
+        {next(iter(found)): 1.0},
+    )
     with contextlib.suppress(OutOfTime, KeyboardInterrupt):
         for code in found if len(found) > 1 else ():
             fers[code] = counter.fer(code, _NEIGHBOUR_BUDGET)

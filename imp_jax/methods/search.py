@@ -145,7 +145,7 @@ class _Search:
 
 def _check(request: Request, seconds: float, found: PolarCode, start: PolarCode) -> dict[str, int]:
     """Both codes' errors on the same fresh frames."""
-    clock = Clock(dataclasses.replace(request, seconds=seconds, progress=silent))
+    clock = Clock(seconds, silent)
     counter = TimedCounter(request, clock, Stream.CHECK)
     result = {"frames": 0, "found": 0, "start": 0}
     with contextlib.suppress(OutOfTime, KeyboardInterrupt):
@@ -183,7 +183,7 @@ def from_guess(request: Request, guess: PolarCode, priority: np.ndarray) -> Pola
 
 
 def _run(request: Request, field: list[PolarCode], priority: np.ndarray | None) -> PolarCode:
-    clock = Clock(request, 1 - _CHECK_SHARE)
+    clock = Clock(request.seconds, request.progress, 1 - _CHECK_SHARE)
     state, start = _Search(request, clock, field, priority), None
     check_seconds = clock.seconds * _CHECK_SHARE
     try:

@@ -134,7 +134,10 @@ def tabular_rl(request: Request, *, episodes: int = 200_000) -> PolarCode:
     """
     n, k = limits.integer("N of tabular_rl", request.n, 2, MAX_N), request.k
     episodes = limits.integer("episodes", episodes, 1, 10**9)
-    clock, rng = Clock(request), np.random.default_rng([request.seed, Stream.SEARCH])
+    clock, rng = (
+        Clock(request.seconds, request.progress),
+        np.random.default_rng([request.seed, Stream.SEARCH]),
+    )
     q, shape, done = np.zeros((n, n - k + 1, 2)), (n, min(_SIDE_BY_SIDE, episodes)), 0
     mean, deviation = request.channel.llr_moments()
     sets, share = [_greedy_set(q, k)], 0.0

@@ -12,6 +12,7 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
 from imp_jax.formats import files
 from imp_jax.methods import refinement
+from imp_jax.networks import rollout
 from imp_jax.networks.universal import features, policy
 from imp_jax.training import catalog, models
 from imp_jax.training.models import Model
@@ -43,7 +44,7 @@ def universal(
 ) -> PolarCode:
     """Algorithm 1 for the last `steps` bits. `refine` is the seconds of search that follow."""
     if steps is None:
-        steps = policy.default_steps(request.n)
+        steps = rollout.default_steps(request.n)
     steps = min(limits.integer("steps", steps, 1, limits.MAX_N), request.n - request.k)
     refine = None if refine is None else limits.seconds("refine", refine)
     model = models.for_method("universal", catalog.UNIVERSAL if model is None else model)

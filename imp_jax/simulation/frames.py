@@ -87,7 +87,7 @@ def row_verdicts(sim: Simulator, llr: jax.Array, tables: Tables) -> jax.Array:
     return lax.map(lambda rows: verdicts(sim, rows.T, tables), tiles).ravel()
 
 
-def _zero_llr(channel: Channel, tables: Tables, *numbers: jax.Array) -> jax.Array:
+def zero_llr(channel: Channel, tables: Tables, *numbers: jax.Array) -> jax.Array:
     n, link = len(tables.info_mask), tables.link
     if link and not channel.gaussian:
         return receiver.combined(channel.zero_llr(noise.Draws(*numbers, n=len(link.sent))), link)
@@ -111,7 +111,7 @@ def outcomes(
     blocks = [high + jnp.uint32(b * noise.BLOCK_STRIDE >> 32) for b in range(sim.blocks)]
 
     def verdict(high: jax.Array, frames: jax.Array) -> jax.Array:
-        llr = _zero_llr(channel, tables, key, high, frames)
+        llr = zero_llr(channel, tables, key, high, frames)
         if sim.estimator != "plain":
             return verdicts(sim, llr, tables)
         u = encoder.nearest_input(noise.random_bits(key, high, frames, n), tables, sim.crc)
@@ -125,7 +125,7 @@ def outcomes(
         return counting.outcomes(list(each), channel)
 
     def at_risk(frames: jax.Array) -> jax.Array:
-        llrs = (_zero_llr(channel, tables, key, high, frames) for high in blocks)
+        llrs = (zero_llr(channel, tables, key, high, frames) for high in blocks)
         return jnp.stack([screening.at_risk(x, tables, channel, sim.sc_only) for x in llrs]).any(0)
 
     if sim.estimator == "plain":

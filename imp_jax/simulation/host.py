@@ -69,20 +69,32 @@ class ScreenedNoise:
         return hits != 0
 
     def error_chances(
-        self, info_mask: np.ndarray, crc: CRC | None, list_size: int, frames: np.ndarray
+        self,
+        info_mask: np.ndarray,
+        crc: CRC | None,
+        list_size: int,
+        frames: np.ndarray,
+        dynamic: np.ndarray | None = None,
     ) -> np.ndarray:
         """Each frame's chance of an error, if wrong paths pass the CRC at random."""
-        wrong, places = binding.Decoder(info_mask, crc, list_size, None).places(self.noise, frames)
+        wrong, places = binding.Decoder(info_mask, crc, list_size, dynamic).places(
+            self.noise, frames
+        )
         aliased = 1 - (1 - 0.5 ** crc_bits(crc)) ** np.arange(list_size)
         return np.where(places < 0, wrong, aliased[places])
 
     def past_short_list(
-        self, info_mask: np.ndarray, crc: CRC | None, list_size: int, frames: np.ndarray
+        self,
+        info_mask: np.ndarray,
+        crc: CRC | None,
+        list_size: int,
+        frames: np.ndarray,
+        dynamic: np.ndarray | None = None,
     ) -> np.ndarray:
         """These frames, less those that a much shorter list already finds harmless."""
         if list_size < 4 * _SHORT_LIST:
             return frames
-        return frames[self.error_chances(info_mask, crc, _SHORT_LIST, frames) > _HARMLESS]
+        return frames[self.error_chances(info_mask, crc, _SHORT_LIST, frames, dynamic) > _HARMLESS]
 
     def failures(
         self,

@@ -13,6 +13,7 @@ from imp_jax.simulation import fer, tempered
 from imp_jax.simulation.counting import Counts, Rule
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.frames import Simulator
+from imp_jax.simulation.noise import Stream
 
 # Called with the frames so far, and a line of status.
 Progress = Callable[[int, str], None]
@@ -32,6 +33,7 @@ class Settings:
     precision: float = 0.2
     backend: str = "auto"
     progress: Progress = quiet
+    stream: Stream = Stream.REPORT
 
     def __post_init__(self) -> None:
         limits.real("precision", self.precision, 0.001, 1)
@@ -40,7 +42,7 @@ class Settings:
         native = choose_backend(self.backend, self.metric) == "native"
         list_size = limits.list_size(self.list_size)
         sim = Simulator(code.crc, list_size, jax.default_backend(), native=native)
-        return tempered.Ladder(code, sim, limits.seed(self.seed))
+        return tempered.Ladder(code, sim, limits.seed(self.seed), self.stream)
 
     def counted(self, code: PolarCode, channel: Channel) -> FerEstimate:
         def progress(counts: Counts) -> None:
@@ -50,7 +52,7 @@ class Settings:
 
         how = {
             name: getattr(self, name)
-            for name in ("list_size", "seed", "backend", "metric", "estimator")
+            for name in ("list_size", "seed", "backend", "metric", "estimator", "stream")
         }
         return fer.simulate(code, channel, self.rule, progress=progress, **how)
 

@@ -35,7 +35,7 @@ class RequiredSnr:
 
 def choose_estimator(settings: Settings, name: str, target_fer: float) -> str:
     """Refuses what cannot end in an SNR."""
-    limits.real("target_fer", target_fer, 1e-30, 0.2)
+    limits.target_fer(target_fer)
     if channels.parameter_name(name) != "snr_db":
         raise ValueError(f"target_fer needs a channel with an SNR, which the {name} lacks")
     estimator = fer.choose_estimator(settings.estimator, settings.metric, channels.checked(name, 0))

@@ -5,7 +5,7 @@ import time
 import jax
 
 from imp_jax.codes.polar import PolarCode
-from imp_jax.codes.request import Request
+from imp_jax.codes.request import Progress, Request
 from imp_jax.simulation import host
 from imp_jax.simulation.counting import Budget, Counts, Rule
 from imp_jax.simulation.noise import Stream
@@ -22,9 +22,9 @@ class OutOfTime(Exception):
 class Clock:
     """A time budget that reports progress whenever it is checked."""
 
-    def __init__(self, request: Request, share: float = 1.0) -> None:
-        self.seconds = DEFAULT_SECONDS if request.seconds is None else request.seconds
-        self._share, self._progress, self._start = share, request.progress, time.monotonic()
+    def __init__(self, seconds: float | None, progress: Progress, share: float = 1.0) -> None:
+        self.seconds = DEFAULT_SECONDS if seconds is None else seconds
+        self._share, self._progress, self._start = share, progress, time.monotonic()
         self.status, self._done = "", 0.0
 
     def check(self, work_done: float = 0.0) -> float:

@@ -11,7 +11,7 @@ from imp_jax.training.config import Config, IMPConfig
 from imp_jax.training.presets import as_config
 
 FORMAT = 1
-UNIVERSAL = "universal"
+UNIVERSAL, DESIGNER = "universal", "designer"
 RECORD = "model.json"
 _SHIPPED = pathlib.Path(__file__).parents[1] / "pretrained"
 

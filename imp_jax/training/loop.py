@@ -29,6 +29,7 @@ _LEARNERS: dict[str, Callable[..., Learner]] = {
     "dqn": DQNLearner,
     "imitation": ImitationLearner,
     "universal": SupervisedLearner,
+    "designer": SupervisedLearner,
 }
 
 

@@ -8,10 +8,10 @@ from imp_jax.formats import files
 from imp_jax.training.config import Config, IMPConfig
 from imp_jax.training.dqn.config import DQNConfig
 from imp_jax.training.imitation.config import ImitationConfig
-from imp_jax.training.supervised.config import UniversalConfig
+from imp_jax.training.supervised.config import DesignerConfig, UniversalConfig
 
 FORMAT = 1
-_KINDS = {cls.kind: cls for cls in (DQNConfig, ImitationConfig, UniversalConfig)}
+_KINDS = {cls.kind: cls for cls in (DQNConfig, ImitationConfig, UniversalConfig, DesignerConfig)}
 # The first release had one config for the paper's network, with no `kind`, and its preset `paper`
 # was ImitationConfig's defaults. These fields ask for that agent.
 IMITATION_ONLY = ImitationConfig.names() - DQNConfig.names()
@@ -95,6 +95,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "fast": _FAST,
     "fine_tune": _FINE_TUNE,
     "universal": {"kind": "universal"},
+    "designer": {"kind": "designer"},
 }
 
 

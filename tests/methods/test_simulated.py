@@ -48,7 +48,12 @@ def test_search_keeps_its_start_when_fresh_noise_disagrees(monkeypatch):
 @needs_kernel
 def test_a_race_finds_the_better_code():
     request = Request(64, 32, **CASE, seconds=600)
-    state = search._Search(request, Clock(request), [PolarCode(64, range(32, 64), CRC4)], None)
+    state = search._Search(
+        request,
+        Clock(request.seconds, request.progress),
+        [PolarCode(64, range(32, 64), CRC4)],
+        None,
+    )
     assert state.race([PolarCode(64, range(32), CRC4), nr_code(64, 32)], 200)
     assert state.best == nr_code(64, 32)
     assert not state.race([PolarCode(64, range(32, 64), CRC4)], 200)

@@ -4,6 +4,7 @@ from imp_jax import PolarCode, construct, estimate_fer, load_model, read_code, t
 from imp_jax.codes.request import Request
 from imp_jax.decoding.native import binding
 from imp_jax.methods import refinement
+from imp_jax.networks import rollout
 from imp_jax.networks.universal import policy
 from imp_jax.simulation import device
 from tests.helpers import CRC4, needs_kernel, nr_code
@@ -153,15 +154,14 @@ def test_past_5g_the_report_is_beside_gaussian_approximation():
 
 
 def test_long_codes_take_every_step_but_several_a_pass(monkeypatch):
-    turns = policy._turns(16384, 1069, 534)
+    turns = rollout._turns(16384, rollout.Steps(1069, 1069, 534, 4, 0))
     assert turns.shape == (268 + 134 + 32, 4)
     assert turns[:268].ravel()[:1069].tolist() == list(range(1068, -1, -1))
-    assert policy._turns(4096, 405, 202).shape == (607, 1)
+    assert rollout._turns(4096, rollout.Steps(405, 405, 202, 1, 0)).shape == (607, 1)
 
     alone, shares = construct(**CASE), []
-    monkeypatch.setattr(policy, "_LONGEST_ONE_BY_ONE", 32)
     monkeypatch.setattr(policy, "_BITS_FOR_EACH_STEP", 16)
-    monkeypatch.setattr(policy.algorithm, "steps_between_reports", lambda n: 7)
+    monkeypatch.setattr(rollout.algorithm, "steps_between_reports", lambda n: 7)
     together = construct(**CASE, progress=lambda share, _: shares.append(share))
     assert together.k == 32
     assert len(set(together.info) - set(alone.info)) <= 2

@@ -28,7 +28,7 @@ _LEAST_LOG_RISK = -300  # keeps sums of logarithms finite
 LEAST_SUM = 0.02  # keeps the logarithm of an empty sum in range
 # A bit starts a rival path far more often than it errs, about as its error rate to this power.
 _WEAKNESS_POWER = 0.3
-# How fast frozen bits damp each of the sums in `_of_paths`: several reaches, and two plain counts.
+# How fast frozen bits damp each of the sums in `of_paths`: several reaches, and two plain counts.
 _DAMPING = (0.5, 0.3, 1.5, 1, 0, 0)
 _SUBCODE_SIZES = (4, 16, 64)  # the rate of the subtree around a bit is an input at these sizes
 _BLOCKS = 128  # of 32 light words each
@@ -58,7 +58,7 @@ class Inputs(NamedTuple):
     log_light: Array  # [N, *batch], of the light words' risk through each bit, in that unit
 
 
-def _scaled(x: Array, centre: float, width: float) -> Array:
+def scaled(x: Array, centre: float, width: Array | float) -> Array:
     """Linear within `width` of `centre`, then logarithmic, so that no outlier swamps a layer."""
     return x.__array_namespace__().asinh((x - centre) / width).clip(-4, 4)
 
@@ -67,20 +67,20 @@ def context(request: Request) -> Context:
     n, channel, weight = request.n, request.channel, row_weights(request.n)
     m = min(crc_bits(request.crc), MAX_CRC_BITS)
     list_bits, index = np.log2(min(request.list_size, MAX_LIST_SIZE)), np.arange(n)
-    log_mean = gaussian.log_means(n, channel)
+    log_mean = gaussian.log_means(n, channel, request.pattern)
     normal, word = gaussian.log_error_rates(log_mean), gaussian.log_word_error_rates(n, channel)
-    error, *tails = np.log(densities.chances_below(n, channel, [0, *_TAIL_LLRS]))
+    error, *tails = np.log(densities.chances_below(n, channel, [0, *_TAIL_LLRS], request.pattern))
     error = np.where(error > np.log(densities.FLOOR), error, np.minimum(error, normal))
     check_node_loss = log_mean - np.log(channel.equivalent_mean()) - _LN2 * weight
     bits = {
-        "error rate": _scaled(error, -7, 3),
-        "mean LLR": _scaled(log_mean, 2.8, 0.7),
-        "error rate over the Gaussian one": _scaled(error - normal, 0, 0.5),
-        "share of errors that are large": _scaled((tails[0] - error).clip(-5, 0), -2, 0.7),
-        "chance of a small LLR": _scaled(tails[1], -4, 2),
-        "chance of a moderate LLR": _scaled(tails[2], -2, 1),
-        "a light word's risk over the error rate": _scaled(word - error, -4, 4),
-        "loss at check nodes": _scaled(check_node_loss, -1, 0.5),
+        "error rate": scaled(error, -7, 3),
+        "mean LLR": scaled(log_mean, 2.8, 0.7),
+        "error rate over the Gaussian one": scaled(error - normal, 0, 0.5),
+        "share of errors that are large": scaled((tails[0] - error).clip(-5, 0), -2, 0.7),
+        "chance of a small LLR": scaled(tails[1], -4, 2),
+        "chance of a moderate LLR": scaled(tails[2], -2, 1),
+        "a light word's risk over the error rate": scaled(word - error, -4, 4),
+        "loss at check nodes": scaled(check_node_loss, -1, 0.5),
         "position": 4 * index / n - 2,
         **{f"binary digit {place}": 2.0 * (index >> place & 1) - 1 for place in range(3)},
     }
@@ -91,7 +91,7 @@ def context(request: Request) -> Context:
         "1 / L": 2 * 0.5**list_bits,
         "CRC length": m / 8 - 1,
         "shortness of the CRC": 2 * 0.5 ** (m / 3),
-        "CRC bits beyond the list's": _scaled(np.array(m - list_bits), 2, 3),
+        "CRC bits beyond the list's": scaled(np.array(m - list_bits), 2, 3),
     }
     risks = (x.clip(_LEAST_LOG_RISK) for x in (error, word))
     capacity = -np.expm1(-np.exp(log_mean) / 4)  # 1 - Z
@@ -115,7 +115,7 @@ def leaky_sums(values: jax.Array, keep: jax.Array) -> jax.Array:
     return turned(lax.scan(step, jnp.zeros_like(values[0]), (turned(values), turned(keep)))[1])
 
 
-def _of_paths(free: jax.Array, risk: jax.Array, ctx: Context) -> list[Array]:
+def of_paths(free: jax.Array, risk: jax.Array, ctx: Context) -> list[Array]:
     """Wrong paths crowd the list: weak free bits start them, and strong frozen bits end them."""
     error, exposed = free * jnp.exp(jnp.minimum(risk, 0)), (1 - free) * ctx.capacity
     weak = error**_WEAKNESS_POWER
@@ -125,7 +125,7 @@ def _of_paths(free: jax.Array, risk: jax.Array, ctx: Context) -> list[Array]:
     # The list holds all paths of the first log2 L bits, and the last bits carry the CRC.
     result: list[Array] = [
         *jnp.log(sums[:, np.r_[:4, 6:10]].T + LEAST_SUM) / 2,
-        _scaled(before - ctx.list_bits, 0, 3) / 2,
+        scaled(before - ctx.list_bits, 0, 3) / 2,
         jnp.tanh((ctx.crc_bits - after - 0.5) / 2),
         jnp.log1p(exposure) - 1,
     ]
@@ -151,26 +151,26 @@ def inputs_and_words(mask: jax.Array, ctx: Context) -> tuple[Inputs, codewords.W
     light = words.log_total - log_unit
     unseen = light - _LN2 * ctx.crc_bits
     bits = {
-        "share of SC's bound": _scaled(risk, -3, 2),
+        "share of SC's bound": scaled(risk, -3, 2),
         "weight over the least": (weight - jnp.min(weight, where=mask, initial=n) - 1).clip(-3, 3),
-        "one light word's risk": _scaled(ctx.word_risk - log_unit, -8, 4),
-        "their risk over SC's": _scaled(ctx.word_risk + _LN2 * words.moves - ctx.sc_risk, 0, 2),
-        "their number over L": _scaled(words.moves - ctx.list_bits, 5, 5),
-        "share of the words that start here": _scaled(first, -3, 2),
-        "share of the words through here": _scaled(through, -3, 2),
-        "the risk of those": _scaled(through + light, -2, 2),
-        "the same, past the CRC": _scaled(through + unseen, -5, 2),
+        "one light word's risk": scaled(ctx.word_risk - log_unit, -8, 4),
+        "their risk over SC's": scaled(ctx.word_risk + _LN2 * words.moves - ctx.sc_risk, 0, 2),
+        "their number over L": scaled(words.moves - ctx.list_bits, 5, 5),
+        "share of the words that start here": scaled(first, -3, 2),
+        "share of the words through here": scaled(through, -3, 2),
+        "the risk of those": scaled(through + light, -2, 2),
+        "the same, past the CRC": scaled(through + unseen, -5, 2),
     }
     log_left = jnp.log(starting.sum() + 1e-9)
     state = {
         "rate": 4 * free.mean() - 2,
         "SC's bound": (log_unit.clip(*LOG_SC_BOUNDS) + 3) / 2,
-        "the light words' bound": _scaled(log_left + light, 0, 2),
-        "the same, past the CRC": _scaled(log_left + unseen, -2, 2),
+        "the light words' bound": scaled(log_left + light, 0, 2),
+        "the same, past the CRC": scaled(log_left + unseen, -2, 2),
         "the CRC's share of K": 4 * ctx.crc_bits / free.sum(),
     }
     case = jnp.concatenate([ctx.case, jnp.stack(list(state.values()))])
-    own = jnp.stack([*bits.values(), *_of_paths(free, risk, ctx), *ctx.bits.T], axis=-1)
+    own = jnp.stack([*bits.values(), *of_paths(free, risk, ctx), *ctx.bits.T], axis=-1)
     return Inputs(mask, case, own, log_unit, through + unseen), words
 
 

@@ -42,6 +42,12 @@ class UniversalIMP(nn.Module):
 
     @nn.compact
     def __call__(self, graph: jraph.GraphsTuple, at: jax.Array | None = None) -> jax.Array:
+        return self.savings(graph, at)[0]
+
+    @nn.nowrap
+    def savings(self, graph: jraph.GraphsTuple, at: jax.Array | None) -> tuple[jax.Array, ...]:
+        """z, and the last embeddings of the check nodes and of the whole graph."""
+
         def picked(x: jax.Array) -> jax.Array:
             return x if at is None else jnp.take_along_axis(x, at[..., None], axis=0)
 
@@ -65,7 +71,7 @@ class UniversalIMP(nn.Module):
         z += dense(shared, 4 * self.width, "mlp_0_shared", bias=False)
         z = dense(nn.silu(dense(nn.silu(z), 2 * self.width, "mlp_1")), 2, "mlp_2")
         # The saving has two parts: paths lost from the list, and a share of the light words' bound.
-        return jnp.logaddexp(z[..., 0] - 3, z[..., 1] + picked(light[..., None])[..., 0])
+        return jnp.logaddexp(z[..., 0] - 3, z[..., 1] + picked(light[..., None])[..., 0]), c, shared
 
     @nn.nowrap
     def initial_params(self, key: jax.Array) -> Any:

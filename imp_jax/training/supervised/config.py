@@ -1,11 +1,15 @@
 """What a run of the universal pipeline is. The defaults made the shipped model."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from imp_jax.codes import limits
 from imp_jax.training.config import Config, field
+
+# The share of a run of the designer in which new lessons come.
+_TAUGHT = 0.8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,6 +46,10 @@ class UniversalConfig(Config):
     def trained_on(self) -> list[str]:
         return [f"random cases, N={min(self.lengths)} to {max(self.lengths)}"]
 
+    def shards_by(self, updates: int) -> int:
+        """How many the network learns from, once it has made so many updates."""
+        return self.shards
+
     def effort(self, record: Mapping[str, Any]) -> str:
         return f"{record['cases']:,} cases"
 
@@ -49,3 +57,33 @@ class UniversalConfig(Config):
         from imp_jax.networks.universal.network import UniversalIMP
 
         return UniversalIMP(self.width, self.layers)
+
+
+@dataclasses.dataclass(frozen=True)
+class DesignerConfig(UniversalConfig):
+    """The same pipeline for the network of `design`."""
+
+    method = "design"
+
+    kind: str = field("designer", "designer")
+    shards: int = field(200, 1, 10**5)
+    first_shards: int = field(45, 1, 10**5)
+    failures: int = field(400, 30, 10**6)
+    updates: int = field(60_000, 1, 10**8)
+    width: int = field(48, 8, 512)
+    save_every: int = field(500, 1, 10**8)
+
+    def shards_by(self, updates: int) -> int:
+        """The later ones come at checkpoints, whose weights they begin from."""
+        share = min(1, updates // self.save_every * self.save_every / (_TAUGHT * self.updates))
+        return min(
+            self.shards, self.first_shards + math.ceil(share * (self.shards - self.first_shards))
+        )
+
+    def trained_on(self) -> list[str]:
+        return [f"{line}, precoded and rate-matched" for line in super().trained_on()]
+
+    def network(self) -> Any:
+        from imp_jax.networks.designer.network import DesignerIMP
+
+        return DesignerIMP(self.width, self.layers)

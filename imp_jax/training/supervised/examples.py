@@ -6,12 +6,13 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from imp_jax.networks.universal import features
+from imp_jax.networks.designer import features as designer
+from imp_jax.networks.universal import features as universal
 from imp_jax.networks.universal.features import Inputs
 from imp_jax.training.supervised import teacher
 from imp_jax.training.supervised.teacher import Trajectory
 
-_inputs = jax.jit(features.inputs)
+_inputs = {module: jax.jit(module.inputs) for module in (designer, universal)}
 
 
 class Example(NamedTuple):
@@ -25,10 +26,12 @@ class Example(NamedTuple):
 
 
 def of_trajectory(trajectory: Trajectory) -> Iterator[Example]:
+    """Only the designer's cases have a pattern, if a plain one."""
+    features = designer if trajectory.request.pattern else universal
     context = jax.device_put(features.context(trajectory.request))
     size = teacher.most_measured(trajectory.request.n)
     for state in trajectory.states:
-        inputs = jax.device_get(_inputs(state.mask, context))
+        inputs = jax.device_get(_inputs[features](state.mask, context))
         bits = np.flatnonzero(~np.isnan(state.saved))
         at = np.resize(bits, size)
         yield Example(
@@ -36,7 +39,7 @@ def of_trajectory(trajectory: Trajectory) -> Iterator[Example]:
             inputs._replace(bits=inputs.bits.astype(np.float16)),
             at,
             np.arange(size) < len(bits),
-            (state.saved[at].clip(0) / state.errors).astype(np.float32),
+            (state.saved[at].astype(float).clip(0) / state.errors).astype(np.float32),
             np.array(np.log(state.errors / state.frames), np.float32),
         )
 

@@ -6,16 +6,19 @@ frame is therefore its chance of an error under a random CRC of the same length,
 noisy than the error itself. Frames that SC decodes count as right. None of this is for reporting.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from imp_jax.codes.polar import random_precoding
 from imp_jax.codes.request import Request
 from imp_jax.simulation import host
 from imp_jax.simulation.noise import Stream
 
 # Smaller losses are rounded at random to this or to 0, so that few frames stay in play.
 _LEAST_LOSS = 1 / 8
+# Frames take turns at so many precodings over N, so that no one lucky draw decides a label.
+_PRECODED_BITS, _MOST_PRECODINGS = 512, 4
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -26,11 +29,35 @@ class FailedFrames:
         self._request, self.mask, self.frames = request, mask, 0
         self._failed, self.losses = np.zeros(0, np.int64), np.zeros(0)
         self._noise = host.ScreenedNoise(
-            request.n, request.channel, request.seed, Stream.REWARD, sc_only=True, max_bytes=0
+            request.n,
+            request.channel,
+            request.seed,
+            Stream.REWARD,
+            sc_only=True,
+            max_bytes=0,
+            pattern=request.pattern,
         )
+        rng = np.random.default_rng([request.seed, 2])
+        self._precodings: list[np.ndarray | None] = [
+            random_precoding(rng, request.n, request.pattern)
+            for _ in range(
+                np.clip(_PRECODED_BITS // request.n, 1, _MOST_PRECODINGS) * request.precoded
+            )
+        ] or [None]
+
+    def _turns(self, ids: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+        for turn, rows in enumerate(self._precodings):
+            yield ids % len(self._precodings) == turn, rows
+
+    def _past_short_list(self, ids: np.ndarray) -> np.ndarray:
+        how = self.mask, self._request.crc, self._request.list_size
+        kept = [self._noise.past_short_list(*how, ids[own], rows) for own, rows in self._turns(ids)]
+        return np.sort(np.concatenate(kept))
 
     def _losses(self, mask: np.ndarray, ids: np.ndarray) -> np.ndarray:
-        loss = self._noise.error_chances(mask, self._request.crc, self._request.list_size, ids)
+        loss, how = np.zeros(len(ids)), (mask, self._request.crc, self._request.list_size)
+        for own, rows in self._turns(ids):
+            loss[own] = self._noise.error_chances(*how, ids[own], rows)
         small = np.flatnonzero((loss > 0) & (loss < _LEAST_LOSS))
         loss[small] = _LEAST_LOSS * (ids[small] * _GOLDEN % 1 < loss[small] / _LEAST_LOSS)
         return loss
@@ -45,13 +72,12 @@ class FailedFrames:
 
     def gather(self, failures: int, most_frames: int) -> None:
         """Draws frames until this many are in play."""
-        request = self._request
         while len(self._failed) < failures and self.frames < most_frames:
             likely = self.frames * (failures + 2 - len(self._failed)) // (len(self._failed) + 1)
             step = min(max(failures, likely), 4 * self.frames + failures, 1 << 18)
             stop = min(self.frames + step, most_frames)
             ids = self.frames + np.flatnonzero(self._noise.risky(self.mask, self.frames, stop))
-            ids = self._noise.past_short_list(self.mask, request.crc, request.list_size, ids)
+            ids = self._past_short_list(ids)
             self._keep(np.r_[self._failed, ids], np.r_[self.losses, self._losses(self.mask, ids)])
             self.frames = stop
 

@@ -1,5 +1,6 @@
 """Training the universal model: the teacher labels states, and the network learns from them."""
 
+import itertools
 import pathlib
 import time
 from typing import Any
@@ -24,7 +25,8 @@ class SupervisedLearner(Learner):
             raise ValueError("the universal model trains in one process: do not join other hosts")
         self.config, self.steps, self.report_every = config, config.updates, config.save_every
         self._examples: dict[int, list[Example]] = {n: [] for n in config.lengths}
-        self._cases, self._teacher_seconds = 0, 0.0
+        self._shards, self._cases, self._teacher_seconds = 0, 0, 0.0
+        self._waiting: dict[int, list[tuple[int, list[Example]]]] = {}
 
     def template(self) -> State:
         return jax.eval_shape(self.init)
@@ -32,18 +34,31 @@ class SupervisedLearner(Learner):
     def init(self) -> State:
         return update.init(self.config)
 
+    def _load(self, shard: int, params: Params = None) -> float:
+        found, seconds = shards.read_or_make(self._lessons, self.config, shard, params)
+        self._waiting[shard] = [(x.request.n, list(examples.of_trajectory(x))) for x in found]
+        return seconds
+
     def prepare(self, folder: pathlib.Path, bar: Bar) -> float:
-        started = time.monotonic()
-        for shard in bar(range(self.config.shards), "teaching"):
-            found, seconds = shards.read_or_make(folder / "lessons", self.config, shard)
-            self._cases += len(found)
-            self._teacher_seconds += seconds
-            for trajectory in found:
-                self._examples[trajectory.request.n] += examples.of_trajectory(trajectory)
-        # The shards hold their own times, whichever run made them.
+        started, self._lessons, first = (
+            time.monotonic(),
+            folder / "lessons",
+            self.config.shards_by(0),
+        )
+        made = next(i for i in itertools.count(first) if not (self._lessons / f"{i}.npz").exists())
+        for shard in bar(range(made), "teaching"):
+            # The first shards hold their own times, whichever run made them. Steps count the rest.
+            self._teacher_seconds += self._load(shard) * (shard < first)
         return time.monotonic() - started
 
     def step(self, state: State, done: int) -> tuple[State, Metrics]:
+        for shard in range(self._shards, self.config.shards_by(done)):
+            if shard not in self._waiting:
+                self._load(shard, state.params)
+            for n, found in self._waiting.pop(shard):
+                self._examples[n] += found
+                self._cases += 1
+            self._shards += 1
         config, rng = self.config, np.random.default_rng([self.config.seed, done])
         # Fewer states of longer codes, which cost more and hold more bits to learn from.
         batches = [

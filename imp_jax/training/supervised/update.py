@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import chex
 import jax
@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import optax
 
 from imp_jax.networks.algorithm import Params
+from imp_jax.networks.designer.network import DesignerIMP
 from imp_jax.networks.universal import features
 from imp_jax.networks.universal.network import UniversalIMP
 from imp_jax.simulation.sharding import REPEATABLE
@@ -19,6 +20,8 @@ from imp_jax.training.supervised.examples import Example
 
 # The size of all savings matters only against the CRC's term, and the choice of bit much more.
 _LEVEL_WEIGHT = 0.1
+# Of the designer's predicted FER, which chooses among patterns.
+_FER_WEIGHT = 0.5
 
 
 class State(NamedTuple):
@@ -60,8 +63,12 @@ def init(config: UniversalConfig) -> State:
 @functools.partial(jax.jit, static_argnames="network", compiler_options=REPEATABLE)
 def _gradient(network: UniversalIMP, params: Params, batch: Example) -> tuple[jax.Array, Params]:
     def loss(params: Params) -> jax.Array:
-        z = jnp.asarray(network.apply(params, features.graph(batch.inputs), batch.at))
-        return cost_loss(z + batch.inputs.log_unit, batch).mean()
+        found: Any = network.apply(params, features.graph(batch.inputs), batch.at)
+        unit = batch.inputs.log_unit
+        if not isinstance(network, DesignerIMP):
+            return cost_loss(found + unit, batch).mean()
+        off = optax.huber_loss(found[1] + unit - batch.log_fer, delta=0.2)
+        return (cost_loss(found[0] + unit, batch) + _FER_WEIGHT * off).mean()
 
     return jax.value_and_grad(loss)(params)
 

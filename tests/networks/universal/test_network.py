@@ -10,6 +10,7 @@ from imp_jax import CRC, load_model
 from imp_jax.analysis import densities
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.request import Request
+from imp_jax.networks import rollout
 from imp_jax.networks.universal import features, policy
 from imp_jax.training.supervised import examples, update
 from imp_jax.training.supervised.teacher import State, Trajectory
@@ -54,7 +55,7 @@ def test_leaky_sums_equal_their_definition():
 def test_inputs_stay_small_for_any_request(k, bits, list_size, snr_db):
     request = Request(16, k, CRC(bits, 1) if 0 < bits < k else None, list_size, snr_db)
     mask = np.argsort(policy.classical_order(request)) < k
-    inputs = examples._inputs(mask, jax.device_put(features.context(request)))
+    inputs = examples._inputs[features](mask, jax.device_put(features.context(request)))
     assert max(abs(inputs.bits).max(), abs(inputs.case).max()) < 10
     assert np.isfinite(inputs.log_light).all()
 
@@ -94,11 +95,13 @@ def test_the_loss_is_least_at_the_measured_savings_and_weighs_by_cost():
 def test_training_and_design_lower_for_accelerators(platform):
     model, request = load_model("universal"), Request(16, 8, CRC4, 8, 0.0)
     batch = examples.batch(np.random.default_rng(0), [example(8)], 2)
-    state = policy._State(np.ones(16, bool), np.full(17, 16), np.zeros(16, np.float32))
-    steps = state, np.arange(4)[:, None], 4
-    rollout = *steps, features.context(request), policy._check(request)
-    for function, arguments in ((update._gradient, [batch]), (policy._rollout, rollout)):
-        traced = function.trace(model.network, model.params, *arguments)
+    state = rollout._State(np.ones(16, bool), np.full(17, 16), np.zeros(16, np.float32))
+    fixed = model.params, features.context(request), policy._check(request)
+    predict = jax.tree_util.Partial(policy._savings_of(model.network), *fixed)
+    for traced in (
+        update._gradient.trace(model.network, model.params, batch),
+        rollout._rollout.trace(predict, state, np.arange(4)[:, None], 4, 0.1),
+    ):
         text = traced.lower(lowering_platforms=(platform,)).as_text()
         # Otherwise GPUs and TPUs would round the operands, and build other codes.
         assert text.count("stablehlo.dot_general") == text.count("[HIGHEST, HIGHEST]") > 0

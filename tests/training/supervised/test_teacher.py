@@ -61,7 +61,7 @@ def test_a_trajectory_descends_through_a_reed_muller_code():
 def test_second_looks_measure_the_bits_that_they_free():
     request = Request(16, 16, None, 2, 0.0)
     states = teacher.descent(request, 300, 10**6)
-    looks = teacher.second_looks(request, states[:4], 300)
+    looks = teacher.second_looks(request, states[3:4], 300)
     freed = looks[0].mask & ~states[3].mask
     assert freed.any()
     assert (looks[0].saved[freed] > 0.1 * looks[0].errors).all()
@@ -94,7 +94,7 @@ def test_shards_repeat_on_any_threads_and_come_back_from_disk(tmp_path, monkeypa
     [
         (b"PK", "a.npz: not an intact"),
         (arrays.npz_bytes({"other": np.zeros(2)}), "a.npz: not a shard"),
-        (arrays.npz_bytes({"format": np.array(2)}), "format 2 is from a later"),
+        (arrays.npz_bytes({"format": np.array(3)}), "format 3 is from a later"),
     ],
     ids=["cut", "foreign", "later"],
 )

@@ -1,0 +1,1 @@
+"""`design`: a whole code for a payload."""

@@ -1,0 +1,126 @@
+"""Choosing dynamic frozen bits that remove the light codewords.
+
+With a few of those bits set free, the code is part of a larger one. Their constraints decide which
+of its light words remain, so each in turn is replaced by one that lets less risk through.
+"""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from imp_jax.analysis import gaussian, spectrum
+from imp_jax.codes import matching, polar
+from imp_jax.codes.polar import PolarCode
+from imp_jax.methods.design.draft import Draft
+
+_MOST_SOURCES, _MOST_WORDS = 96, 4096
+# All 2^_TRIED choices of this many coefficients are compared at once.
+_TRIED = 10
+_TURNS = 24
+
+
+def _inputs(words: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(matching.butterflies(words.T, lambda a, b: (a ^ b, b)).T)
+
+
+def _light_words(
+    draft: Draft, code: PolarCode, paths: int, named: np.ndarray | None, freed: Sequence[int] = ()
+) -> tuple[np.ndarray, np.ndarray]:
+    """Words [N, words] and their risks: those that a list finds, and the `named` ones that fit."""
+    words, weights, _ = spectrum.light_words(code, paths, freed)
+    if named is not None and draft.rows is not None:
+        u, bound = _inputs(named), np.setdiff1d(np.flatnonzero(~draft.mask), freed)
+        sums = polar.unpack(draft.rows[bound], code.n).astype(np.float32) @ u % 2
+        both = np.c_[words, named[:, (sums == u[bound]).all(axis=0)]]
+        words = polar.unpack(np.unique(polar.pack(both.T), axis=0), code.n).T
+        weights = np.bincount(code.sent or range(code.n), minlength=code.n) @ words
+    mean = draft.request.channel.equivalent_mean() * weights
+    return words, np.exp(gaussian.log_error_rates(np.log(mean)).clip(-700))
+
+
+def union_bound(draft: Draft, paths: int, named: np.ndarray | None = None) -> float:
+    return float(_light_words(draft, draft.code(), paths, named)[1].sum())
+
+
+def _number(bits: np.ndarray) -> int:
+    return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
+
+
+def _bits(number: int, count: int) -> np.ndarray:
+    data = np.frombuffer(number.to_bytes(-(-count // 8), "little"), np.uint8)
+    return np.unpackbits(data, count=count, bitorder="little").astype(bool)
+
+
+def better_sum(sources: np.ndarray, broken: np.ndarray, risk: np.ndarray) -> np.ndarray:
+    """Which of the `sources` [bits, words] to add to a constraint that the words `broken` break.
+
+    The first words are made to break it, by elimination, until few choices are left. Of those, a
+    Hadamard transform finds the one that lets the least risk through.
+    """
+    count, words = sources.shape
+    rows = [_number(row) | 1 << words + i for i, row in enumerate(sources)]
+    total, word = _number(broken), 0
+    while len(rows) > _TRIED and word < min(words, 4 * count):
+        if pivot := next((row for row in rows if row >> word & 1), 0):
+            total ^= pivot * (1 - (total >> word & 1))
+            rows = [row ^ pivot if row >> word & 1 else row for row in rows if row != pivot]
+        word += 1
+    start, *left = (_bits(x, words + count) for x in (total, *rows[:_TRIED]))
+    choices = np.reshape(left, (len(left), words + count))
+    index = (1 << np.arange(len(left))) @ choices[:, :words]
+    signed = np.bincount(index, np.where(start[:words], -risk, risk), 1 << len(left))
+    best = np.argmin(matching.butterflies(signed, lambda a, b: (a + b, a - b)))
+    return (start ^ np.logical_xor.reduce(choices[_bits(int(best), len(left))], initial=False))[
+        words:
+    ]
+
+
+def _improved(
+    draft: Draft, rng: np.random.Generator, paths: int, named: np.ndarray | None
+) -> Draft:
+    """With new constraints on a few late dynamic bits."""
+    code = draft.code()
+    # An erased bit, once free, would give words of no weight.
+    dynamic = np.array([i for i, _ in code.dynamic if not code.pattern or code.pattern.usable[i]])
+    if draft.rows is None or not len(dynamic):
+        return draft
+    odds = 0.75 ** np.arange(len(dynamic))[::-1] + 0.01
+    freed = np.sort(
+        rng.choice(dynamic, min(len(dynamic), int(rng.integers(2, 6))), False, odds / odds.sum())
+    )
+    words, risk = _light_words(draft, code, paths, named, freed.tolist())
+    u, rows = _inputs(words), polar.unpack(draft.rows[freed], code.n)
+    broken = np.array(
+        [np.logical_xor.reduce(u[row], axis=0) ^ u[i] for i, row in zip(freed, rows, strict=True)]
+    )
+    for turn in range(_TURNS):
+        b = turn % len(freed)
+        rest = np.flatnonzero(broken.sum(axis=0) == broken[b])
+        if not len(rest):
+            continue
+        # The riskiest first, in an order that varies.
+        rest = rest[np.argsort(-risk[rest] * rng.lognormal(0, 0.7, len(rest)))]
+        first = rest[:_MOST_WORDS]
+        sources = np.flatnonzero(draft.mask[: freed[b]])
+        sources = rng.permutation(sources)[:_MOST_SOURCES]
+        added = sources[better_sum(u[sources][:, first], broken[b, first], risk[first])]
+        new = broken[b] ^ np.logical_xor.reduce(u[added], axis=0, initial=False)
+        if risk[rest] @ new[rest] > risk[rest] @ broken[b, rest]:
+            broken[b] = new
+            rows[b, added] ^= True
+    changed = draft.rows.copy()
+    changed[freed] = polar.pack(rows)
+    return dataclasses.replace(draft, rows=changed)
+
+
+def polishing(
+    draft: Draft, rng: np.random.Generator, paths: int, rounds: int, named: np.ndarray | None = None
+) -> Iterator[Draft]:
+    """The best draft after each round. `named` [N, words] are wrong decisions of failing frames."""
+    least = union_bound(draft, paths // 4, named)
+    for _ in range(rounds):
+        other = _improved(draft, rng, paths, named)
+        if (bound := union_bound(other, paths // 4, named)) < least:
+            draft, least = other, bound
+        yield draft

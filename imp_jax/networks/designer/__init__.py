@@ -1,0 +1,1 @@
+"""The network behind `design`, which knows about precoding and rate matching."""

@@ -1,0 +1,131 @@
+import itertools
+import shutil
+
+import jax
+import numpy as np
+import pytest
+
+from imp_jax import estimate_fer, least_weight, load_model, read_code, train, train_config
+from imp_jax.cli import design as command
+from imp_jax.codes.request import Request
+from imp_jax.methods.design import constraints, report
+from imp_jax.methods.design.api import design
+from imp_jax.methods.design.draft import Draft
+from tests import reference
+from tests.helpers import CRC4, needs_kernel, nr_code
+
+pytestmark = [needs_kernel, pytest.mark.xdist_group("designer")]
+TINY = {"lengths": (32,), "shards": 2, "first_shards": 1, "failures": 40, "least_fer": 0.005}
+TINY |= {"updates": 150, "save_every": 50, "width": 12, "layers": 1, "batch_size": 2}
+CONFIG = train_config("designer", **TINY, learning_rate=0.02)
+CASE = {"message_bits": 12, "length": 28, "list_size": 4}
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    train(CONFIG, folder := tmp_path_factory.mktemp("designer"))
+    return folder
+
+
+def test_a_run_that_lost_its_last_checkpoint_ends_with_the_same_weights(model, tmp_path):
+    folder = shutil.copytree(model, tmp_path / "run")
+    shutil.rmtree(folder / "checkpoints/150")
+    resumed = train(CONFIG, folder)
+    assert resumed.training["cases"] == 48
+    jax.tree.map(np.testing.assert_array_equal, resumed.params, load_model(model).params)
+
+
+def test_the_best_sum_of_few_sources_is_found():
+    rng = np.random.default_rng(0)
+    sources, broken, risk = rng.random((6, 80)) < 0.5, rng.random(80) < 0.5, rng.random(80)
+    sums = np.array(list(itertools.product((0, 1), repeat=6)))
+    found = constraints.better_sum(sources, broken, risk)
+    assert risk @ ((1 * found @ sources + broken) % 2) == pytest.approx(
+        max((sums @ sources + broken) % 2 @ risk)
+    )
+
+
+def test_many_sources_remove_the_first_words():
+    rng = np.random.default_rng(0)
+    sources, broken = rng.random((40, 200)) < 0.5, rng.random(200) < 0.5
+    assert ((1 * constraints.better_sum(sources, broken, np.ones(200)) @ sources + broken) % 2)[
+        :25
+    ].all()
+
+
+def test_polishing_removes_light_codewords():
+    rng, mask = (
+        np.random.default_rng(0),
+        np.isin(range(32), (7, 11, 13, 14, 15, 19, 21, 23, 27, 29, 30, 31)),
+    )
+    first = Draft.random(Request(32, 12, None, 8, 1.0, precoded=True), mask, rng)
+    named = np.array([reference.sent_bits(x, first.code()) for x in np.eye(12, dtype=int)], bool).T
+    assert constraints.union_bound(first, 4096, named) == pytest.approx(
+        constraints.union_bound(first, 4096)
+    )
+    *_, last = constraints.polishing(first, rng, 1 << 14, 3, named)
+    before, after = (least_weight(x.code()) for x in (first, last))
+    assert (before.weight, after.weight, after.exact) == (8, 8, True)
+    assert after.multiplicity < 0.8 * before.multiplicity
+
+
+def test_the_network_alone_keeps_to_the_flags(model):
+    code = design(**CASE, ebn0_db=3, seconds=0, model=model)
+    assert (code.message_bits, code.length, code.crc, code.label) == (12, 28, None, "design")
+    assert code.dynamic
+    code = design(**CASE, target_fer=0.01, seconds=0, static=True, crc=CRC4, model=model)
+    assert (code.message_bits, code.crc, code.dynamic) == (12, CRC4, ())
+
+
+def test_ctrl_c_leaves_the_best_code_so_far(model):
+    calls = itertools.count()
+
+    def progress(share, status):
+        if "moves" in status and next(calls) == 300:
+            raise KeyboardInterrupt
+
+    code = design(
+        **CASE, target_fer=0.01, seconds=999, report=False, model=model, progress=progress
+    )
+    ours, theirs = (
+        estimate_fer(x, -0.5, list_size=4)
+        for x in (code, report.construct(method="nr", message_bits=12, length=28))
+    )
+    assert ours.fer_high < theirs.fer_low
+
+
+def test_the_command_reports_and_says_that_errors_go_undetected(model, tmp_path, capsys):
+    flags = [f"--{name}={x}" for name, x in CASE.items()]
+    command.main(
+        [*flags, "--ebn0_db=3", "--seconds=0.5", f"--model={model}", f"--out={tmp_path}/a.json"]
+    )
+    shown, rows = (
+        capsys.readouterr().out,
+        read_code(tmp_path / "a.json").provenance["report"]["codes"],
+    )
+    assert all(x in shown for x in ("nr_uplink", "pac", "polar_subcode", "undetected"))
+    assert rows["nr_uplink"]["gain_db"][1] > 0.5
+    assert rows["meta-converse (28,12)"]["gain_db"][2] < 0
+
+
+def test_a_rival_that_proves_better_is_returned(model, monkeypatch):
+    bad = nr_code(32, 20, "8:0x7")
+    monkeypatch.setattr(Draft, "code", lambda self: bad)
+    code = design(12, 32, list_size=4, target_fer=0.03, seconds=0.01, model=model)
+    assert code.label in ("pac", "polar_subcode")
+    assert code.provenance["report"]["replaced"] == "design_searched"
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({}, "give one of"),
+        ({"snr_db": 0, "target_fer": 0.1}, "give one of"),
+        ({"snr_db": 0, "crc": "nr24a"}, "with a CRC of 24"),
+        ({"snr_db": 0, "length": 5000}, "to 4096"),
+        ({"snr_db": 0, "seconds": -1}, "seconds"),
+    ],
+)
+def test_bad_requests(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        design(**CASE | options)
