@@ -33,10 +33,16 @@ _LIGHT_WORDS, _BEAM_BITS = 512, 1 << 22
 _MOST_SCATTER = 1.5
 # A kind of error with this few particles due, over all runs, may have lost them all on the way.
 _UNSEEN = 150
+# Below this, a point has the FER 0 and this upper bound.
+_LEAST_FER = 1e-100
 
 
 def _amplitude(snr_db: float) -> np.float32:
     return np.float32(noise_variance(snr_db) ** -0.5)
+
+
+def _negligible(at: particles.Population) -> bool:
+    return bool(np.max(at.log_weights) < math.log(_LEAST_FER))
 
 
 @dataclasses.dataclass
@@ -50,6 +56,10 @@ class _Runs:
     def plus(self, other: "_Runs") -> "_Runs":
         logs = np.concatenate([self.logs, other.logs], axis=-1)
         return _Runs(logs, self.frames + other.frames, self.errors + other.errors)
+
+    @property
+    def empty(self) -> bool:
+        return not np.isfinite(self.logs).any()
 
     def _scatter(self, field: int) -> tuple[float, float]:
         """The logarithm of the mean over runs, and their deviation as a share of it."""
@@ -68,11 +78,11 @@ class _Runs:
         mean, width = self._scatter(field)[0] + math.log(scale), self.width(field)
         if np.isfinite(self.logs[:, field]).any(axis=0).mean() < 0.8:
             return [min(math.exp(mean), most), 0.0, most]  # Too few runs met this kind of error.
-        low, high = math.exp(mean - width), max(math.exp(mean + width), 1e-300)
+        low, high = math.exp(mean - width), math.exp(mean + width)
         return [min(x, most) for x in (math.exp(mean), low, high)]
 
     def estimate(self, code: PolarCode) -> FerEstimate:
-        fer = self._rate(0, 1, 1.0)
+        fer = [0.0, 0.0, _LEAST_FER] if self.empty else self._rate(0, 1, 1.0)
         ber, undetected = self._rate(1, 1 / code.block_bits, fer[2]), self._rate(2, 1, fer[2])
         if code.blocks == 2:
             # Either block may fail. For that to go unseen, the other must be right or pass too.
@@ -82,6 +92,8 @@ class _Runs:
         return FerEstimate(self.frames, self.errors, *rates)
 
     def doubts(self, precision: float, all_light_words: bool) -> Iterator[str]:
+        if self.empty:
+            return
         mean, scatter = self._scatter(0)
         if self.width() > math.log1p(precision):
             yield f"max_frames ran out before the interval was within {precision:.0%}"
@@ -137,9 +149,12 @@ class Ladder:
         sim, tables, key, rung = self._sim, self._tables, self._key(index), self._first
         at = self._draw(key, rung)
         for snr_db in snrs:
-            while self._next(rung) <= snr_db:
+            while self._next(rung) <= snr_db and not _negligible(at):
                 rung = self._next(rung)
                 at = particles.climb(sim, tables, key, at, _amplitude(rung))
+            if _negligible(at):
+                yield _Runs(np.full((2, 3, particles.RUNS), -np.inf), _BATCH * int(at.rounds), 0)
+                continue
             here = at if snr_db >= self._first else self._draw(key, snr_db)
             parts = particles.measure(sim, tables, key, here, _amplitude(snr_db), self._light)
             yield _Runs(np.array(parts, float), _BATCH * int(here.rounds), int(here.failures))
@@ -166,7 +181,7 @@ class Ladder:
                 count, width = runs.logs.shape[-1], runs.width()
                 progress(runs.frames, f"±{math.expm1(min(width, 9)):.0%} at {snr_db:g} dB")
                 narrow = count >= _LEAST_RUNS and width <= math.log1p(precision)
-                if narrow or runs.frames + new.frames > max_frames:
+                if narrow or runs.empty or runs.frames + new.frames > max_frames:
                     left.remove(snr_db)
                     for doubt in runs.doubts(precision, self._all_light_words):
                         name = limits.printable(self._code.label or str(self._code))

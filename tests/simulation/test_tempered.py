@@ -31,6 +31,7 @@ def test_a_repetition_code_far_below_counting(one_light_word):
     for snr_db, found in zip(snrs, fer_curve(REPETITION, snrs, **TEMPERED), strict=True):
         assert found.fer_low < pairwise(16, snr_db) < found.fer_high < 1.05 * found.fer
     assert found.fer < 1e-44
+    assert dataclasses.astuple(estimate_fer(REPETITION, 60, **TEMPERED))[2:5] == (0, 0, 1e-100)
     needed = required_snr(REPETITION, pairwise(16, 1.23), list_size=2)
     assert needed.snr_low < 1.23 < needed.snr_high < 1.24
 

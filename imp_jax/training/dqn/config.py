@@ -4,6 +4,12 @@ import dataclasses
 
 from imp_jax.training.config import MANY, IMPConfig, field
 
+# A change of any of these selects the extended agent.
+_EXTENDED = (
+    *("actions", "loss", "temperature", "held_bits", "snr_stretch", "random_theta"),
+    *("longer_share", "v2c_scale", "v2c_noise", "mask_noise"),
+)
+
 
 @dataclasses.dataclass(frozen=True)
 class DQNConfig(IMPConfig):
@@ -18,7 +24,7 @@ class DQNConfig(IMPConfig):
     discount: float = field(1.0, 0, 1)
     weight_decay: float = field(0.0, 0, 10)
 
-    # The rest selects the extended agent: several actions a state, and other exploration,
+    # For the extended agent: several actions a state, and other exploration,
     actions: int = field(1, 1, 256)
     loss: str = field("huber", "huber", "poisson")
     temperature: float = field(0.0, 0, 100)
@@ -44,10 +50,7 @@ class DQNConfig(IMPConfig):
 
     @property
     def extended(self) -> bool:
-        names = [item.name for item in dataclasses.fields(self)]
-        return any(
-            getattr(self, x) != getattr(DQNConfig, x) for x in names[names.index("actions") :]
-        )
+        return any(getattr(self, name) != getattr(DQNConfig, name) for name in _EXTENDED)
 
     @property
     def steps(self) -> int:
