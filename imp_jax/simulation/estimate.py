@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from scipy import special
+from scipy import optimize, special
 
 from imp_jax.simulation.counting import SAMPLE_EVERY, Counts
 
@@ -38,11 +38,18 @@ class FerEstimate:
         return f"{self.fer:.2e} {interval} ({self.errors:,} errors in {self.frames:,} frames)"
 
 
+def _beta_quantile(a: int, b: int, q: float) -> float:
+    # SciPy's inverse goes wrong at a = 1000 with b past 7e7, so its result is checked.
+    if abs(special.betainc(a, b, x := special.betaincinv(a, b, q)) - q) < 1e-6:
+        return x
+    return optimize.brentq(lambda x: special.betainc(a, b, x) - q, 0, 1, xtol=1e-30, maxiter=500)
+
+
 def binomial(errors: int, frames: int) -> FerEstimate:
     """The Clopper-Pearson interval. It also covers when the run stops at an error count."""
     right = frames - errors
-    low = special.betaincinv(errors, right + 1, _TAIL) if errors else 0
-    high = special.betaincinv(errors + 1, right, 1 - _TAIL) if right else 1
+    low = _beta_quantile(errors, right + 1, _TAIL) if errors else 0
+    high = _beta_quantile(errors + 1, right, 1 - _TAIL) if right else 1
     return FerEstimate(frames, errors, errors / frames, float(low), float(high))
 
 

@@ -147,6 +147,16 @@ def test_interval_values():
     assert (middle, low, high) == pytest.approx((2, 1.74, 2.30), abs=0.01)
 
 
+@pytest.mark.parametrize("errors", [999, 1000, 1001])
+@pytest.mark.parametrize("frames", [10**8, 5 * 10**8, 10**14])
+def test_intervals_of_long_runs_are_poissons(errors, frames):
+    found, expected = (
+        estimate.binomial(errors, frames),
+        stats.gamma.ppf([0.025, 0.975], [errors, errors + 1]),
+    )
+    assert [found.fer_low * frames, found.fer_high * frames] == pytest.approx(expected, rel=1e-5)
+
+
 def test_no_errors_gives_a_bound():
     result = estimate_fer(nr_code(32, 16), 20.0, list_size=4, max_frames=1000)
     assert (result.errors, result.fer, result.fer_low) == (0, 0, 0)
