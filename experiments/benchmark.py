@@ -209,7 +209,7 @@ def _matching(_: flags.FlagValues) -> None:
                 _counting(
                     x,
                     channel.from_ebn0_db(ebn0_db, x.rate),
-                    (1 << 24) // x.n,
+                    (1 << 26) // x.n,
                     list_size=8,
                     estimator=name,
                 )

@@ -3,8 +3,7 @@
 Arrays are [position, path, frame], so every operation runs along the frames. The code tree is
 walked recursively with one two-step loop a level, so the program grows with log N. No path is
 copied: a subtree returns each survivor's ancestor, and its parent permutes its own arrays once.
-Partial sums are packed 32 to a word. With long lists, the LLRs of large nodes are rows
-[path, frame, position] instead, so that following a survivor copies a row at once.
+Partial sums are packed 32 to a word.
 """
 
 import dataclasses
@@ -19,12 +18,10 @@ from imp_jax.codes import bits
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding import metrics, survivors
-from imp_jax.decoding.fusion import stored
 from imp_jax.decoding.tuning import Tuning
 
 # Sums of up to MAX_N such values stay finite in float32.
 _CLIP = 1e30
-_ROWS_ABOVE = 16
 
 
 class _Paths(NamedTuple):
@@ -51,17 +48,12 @@ class _Walk:
     def follow(self, x: jax.Array, source: jax.Array) -> jax.Array:
         return survivors.follow(x, source, self.gather)
 
-    def in_rows(self, size: int) -> bool:
-        return self.gather and size > _ROWS_ABOVE
+    def visit(self, llr: jax.Array, node: jax.Array, paths: _Paths) -> _Subtree:
+        inner = self.leaf if len(llr) == 1 else self.split
+        return lax.cond(self.active[len(llr)][node], inner, self.frozen, llr, node, paths)
 
-    def visit(self, size: int, llr: jax.Array, node: jax.Array, paths: _Paths) -> _Subtree:
-        inner = self.leaf if size == 1 else functools.partial(self.split, size)
-        frozen = functools.partial(self.frozen, size)
-        return lax.cond(self.active[size][node], inner, frozen, llr, node, paths)
-
-    def frozen(self, size: int, llr: jax.Array, node: jax.Array, paths: _Paths) -> _Subtree:
+    def frozen(self, llr: jax.Array, node: jax.Array, paths: _Paths) -> _Subtree:
         del node
-        llr = jnp.moveaxis(llr, 2, 0) if self.in_rows(size) else llr
         metric = paths.metric + survivors.total(self.metric.penalty(llr))
         return _unmoved(len(llr), paths._replace(metric=metric))
 
@@ -88,30 +80,21 @@ class _Walk:
         metric = paths.metric + self.metric.penalty(jnp.where(bit, -llr, llr))
         return _unmoved(1, paths._replace(metric=metric))._replace(sums=bit[None])
 
-    def left_llr(self, rows: bool, llr: jax.Array, left: _Subtree) -> jax.Array:
-        child = self.metric.check_node(*jnp.split(llr, 2, axis=2 * rows))
-        shape = left.source.shape
-        return jnp.broadcast_to(child, (*shape, child.shape[2]) if rows else (len(child), *shape))
+    def split(self, llr: jax.Array, node: jax.Array, paths: _Paths) -> _Subtree:
+        half = len(llr) // 2
 
-    def right_llr(self, rows: bool, llr: jax.Array, left: _Subtree) -> jax.Array:
-        if rows:
-            a, b = jnp.split(survivors.follow_rows(llr, left.source), 2, axis=2)
-            places = jnp.arange(min(a.shape[2], 32), dtype=jnp.uint32)
-            sums = (stored(jnp.moveaxis(left.sums, 0, 2))[..., None] >> places & 1).reshape(a.shape)
-        else:
-            a, b = (self.follow(x, left.source) for x in jnp.split(llr, 2))
-            sums = bits.unpack(left.sums, len(a))
-        return b + jnp.where(sums, -a, a)
+        def left_llr(llr: jax.Array, _: _Subtree) -> jax.Array:
+            child = self.metric.check_node(llr[:half], llr[half:])
+            return jnp.broadcast_to(child, (half, *paths.metric.shape))
 
-    def split(self, size: int, llr: jax.Array, node: jax.Array, paths: _Paths) -> _Subtree:
-        half, rows = size // 2, self.in_rows(size)
-        left_llr, right_llr = (functools.partial(x, rows) for x in (self.left_llr, self.right_llr))
+        def right_llr(llr: jax.Array, left: _Subtree) -> jax.Array:
+            a, b = (self.follow(x, left.source) for x in (llr[:half], llr[half:]))
+            return b + jnp.where(bits.unpack(left.sums, half), -a, a)
 
         def step(side: jax.Array, done: tuple[_Subtree, _Subtree]) -> tuple[_Subtree, _Subtree]:
             last = done[1]
             child = lax.cond(side == 0, left_llr, right_llr, llr, last)
-            child = jnp.moveaxis(child, 2, 0) if rows and not self.in_rows(half) else child
-            return last._replace(paths=None), self.visit(half, child, 2 * node + side, last.paths)  # type: ignore[arg-type]
+            return last._replace(paths=None), self.visit(child, 2 * node + side, last.paths)  # type: ignore[arg-type]
 
         start = _unmoved(half, paths)
         left, right = lax.fori_loop(0, 2, step, (start._replace(paths=None), start))  # type: ignore[arg-type]
@@ -143,9 +126,7 @@ def decode_tile(
     start = jnp.full((list_size, frames), jnp.inf, jnp.float32).at[0].set(0)
     history = None if dynamic is None else jnp.zeros((len(dynamic[0]), *start.shape), jnp.uint32)
     llr = jnp.clip(jnp.where(jnp.isnan(llr), 0, llr), -_CLIP, _CLIP)
-    sums, _, paths = walk.split(
-        n, llr.T[None] if walk.in_rows(n) else llr[:, None], jnp.int32(0), _Paths(start, history)
-    )
+    sums, _, paths = walk.split(llr[:, None], jnp.int32(0), _Paths(start, history))
 
     u = bits.transform(sums)
     passes = jnp.isfinite(paths.metric)

@@ -35,15 +35,6 @@ def follow(x: jax.Array, source: jax.Array, gather: bool) -> jax.Array:
     return options[0]
 
 
-def follow_rows(x: jax.Array, source: jax.Array) -> jax.Array:
-    """`follow` for x [path, frame, ...]."""
-    if len(x) == 1:
-        return jnp.broadcast_to(x, (*source.shape, *x.shape[2:]))
-    frames = source.shape[1]
-    index = stored(source * frames + jnp.arange(frames, dtype=source.dtype))
-    return stored(x.reshape(-1, *x.shape[2:]).at[index].get(mode="promise_in_bounds"))
-
-
 def choose(
     if_zero: jax.Array, if_one: jax.Array, gather: bool
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
