@@ -15,6 +15,7 @@ from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding import lax_decoder, metrics
+from imp_jax.decoding.callbacks import on_host
 from imp_jax.decoding.native import binding
 from imp_jax.decoding.tuning import tuning_for
 
@@ -55,7 +56,6 @@ def native_frames(
 
     def host(llr: Any, arrays: tuple[Any, ...]) -> tuple[np.ndarray, np.ndarray]:
         # vmap adds leading axes, of length 1 on whatever it does not map.
-        llr, arrays = jax.tree.map(np.asarray, (llr, arrays))
         axes = llr.ndim - rank
         codes = np.broadcast_shapes(*(x.shape[:axes] for x in jax.tree.leaves(arrays)))
         llr = np.broadcast_to(llr, np.broadcast_shapes(llr.shape, (*codes, 1, 1)))
@@ -72,7 +72,7 @@ def native_frames(
         return u, crc_ok
 
     shapes = jax.ShapeDtypeStruct(llr.shape, np.uint8), jax.ShapeDtypeStruct(llr.shape[:1], bool)
-    return jax.pure_callback(host, shapes, llr, tables[:3], vmap_method="expand_dims")
+    return on_host(host, shapes, llr, tables[:3], vmap_method="expand_dims")
 
 
 def _traced(x: Any) -> bool:

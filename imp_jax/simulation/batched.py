@@ -13,6 +13,7 @@ from imp_jax.codes.channel import AWGN
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
+from imp_jax.decoding.callbacks import on_host
 from imp_jax.simulation import device
 from imp_jax.simulation.counting import Budget, Rule
 from imp_jax.simulation.frames import SPAN, Simulator
@@ -75,7 +76,7 @@ class SetSimulator:
         if self.native and self.sc_screen:
             shape = jax.ShapeDtypeStruct((len(bits), 1 + bits.shape[1]), np.int32)
             host = functools.partial(self._subsets_on_host, budget.rule)
-            return jax.pure_callback(host, shape, keys, masks, bits, snr_db)
+            return on_host(host, shape, keys, masks, bits, snr_db)
         frames, errors = self._counts(keys, masks, snr_db, budget.errors, budget.frames, True)
         subsets = keys[:, None], with_subsets(masks, bits)[:, 1:], snr_db[:, None]
         return jnp.c_[errors, self._counts(*subsets, SPAN, frames[:, None], True)[1]]
@@ -99,7 +100,7 @@ class SetSimulator:
         if self.native:
             shape = jax.ShapeDtypeStruct((2, len(cases[0])), np.int32)
             host = functools.partial(self._on_host, min_errors, recurring)
-            frames, errors = jax.pure_callback(host, shape, *cases, vmap_method="sequential")
+            frames, errors = on_host(host, shape, *cases, vmap_method="sequential")
         else:
             # A CPU gains most from skipping frozen subtrees, an accelerator from a full batch.
             together = None if self.platform == "cpu" else min(_SIDE_BY_SIDE, len(cases[0]))
@@ -122,7 +123,7 @@ class SetSimulator:
         ]
 
     def _on_host(self, min_errors: int, recurring: bool, *cases: Any) -> np.ndarray:
-        keys, masks, snrs, max_frames = map(np.asarray, cases)
+        keys, masks, snrs, max_frames = cases
         counts = np.zeros((2, len(masks)), np.int32)
         source = _kept_noise if recurring else functools.partial(SharedNoise, max_bytes=0)
         for i in np.flatnonzero(max_frames):
@@ -135,7 +136,7 @@ class SetSimulator:
 
     def _subsets_on_host(self, rule: Rule, *cases: Any) -> np.ndarray:
         found = []
-        for key, mask, bits, snr_db in zip(*map(np.asarray, cases), strict=True):
+        for key, mask, bits, snr_db in zip(*cases, strict=True):
             which = len(mask), float(snr_db), tuple(key.tolist()), self.crc, self.list_size, rule
             found.append(_kept_subsets(*which).errors(mask, bits))
         return np.array(found, np.int32)

@@ -1,5 +1,7 @@
 import functools
 import re
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -151,6 +153,23 @@ def test_jit_and_vmap_with_a_traced_mask(backend):
     np.testing.assert_array_equal(jax.jit(jax.vmap(one))(llr, masks), expected[range(3), range(3)])
     every_pair = jax.vmap(jax.vmap(one, (0, None)), (None, 0))
     np.testing.assert_array_equal(jax.jit(every_pair)(llr, masks), expected)
+
+
+_ON_ONE_CORE = """
+import os
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+import jax, numpy, imp_jax
+send = jax.jit(lambda key: imp_jax.transmit(key, jax.numpy.zeros((100_000, 16)), 0.0))
+decode = jax.jit(lambda x: imp_jax.decode(2 * x, numpy.arange(16) > 7, crc=None, list_size=1).u)
+for i in range(20):
+    decode(send(jax.random.key(i))).block_until_ready()
+"""
+
+
+@needs_kernel
+@pytest.mark.skipif(sys.platform != "linux", reason="it pins a process to one core")
+def test_the_kernel_under_jit_does_not_hang_on_one_core():
+    assert subprocess.run([sys.executable, "-c", _ON_ONE_CORE], timeout=200).returncode == 0
 
 
 def test_a_new_mask_does_not_recompile():
