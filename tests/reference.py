@@ -105,6 +105,28 @@ def list_decode(llr, code, list_size, exact=False):
     return np.array(paths[0][1]), False
 
 
+def sequential_decode(llr, code, limit, bias):
+    """u, whether it passes the CRC, and how many paths were extended."""
+    llr, dynamic = np.asarray(llr, float), dict(code.dynamic)
+    stack, visits, ended = [(0.0, 0.0, ())], [0] * (code.n + 1), []
+    while stack:
+        stack.sort()
+        _, metric, past = stack.pop(0)
+        visits[i := len(past)] += 1
+        if visits[i] == limit:
+            stack = [path for path in stack if len(path[2]) > i]
+        if i == code.n:
+            if (input_bits(message_of(past, code), code) == past).all():
+                return np.array(past), True, sum(visits[:-1])
+            ended.append((metric, past))
+            continue
+        value = bit_llr(llr, past, False)
+        for bit in (0, 1) if i in code.info else (sum(past[j] for j in dynamic.get(i, ())) % 2,):
+            own = metric + max(value if bit else -value, 0)
+            stack.append((own - bias[i], own, (*past, bit)))
+    return np.array(min(ended)[1]), False, sum(visits[:-1])
+
+
 def normal_noise(seed, stream, frame, n):
     """The simulator's noise for a frame below 2^32, from plain Threefry-2x32 and Box-Muller."""
     keys, mod, radii, angles = (seed, stream, seed ^ stream ^ 0x1BD11BDA), 1 << 32, [], []

@@ -13,6 +13,7 @@ from imp_jax.codes.matching import Pattern
 
 # Min-sum has no scale, so the grid is in deviations of the channel's LLR. Its ends saturate.
 _STEP, _REACH = 0.1, 255
+_GRID = _STEP * np.arange(-_REACH, _REACH + 1)
 # Rounding in the FFT hides any chance below this.
 FLOOR = 1e-12
 
@@ -41,19 +42,28 @@ def _children(p: np.ndarray, *couples: np.ndarray) -> np.ndarray:
     )
 
 
+def _densities(n: int, channel: Channel, pattern: Pattern | None) -> tuple[np.ndarray, np.ndarray]:
+    """The chances on the grid of each distinct LLR, and which of them each bit has."""
+    edges = channel.llr_moments()[1] * np.r_[-np.inf, _GRID[1:] - _STEP / 2, np.inf]
+    copies = pattern.copies if pattern else np.ones(n)
+    # By the number of copies, and last a shortened bit.
+    sent = [1.0 * (_GRID == 0), np.exp(channel.log_chance_between(edges[:-1], edges[1:]))]
+    while len(sent) <= copies[np.isfinite(copies)].max():
+        sent.append(_variable_node(np.stack([sent[1], sent[-1]]), *np.c_[:2])[0])
+    start = np.stack([*sent, 1.0 * (_GRID[-1] == _GRID)])
+    return polarisation.polarised(start, np.minimum(copies, len(sent)).astype(int), _children)
+
+
 def chances_below(
     n: int, channel: Channel, llrs: list[float], pattern: Pattern | None = None
 ) -> np.ndarray:
     """[llrs, N]: the chance that a bit's LLR is below each, when all earlier bits are right."""
-    _, deviation = channel.llr_moments()
-    grid = _STEP * np.arange(-_REACH, _REACH + 1)
-    edges = deviation * np.r_[-np.inf, grid[1:] - _STEP / 2, np.inf]
-    copies = pattern.copies if pattern else np.ones(n)
-    # By the number of copies, and last a shortened bit.
-    sent = [1.0 * (grid == 0), np.exp(channel.log_chance_between(edges[:-1], edges[1:]))]
-    while len(sent) <= copies[np.isfinite(copies)].max():
-        sent.append(_variable_node(np.stack([sent[1], sent[-1]]), *np.c_[:2])[0])
-    start = np.stack([*sent, 1.0 * (grid == grid[-1])])
-    p, index = polarisation.polarised(start, np.minimum(copies, len(sent)).astype(int), _children)
-    below = ((np.array(llrs)[:, None] / deviation - grid) / _STEP + 0.5).clip(0, 1)
+    (p, index), deviation = _densities(n, channel, pattern), channel.llr_moments()[1]
+    below = ((np.array(llrs)[:, None] / deviation - _GRID) / _STEP + 0.5).clip(0, 1)
     return np.maximum(below @ p.T, FLOOR)[:, index]
+
+
+def mean_penalties(n: int, channel: Channel, pattern: Pattern | None = None) -> np.ndarray:
+    """[N]: what each bit adds to the min-sum metric of the sent path, on average."""
+    p, index = _densities(n, channel, pattern)
+    return channel.llr_moments()[1] * (p @ np.maximum(-_GRID, 0))[index]

@@ -46,7 +46,8 @@ _FLAGS = (
     Flag("min_frames", float, "Frames to simulate at least.", 0),
     Flag("max_frames", float, "Frames to simulate at most; by default 1e8."),
     Flag("seed", int, "Chooses the noise, which all codes share.", 0),
-    Flag("backend", str, "The decoder: auto, lax or native.", "auto"),
+    Flag("backend", str, "The back end: auto, lax or native.", "auto"),
+    Flag("decoder", str, "list, or sequential, with at most L visits to each depth.", "list"),
     Flag("metric", str, "The arithmetic: min_sum or exact.", "min_sum"),
     Flag("estimator", str, "auto, screened, plain, two_stage, or tempered for a low FER.", "auto"),
     Flag("precision", float, "tempered: go on until the interval is within this share.", 0.2),
@@ -77,7 +78,7 @@ def _axis(values: flags.FlagValues) -> tuple[str, list[Any]]:
 def _points(values: flags.FlagValues) -> list["Point"]:
     from imp_jax.formats import code_files
     from imp_jax.formats.points import Point
-    from imp_jax.simulation import counting, fer, settings, target
+    from imp_jax.simulation import counting, settings, target
 
     (axis, places), precision = _axis(values), options.number("precision", values.precision)
     most = max(_MAX_FRAMES, values.min_frames) if values.max_frames is None else values.max_frames
@@ -89,7 +90,7 @@ def _points(values: flags.FlagValues) -> list["Point"]:
         values.estimator,
     )
 
-    checked = settings.Settings(*how, precision)
+    checked = settings.Settings(*how, precision, values.backend, decoder=values.decoder)
 
     def point(code: "PolarCode", x: Any) -> Point:
         where: dict[str, Any] = {"snr_db": None, "channel": values.channel}
@@ -97,11 +98,11 @@ def _points(values: flags.FlagValues) -> list["Point"]:
             where["snr_db"] = round(channel.from_ebn0_db(x, code.rate), 6)
         else:
             where |= {"channel": channel.NoiseAlone.name} if values.false_alarms else {axis: x}
-        asked = dataclasses.replace(Point(code, None, *how), **where)
+        asked = dataclasses.replace(Point(code, None, *how, decoder=values.decoder), **where)
         if axis == "target_fer":
             estimator = target.choose_estimator(checked, values.channel, x)
         else:
-            estimator = fer.choose_estimator(values.estimator, values.metric, asked.link)
+            estimator = checked.estimator_on(asked.link)
         own = precision if estimator == "tempered" else None
         return dataclasses.replace(asked, estimator=estimator, precision=own)
 
@@ -185,11 +186,13 @@ def main(arguments: Sequence[str]) -> None:
         plots.check_path(values.plot)
         rates = [limits.one_of("plot_rates", x, plots.RATES) for x in values.plot_rates or [""]]
     runtime.start_jax(values)
-    backend, writes = choose_backend(values.backend, values.metric), jax.process_index() == 0
+    sequential, writes = values.decoder == "sequential", jax.process_index() == 0
+    backend = choose_backend(values.backend, values.metric, "cpu" if sequential else None)
 
     if writes:
         how = points[0].channel, *dict.fromkeys(point.estimator for point in points), values.metric
-        print(f"L = {values.list_size}, {', '.join(how)}, {backend} back end, seed {values.seed}")
+        size = f"{'sequential, ' * sequential}L = {values.list_size}"
+        print(f"{size}, {', '.join(how)}, {backend} back end, seed {values.seed}")
     rows = _run(values, points, backend, writes)
     if writes and values.plot:
         ebn0 = values.ebn0_db is not None or values.target_fer is not None

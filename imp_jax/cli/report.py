@@ -33,6 +33,8 @@ def _cells(r: Result) -> list[tuple[str, int, str]]:
         ]
     seen = f"{r.runs} runs" if r.runs else f"{r.errors:,}"
     cells += [("errors", 9, seen * measured), ("frames", 13, f"{r.frames:,}" * measured)]
+    if r.decoder == "sequential":
+        cells += [("visits/bit", 10, f"{r.visits:.2f}" if measured else "")]
     if r.target_fer:
         return cells
     interval = f"[{r.fer_low:.2e}, {r.fer_high:.2e}]" * measured

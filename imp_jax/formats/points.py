@@ -20,7 +20,7 @@ from imp_jax.simulation.settings import Progress, Settings, quiet
 # The columns that decide a row's counts.
 _SETTINGS = (
     *("code_id", "snr_db", "list_size", "seed", "metric", "estimator", *Rule._fields),
-    *("channel", "probability", "precision", "target_fer"),
+    *("channel", "probability", "precision", "target_fer", "decoder"),
 )
 
 
@@ -45,6 +45,7 @@ class Point:
     probability: float | None = None
     precision: float | None = None  # of a tempered estimate
     target_fer: float | None = None
+    decoder: str = "list"
 
     @functools.cached_property
     def _columns(self) -> dict[str, Any]:
@@ -69,7 +70,8 @@ class Point:
 
     def settings(self, backend: str, progress: Progress) -> Settings:
         how = self.list_size, self.rule, self.seed, self.metric, self.estimator
-        return Settings(*how, self.precision or Settings.precision, backend, progress)
+        precision = self.precision or Settings.precision
+        return Settings(*how, precision, backend, progress, decoder=self.decoder)
 
     def result(self, found: FerEstimate | target.RequiredSnr) -> Result:
         code, figures = self.code, dataclasses.asdict(found)
@@ -115,6 +117,7 @@ def bound_rows(rows: Sequence[Result]) -> list[Result]:
             **dict.fromkeys(("fer", "fer_low", "fer_high"), fer),
             **dict.fromkeys(("crc", "code_id", "metric"), ""),
             **{"n": e, "k": a, "length": e, "message_bits": a, "estimator": bound},
+            "decoder": row.decoder,
             **_snrs(snr_db, a / e),
         }
         if row.target_fer:

@@ -61,6 +61,8 @@ class Result:
     gain_db: float | None = None
     gain_low: float | None = None
     gain_high: float | None = None
+    decoder: str = "list"
+    visits: float | None = None
 
     @property
     def payload(self) -> tuple[int, int]:

@@ -22,9 +22,10 @@ def _settings(
     metric: str = "min_sum",
     estimator: str = "auto",
     precision: float = 0.2,
+    decoder: str = "list",
 ) -> Settings:
     rule = checked_rule(min_errors, min_frames, max_frames)
-    return Settings(list_size, rule, seed, metric, estimator, precision, backend)
+    return Settings(list_size, rule, seed, metric, estimator, precision, backend, decoder=decoder)
 
 
 def estimate_fer(
@@ -42,6 +43,7 @@ def estimate_fer(
     precision: float = 0.2,
     channel: str = "awgn",
     probability: float | None = None,
+    decoder: str = "list",
 ) -> FerEstimate:
     """The rate of frames with a wrong message bit under CA-SCL, with the BER and undetected errors.
 
@@ -64,9 +66,12 @@ def estimate_fer(
       precision: "tempered" goes on until its interval is within this share of the FER.
       channel: "awgn", "rayleigh", "bsc" or "bec".
       probability: of a flip on the "bsc", or an erasure on the "bec".
+      decoder: "list", or "sequential", which visits each depth at most L times.
     """
     rule = checked_rule(min_errors, min_frames, max_frames)
-    settings = Settings(list_size, rule, seed, metric, estimator, precision, backend)
+    settings = Settings(
+        list_size, rule, seed, metric, estimator, precision, backend, decoder=decoder
+    )
     return next(settings.curve(code, [channels.checked(channel, snr_db, probability)]))[1]
 
 

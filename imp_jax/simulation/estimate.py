@@ -16,6 +16,7 @@ class FerEstimate:
 
     `ber` is the rate of wrong message bits, and `undetected` of wrong frames that pass the CRC.
     `runs` is set if the figures are means of that many tempered runs, and not counts.
+    `visits` is the sequential decoder's work: the paths that it extends for each bit, on average.
     """
 
     frames: int
@@ -30,6 +31,7 @@ class FerEstimate:
     undetected_low: float | None = None
     undetected_high: float | None = None
     runs: int | None = None
+    visits: float | None = None
 
     def __str__(self) -> str:
         interval = f"[{self.fer_low:.2e}, {self.fer_high:.2e}]"

@@ -23,11 +23,13 @@ ESTIMATORS = ("auto", "screened", "plain", "two_stage", "tempered")
 _Advance = Callable[[Rule, Counts], Counts]
 
 
-def choose_estimator(estimator: str, metric: str, channel: Channel) -> str:
+def choose_estimator(estimator: str, metric: str, channel: Channel, decoder: str = "list") -> str:
     """Refuses one whose premise fails. `auto` takes the fastest that counts every error."""
     limits.one_of("estimator", estimator, ESTIMATORS)
     reason = ""
-    if metric != "min_sum":
+    if decoder != "list":
+        reason = "holds for list decoding only"
+    elif metric != "min_sum":
         premise = "no scaling changes a decision" if estimator == "tempered" else "its screen holds"
         reason = f"needs min-sum, under which {premise}"
     elif isinstance(channel, NoiseAlone):

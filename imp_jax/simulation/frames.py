@@ -55,7 +55,8 @@ class Simulator:
         return self.sc_screen or self.estimator == "two_stage" or self.list_size == 1
 
 
-def _decode(sim: Simulator, llr: jax.Array, tables: Tables) -> tuple[jax.Array, jax.Array]:
+def decoded(sim: Simulator, llr: jax.Array, tables: Tables) -> tuple[jax.Array, jax.Array]:
+    """LLRs [N, frames] to packed u, and whether it passes the CRC."""
     if sim.native:
         u, crc_ok = api.native_frames(llr.T, tables, crc=sim.crc, list_size=sim.list_size)
         return bits.pack(u.T), crc_ok
@@ -65,14 +66,19 @@ def _decode(sim: Simulator, llr: jax.Array, tables: Tables) -> tuple[jax.Array, 
     )
 
 
+def judged(sim: Simulator, tables: Tables, error: jax.Array, crc_ok: jax.Array) -> jax.Array:
+    """Verdicts, as in `counting.outcomes`, from the packed bits of u that are wrong."""
+    error = bits.transform(error) if sim.systematic else error
+    wrong = lax.population_count(error & bits.message_mask(tables, sim.crc)[:, None])
+    return 2 * wrong.astype(jnp.int32).sum(axis=0, dtype=jnp.int32) + crc_ok
+
+
 def verdicts(
     sim: Simulator, llr: jax.Array, tables: Tables, sent: jax.Array | int = 0
 ) -> jax.Array:
-    """For LLRs [N, frames] of the packed inputs `sent`: see `counting.outcomes`."""
-    u, crc_ok = _decode(sim, llr, tables)
-    error = bits.transform(u ^ sent) if sim.systematic else u ^ sent
-    wrong = lax.population_count(error & bits.message_mask(tables, sim.crc)[:, None])
-    return 2 * wrong.astype(jnp.int32).sum(axis=0, dtype=jnp.int32) + crc_ok
+    """For LLRs [N, frames] of the packed inputs `sent`."""
+    u, crc_ok = decoded(sim, llr, tables)
+    return judged(sim, tables, u ^ sent, crc_ok)
 
 
 def row_verdicts(sim: Simulator, llr: jax.Array, tables: Tables) -> jax.Array:
@@ -98,6 +104,18 @@ def zero_llr(channel: Channel, tables: Tables, *numbers: jax.Array) -> jax.Array
     return llr
 
 
+def random_frames(
+    sim: Simulator, tables: Tables, channel: Channel, *numbers: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The LLRs [N, frames] of random messages, and their packed inputs u."""
+    key, high, low, n = *numbers, len(tables.info_mask)
+    u = encoder.nearest_input(noise.random_bits(key, high, low, n), tables, sim.crc)
+    # The noise is symmetric, so mirroring it with the signal changes no statistic,
+    # and lets this run be compared frame by frame with a screened one.
+    signs = 1 - 2 * bits.unpack(bits.transform(u), n).astype(jnp.float32)
+    return zero_llr(channel, tables, *numbers) * signs, u
+
+
 def outcomes(
     sim: Simulator,
     key: jax.Array,
@@ -107,20 +125,16 @@ def outcomes(
     low: jax.Array,
 ) -> jax.Array:
     """Of the frames numbered high * 2^32 + low [tiles, tile]: see `counting.outcomes`."""
-    n, tile = len(tables.info_mask), low.shape[1]
+    tile = low.shape[1]
     blocks = [high + jnp.uint32(b * noise.BLOCK_STRIDE >> 32) for b in range(sim.blocks)]
 
     def verdict(high: jax.Array, frames: jax.Array) -> jax.Array:
-        llr = zero_llr(channel, tables, key, high, frames)
         if sim.estimator != "plain":
-            return verdicts(sim, llr, tables)
-        u = encoder.nearest_input(noise.random_bits(key, high, frames, n), tables, sim.crc)
-        # The noise is symmetric, so mirroring it with the signal changes no statistic,
-        # and lets this run be compared frame by frame with a screened one.
-        signs = 1 - 2 * bits.unpack(bits.transform(u), n).astype(jnp.float32)
-        return verdicts(sim, llr * signs, tables, u)
+            return verdicts(sim, zero_llr(channel, tables, key, high, frames), tables)
+        llr, u = random_frames(sim, tables, channel, key, high, frames)
+        return verdicts(sim, llr, tables, u)
 
-    def decoded(frames: jax.Array) -> jax.Array:
+    def outcome(frames: jax.Array) -> jax.Array:
         each = lax.map(lambda high: verdict(high, frames), jnp.stack(blocks))
         return counting.outcomes(list(each), channel)
 
@@ -129,14 +143,14 @@ def outcomes(
         return jnp.stack([screening.at_risk(x, tables, channel, sim.sc_only) for x in llrs]).any(0)
 
     if sim.estimator == "plain":
-        return lax.map(decoded, low).ravel()
+        return lax.map(outcome, low).ravel()
 
     risky, low = lax.map(at_risk, low).ravel(), low.ravel()
     chosen = risky | (low % counting.SAMPLE_EVERY == 0) if sim.estimator == "two_stage" else risky
     queue = jnp.nonzero(chosen, size=low.size, fill_value=low.size)[0].reshape(-1, tile)
 
     def decode_next(i: jax.Array, found: jax.Array) -> jax.Array:
-        return found.at[queue[i]].set(decoded(low.at[queue[i]].get(mode="clip")), mode="drop")
+        return found.at[queue[i]].set(outcome(low.at[queue[i]].get(mode="clip")), mode="drop")
 
     found = lax.fori_loop(0, -(-chosen.sum() // tile), decode_next, jnp.zeros(low.size, jnp.int32))
     return found + ((found > 0) & ~risky)

@@ -130,6 +130,16 @@ def largest_step(n: int, list_size: int) -> int:
     return max(64, min(1 << 18, (1 << 27) // (n * list_size)))
 
 
+def counted_on(counts: Counts, failures: Failures, stop: int, rule: Rule) -> Counts:
+    """With the failures from there to frame `stop` - 1, or to the frame that meets the rule."""
+    (frames, outcomes), needed = failures, rule.min_errors - counts.errors
+    stop = min(stop, rule.max_frames)
+    if len(frames) >= needed:
+        last = int(frames[needed - 1]) + 1 if needed > 0 else 0
+        stop = min(stop, max(last, rule.min_frames))
+    return counts.plus(Counts.of(stop - counts.frames, outcomes[frames < stop]))
+
+
 def count_failures(
     find: Callable[[int, int], Failures], rule: Rule, largest: int, counts: Counts = Counts()
 ) -> Counts:
@@ -140,9 +150,5 @@ def count_failures(
         likely = min(4 * start, (needed + 2) * start // (counts.errors + 1))
         step = min(largest, max(likely, needed, rule.min_frames - start, 64))
         stop = min(start + step, rule.max_frames)
-        frames, outcomes = find(start, stop)
-        if len(frames) >= needed:
-            last = int(frames[needed - 1]) + 1 if needed > 0 else 0
-            stop = min(stop, max(last, rule.min_frames))
-        counts = counts.plus(Counts.of(stop - start, outcomes[frames < stop]))
+        counts = counted_on(counts, find(start, stop), stop, rule)
     return counts

@@ -9,7 +9,6 @@ from imp_jax.analysis import bounds
 from imp_jax.codes import channel as channels
 from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
-from imp_jax.simulation import fer
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.settings import Settings
@@ -31,6 +30,7 @@ class RequiredSnr:
     frames: int
     errors: int
     runs: int | None = None
+    visits: float | None = None
 
 
 def choose_estimator(settings: Settings, name: str, target_fer: float) -> str:
@@ -38,7 +38,7 @@ def choose_estimator(settings: Settings, name: str, target_fer: float) -> str:
     limits.target_fer(target_fer)
     if channels.parameter_name(name) != "snr_db":
         raise ValueError(f"target_fer needs a channel with an SNR, which the {name} lacks")
-    estimator = fer.choose_estimator(settings.estimator, settings.metric, channels.checked(name, 0))
+    estimator = settings.estimator_on(channels.checked(name, 0))
     if settings.estimator == "auto" and (estimator, name) == ("screened", "awgn"):
         estimator = "tempered" if target_fer < _COUNTED else estimator
     if estimator != "tempered" and target_fer * settings.rule.max_frames < _ROUGH_ERRORS:
@@ -103,4 +103,5 @@ def required(code: PolarCode, name: str, target_fer: float, settings: Settings) 
         far -= _SLOPE_STEPS
     snr_db, slope = (index - 1 + share) * step, fall / (index - far) / step
     counts = above.frames + below.frames, above.errors + below.errors, below.runs
-    return RequiredSnr(snr_db, snr_db - down / slope, snr_db + up / slope, *counts)
+    visits = below.visits and above.visits and (1 - share) * above.visits + share * below.visits
+    return RequiredSnr(snr_db, snr_db - down / slope, snr_db + up / slope, *counts, visits)

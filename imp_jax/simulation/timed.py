@@ -27,10 +27,14 @@ class Clock:
         self._share, self._progress, self._start = share, progress, time.monotonic()
         self.status, self._done = "", 0.0
 
+    @property
+    def used(self) -> float:
+        """The share of the time that is gone."""
+        return (time.monotonic() - self._start) / self.seconds
+
     def check(self, work_done: float = 0.0) -> float:
         """The share of the time or of the work that is gone, whichever is more."""
-        used = (time.monotonic() - self._start) / self.seconds
-        self._done = min(1.0, max(used, work_done, self._done))
+        self._done = min(1.0, max(used := self.used, work_done, self._done))
         self._progress(self._done, self.status)
         if used > self._share:
             raise OutOfTime

@@ -122,3 +122,32 @@ def test_threads_change_nothing(monkeypatch):
         monkeypatch.setenv("IMP_JAX_THREADS", threads)
         results.append(decoder(nr_code(64, 32), 4).decode(llr)[0])
     np.testing.assert_array_equal(*results)
+
+
+@settings(max_examples=80)
+@given(codes(lengths=(2, 4, 8, 16, 32, 64, 128), dynamic=True), st.integers(1, 6), st.integers())
+def test_sequential_equals_the_slow_stack(code, limit, seed):
+    rng = np.random.default_rng(seed % 1000)
+    llr, bias = noisy(rng, 3, code.n), np.cumsum(0.3 * rng.random(code.n))
+    found = decoder(code, limit).sequential(llr, bias)
+    for ours, expected in zip(
+        found, reference.sequential_decode(llr[2], code, limit, bias), strict=True
+    ):
+        np.testing.assert_array_equal(ours[2], expected)
+
+
+@given(codes(lengths=(4, 8), dynamic=True))
+def test_sequential_with_no_bias_and_no_limit_is_maximum_likelihood(code):
+    llr = noisy(np.random.default_rng(0), 50, code.n, mean=1)
+    u, crc_ok, _ = decoder(code, 256).sequential(llr, np.zeros(code.n))
+    np.testing.assert_array_equal(u, reference.maximum_likelihood(llr, code))
+    assert crc_ok.all()
+
+
+def test_sequential_with_one_visit_is_successive_cancellation():
+    rng = np.random.default_rng(0)
+    own, llr = decoder(random_code(rng, 512, 200, CRC4, dynamic=True), 1), noisy(rng, 20, 512)
+    u, crc_ok, work = own.sequential(llr, np.zeros(512))
+    for ours, expected in zip((u, crc_ok), own.decode(llr), strict=True):
+        np.testing.assert_array_equal(ours, expected)
+    assert work.tolist() == [512] * 20

@@ -69,6 +69,7 @@ def _library() -> ctypes.CDLL | None:
     small, large, pointer = ctypes.c_int, ctypes.c_int64, ctypes.c_void_p
     library.imp_decode.argtypes = (small, pointer, pointer, large, pointer, pointer)
     library.imp_simulate.argtypes = (small, *[pointer] * 2, small, pointer, large, *[pointer] * 2)
+    library.imp_sequential.argtypes = (*[pointer] * 3, large, *[pointer] * 3)
     library.imp_risk.argtypes = (small, small, pointer, small, large, large, pointer, large)
     return library
 
@@ -170,6 +171,23 @@ class Decoder:
         if _spread(len(rows), self._cost, work) and refuse_nan:
             raise ValueError(HOLDS_NAN)
         return u, crc_ok
+
+    def sequential(self, llr: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray, ...]:
+        """As `decode`, by the sequential decoder, and then the paths extended [frames].
+
+        The LLRs are finite. `bias` [N] is the metric expected of the sent path after each bit.
+        """
+        rows = np.ascontiguousarray(llr, np.float32).reshape(-1, self._n)
+        bias = np.ascontiguousarray(bias, np.float32).reshape(self._n)
+        found = np.empty(rows.shape, np.uint8), *(np.empty(len(rows), x) for x in (bool, np.int32))
+
+        def work(library: ctypes.CDLL, _: int, first: int, count: int) -> int:
+            source, *outputs = (x[first:].ctypes.data for x in (rows, *found))
+            code = ctypes.byref(self._code)
+            return library.imp_sequential(code, bias.ctypes.data, source, count, *outputs)
+
+        _spread(len(rows), 16 * self._n, work)
+        return found
 
     def wrong(self, noise: Noise, frames: np.ndarray) -> np.ndarray:
         """Whether each of these numbered frames of the all-zero codeword decodes wrongly."""

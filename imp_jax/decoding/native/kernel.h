@@ -95,3 +95,7 @@ struct Kernel {
 };
 
 extern const Kernel kPortable, kAvx2, kAvx512;
+
+// bias[i] is the metric expected of the sent path after bit i. work counts the paths extended.
+void decode_sequentially(const Plan&, const float* bias, const float* llr, int64_t frames,
+                         uint8_t* u, uint8_t* crc_ok, int32_t* work);
