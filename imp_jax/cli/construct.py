@@ -7,8 +7,9 @@ example: imp-jax construct --n=128 --k=64 --crc=4:0x3 --list_size=8 --snr_db=0 -
 methods: universal                                        one network for any request
          imp, imp_neighbour_search, imp_fine_tuned        the paper's network
          search, genalg, tabular_rl                       by simulation, within --seconds
-         nr, ga, tal_vardy, bhattacharyya, beta, rm, rm_polar              classical
-         pac, dynamic_rm, dynamic_rm_swapped, polar_subcode                dynamic frozen bits
+         nested                                           the same, for one order at every K
+         nr, ga, tal_vardy, bhattacharyya, beta, rm, rm_polar                  classical
+         pac, dynamic_rm, dynamic_rm_swapped, coskun_pfister, polar_subcode    dynamic frozen bits
          nr_uplink, nr_downlink                           5G's whole chains
 """
 
@@ -28,6 +29,8 @@ _METHOD_FLAGS = (
     Flag("iterations", int, "imp_fine_tuned: iterations of fine-tuning."),
     Flag("generations", int, "genalg: the most generations; by default 1000."),
     Flag("episodes", int, "tabular_rl: the most episodes; by default 200000."),
+    Flag("target_fer", float, "nested: the FER at which each K is judged; by default 0.01."),
+    Flag("errors", int, "nested: the most errors for each set; by default 4096."),
     Flag("mu", int, "tal_vardy: output symbols; by default 2 log2 N."),
     Flag("beta", float, "beta: the base; by default 2^(1/4)."),
     Flag("distance", int, "rm_polar: the least row weight."),
@@ -99,6 +102,8 @@ def main(arguments: Sequence[str]) -> None:
         size[name] = options.index_list(name, text)
     if values.ebn0_db is not None and snr_db is not None:
         raise ValueError("give --snr_db or --ebn0_db, not both")
+    if not {"k", "message_bits"} & {*size}:
+        size["k"] = registry.default_k(values.method, values.n)
     pattern = None
     if values.method not in registry.CHAINS:
         n, k, pattern = sizes.resolved(crc, **size)

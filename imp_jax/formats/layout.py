@@ -255,12 +255,19 @@ def _from_whole_numbers(values: list[int], layout: Layout) -> Reading:
     return _from_set(values, layout)
 
 
+def _own_order(code: PolarCode) -> np.ndarray:
+    """Worst first: the order that the code came from, or else one that keeps other K sensible."""
+    own = code.provenance.get("order")
+    if isinstance(own, list) and {*map(type, own)} == {int} and sorted(own) == [*range(code.n)]:
+        return np.array(own[::-1])
+    return beta_expansion.order(code.n)
+
+
 def express(code: PolarCode, layout: Layout, bit_reversed: bool) -> list[int]:
     """The inverse of `interpret`, for a layout with nothing left open."""
     place = bit_reversal(code.n) if bit_reversed else np.arange(code.n)
     if layout.kind in ("order", "sionna_order"):
-        # Any order with the information bits on top will do; β-expansion keeps other K sensible.
-        order = beta_expansion.order(code.n)
+        order = _own_order(code)
         order = place[order[np.argsort(code.info_mask[order], kind="stable")]] + (layout.base or 0)
         return (order[::-1] if layout.order == "best_first" else order).tolist()
     marked = code.info_mask[place] == (layout.marks == "information")

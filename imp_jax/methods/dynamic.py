@@ -33,12 +33,21 @@ def dynamic_rm(request: Request) -> PolarCode:
     return _with_random_sums(request, code, np.flatnonzero(~code.info_mask))
 
 
-def dynamic_rm_swapped(request: Request) -> PolarCode:
-    """RM(3,7) with rows 15 and 23 traded for 74 and 76, and random dynamic frozen bits."""
+def _swapped_rm(request: Request, frozen: set[int], freed: set[int]) -> PolarCode:
     if (request.n, request.k) != (128, 64):
         raise ValueError(f"N = {request.n}, K = {request.k}: this code exists only as (128,64)")
-    code = request.code({*np.flatnonzero(row_weights(128) >= 4), 74, 76} - {15, 23})
+    code = request.code({*np.flatnonzero(row_weights(128) >= 4)} - frozen | freed)
     return _with_random_sums(request, code, np.flatnonzero(~code.info_mask))
+
+
+def dynamic_rm_swapped(request: Request) -> PolarCode:
+    """RM(3,7) with rows 15 and 23 traded for 74 and 76, and random dynamic frozen bits."""
+    return _swapped_rm(request, {15, 23}, {74, 76})
+
+
+def coskun_pfister(request: Request) -> PolarCode:
+    """Their (128,64) code as we recall it: RM(3,7) less bits 29 and 39, plus 0 and 56."""
+    return _swapped_rm(request, {29, 39}, {0, 56})
 
 
 def _coefficients(text: str) -> str:

@@ -38,6 +38,7 @@ METHODS = {
     "search": _Method("search:search", _SIMULATED),
     "genalg": _Method("genalg:genalg", _SIMULATED, matches=False),
     "tabular_rl": _Method("tabular_rl:tabular_rl", _SIMULATED, matches=False, any_channel=False),
+    "nested": _Method("nested:nested", ("list_size", "seed"), matches=False, any_channel=False),
     "nr_uplink": _Method("nr_chains:nr_uplink", ()),
     "nr_downlink": _Method("nr_chains:nr_downlink", ()),
     "nr": _Method("classical:by_nr", ()),
@@ -50,6 +51,7 @@ METHODS = {
     "pac": _Method("dynamic:pac", ()),
     "dynamic_rm": _Method("dynamic:dynamic_rm", ("seed",)),
     "dynamic_rm_swapped": _Method("dynamic:dynamic_rm_swapped", ("seed",)),
+    "coskun_pfister": _Method("dynamic:coskun_pfister", ("seed",)),
     "polar_subcode": _Method("dynamic:polar_subcode", ("snr_db", "seed")),
 }
 
@@ -65,12 +67,15 @@ def default_method(model: Any = None, matched: bool = False) -> str:
     return config.method
 
 
+def default_k(method: str | None, n: int | None) -> int | None:
+    """An order serves every K, so its method asks for none."""
+    return limits.block_length(n) // 2 if method == "nested" and n is not None else None
+
+
 def _check_fit(method: str, request: Request) -> None:
     chosen, other = METHODS[method], request.other_channel
     if request.pattern and not chosen.matches:
         raise ValueError(f"the method {method} has no rate matching: use ga, nr or search")
-    if other and not chosen.any_channel:
-        raise ValueError(f"the method {method} learns on AWGN only: use search on the {other.name}")
     if other and "model" in inspect.signature(chosen.function).parameters:
         warnings.warn(
             f"the model saw only AWGN, so it designs for AWGN at {request.snr_db:.2f} dB, which has"
@@ -132,6 +137,7 @@ def construct(
                 f"the method {method} takes message_bits and length, and sets the rest"
             )
     else:
+        k = default_k(method, n) if k is message_bits is None else k
         size = sizes.resolved(crc, n, k, message_bits, length, *own_pattern)
         method = (
             method
@@ -143,6 +149,8 @@ def construct(
         channels.parameter_name(channel),
     )
     link = None if snr_db is probability is None else channels.checked(channel, snr_db, probability)
+    if channel != "awgn" and not chosen.any_channel:
+        raise ValueError(f"the method {method} learns on AWGN only: use search on the {channel}")
     settings = {
         "list_size": None if list_size is None else limits.list_size(list_size),
         parameter: link and link.parameter,
@@ -175,7 +183,7 @@ def construct(
     record = {"method": method, **{name: settings[name] for name in needs}, **code.provenance}
     if other:
         record["channel"] = channel
-    if seconds is not None and chosen.needs == _SIMULATED:
+    if seconds is not None and {"list_size", "seed"} <= {*needs}:
         record["budget_seconds"] = seconds
     record["seconds"] = round(time.monotonic() - started, 4)
     return dataclasses.replace(code, label=code.label or method, provenance=record)

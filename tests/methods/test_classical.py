@@ -61,11 +61,8 @@ def test_dynamic_reed_muller():
     )
     assert a.info == b.info == rm.info
     assert a.dynamic != b.dynamic
-    assert set(construct(128, 64, method="dynamic_rm_swapped").info) ^ set(rm.info) == {
-        15,
-        23,
-        74,
-        76,
-    }
+    swaps = {"dynamic_rm_swapped": {15, 23, 74, 76}, "coskun_pfister": {29, 39, 0, 56}}
+    for method, swapped in swaps.items():
+        assert set(construct(128, 64, method=method).info) ^ set(rm.info) == swapped
     with pytest.raises(ValueError, match=r"only as \(128,64\)"):
         construct(64, 32, method="dynamic_rm_swapped")

@@ -13,7 +13,7 @@ from imp_jax.training import catalog, presets
 from tests.helpers import CRC4, needs_kernel, nr_code
 
 # Fine-tuning is tested with training, and the others have sizes of their own.
-GENERAL = sorted(set(METHODS) - {"imp_fine_tuned", "dynamic_rm_swapped", *CHAINS})
+GENERAL = sorted(set(METHODS) - {"imp_fine_tuned", "dynamic_rm_swapped", "coskun_pfister", *CHAINS})
 
 
 @pytest.mark.filterwarnings("ignore:model .* is outside")
@@ -23,6 +23,7 @@ GENERAL = sorted(set(METHODS) - {"imp_fine_tuned", "dynamic_rm_swapped", *CHAINS
 )
 def test_every_method_gives_a_valid_set(method, n, k, snr_db):
     options = {"steps": 4} if method.startswith(("imp", "universal")) and n > 8 else {}
+    options |= {"mu": 6} if method == "tal_vardy" else {}
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
         code = construct(

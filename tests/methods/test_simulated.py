@@ -2,10 +2,9 @@ import numpy as np
 
 from imp_jax import PolarCode, construct, estimate_fer
 from imp_jax.codes.request import Request
-from imp_jax.methods import genalg, search, tabular_rl
+from imp_jax.methods import genalg, search
 from imp_jax.simulation.timed import Clock
-from tests import reference
-from tests.helpers import CRC4, needs_kernel, noisy, nr_code
+from tests.helpers import CRC4, needs_kernel, nr_code
 
 CASE = {"crc": CRC4, "list_size": 8, "snr_db": -0.5}
 
@@ -76,28 +75,3 @@ def test_genalg_beats_5g():
     code = construct(64, 32, method="genalg", generations=30, seconds=600, **CASE)
     assert code.provenance["generations"] == 30
     assert beats_5g(code, 0.9)
-
-
-def test_drop_positions_against_the_slow_decoder():
-    rng = np.random.default_rng(0)
-    llr, info = noisy(rng, 40, 8, mean=1), rng.random((40, 8)) < 0.7
-    expected = []
-    for row, mask in zip(llr, info, strict=True):
-        paths, dropped = [(0, ())], 8
-        for i in range(8):
-            paths = sorted(
-                (metric + max((2 * bit - 1) * reference.bit_llr(row, past, False), 0), (*past, bit))
-                for metric, past in paths
-                for bit in range(1 + mask[i])
-            )[:2]
-            dropped = min(dropped, 8 if any(not any(past) for _, past in paths) else i)
-        expected.append(dropped)
-    assert len(set(expected)) > 3
-    assert tabular_rl.drop_positions(llr.T, info.T, 2).tolist() == expected
-
-
-def test_tabular_rl_learns_the_best_sc_code():
-    code = construct(
-        8, 4, list_size=1, snr_db=-1, method="tabular_rl", episodes=30_000, seconds=600
-    )
-    assert code.info == (3, 5, 6, 7)

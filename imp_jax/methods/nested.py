@@ -1,0 +1,107 @@
+"""One order for all K, by beam search on simulated FER. It stands in for Li et al.'s nested codes.
+
+A chain of sets grows one bit at a time. Each set is simulated at the SNR where 5G's set of its size
+has the target FER, and costs the logarithm of its FER over that set's.
+"""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from imp_jax.analysis import nr
+from imp_jax.codes import limits
+from imp_jax.codes.crc import crc_bits
+from imp_jax.codes.polar import PolarCode
+from imp_jax.codes.request import Request
+from imp_jax.simulation.counting import Budget
+from imp_jax.simulation.timed import Clock, OutOfTime, TimedCounter
+
+_BEAM, _SNR_STEP, _FIRST_STAGE = 8, 0.1, 64
+# A loss at one K counts so many times more than a gain at another.
+_LOSS_WEIGHT = 8
+_LEAST_TARGET = 1e-5
+_Chain = tuple[int, ...]  # bits, best first
+
+
+def next_bits(mask: np.ndarray) -> list[int]:
+    """The frozen bits that no other frozen bit beats on every channel.
+
+    A position improves when a binary digit is set, or a 1 moves to the next higher place.
+    """
+    index, digit = np.arange(len(mask)), 1 << np.arange(len(mask).bit_length() - 1)[:, None]
+    raised = np.where((index & 3 * digit == digit) & (2 * digit < len(mask)), index + digit, index)
+    better = np.vstack([index | digit, raised])
+    return np.flatnonzero(~mask & (mask[better] | (better == index)).all(axis=0)).tolist()
+
+
+def _cost(errors: int, standard: int) -> float:
+    # The best of many is lucky by about this much, so with few errors 5G's set stays.
+    cost = math.log((errors + 1) / (standard + 1)) + 0.5 / math.sqrt(standard + 1)
+    return cost * _LOSS_WEIGHT if cost > 0 else cost
+
+
+class _Beam:
+    def __init__(self, request: Request, target_fer: float, errors: int) -> None:
+        self._request, self._target, self._errors = request, target_fer, errors
+        self._clock = Clock(request.seconds, request.progress)
+        self.standard: _Chain = tuple(nr.order(request.n)[::-1].tolist())
+        self.costs = {self.standard[: crc_bits(request.crc)]: 0.0}
+        # Here even one bit, sent N times, has an FER above any target.
+        self._snr_db, self.frames = -10 * math.log10(request.n) - 7, 0
+
+    def _counter(self, code: PolarCode) -> TimedCounter:
+        """At the SNR that this code needs, which only rises with K."""
+        budget = Budget(_FIRST_STAGE, round(_FIRST_STAGE / self._target))
+        while True:
+            request = dataclasses.replace(self._request, snr_db=self._snr_db)
+            counter = TimedCounter(request, self._clock)
+            if (fer := counter.fer(code, budget)) <= self._target:
+                return counter
+            self._snr_db += _SNR_STEP * max(1, math.log2(fer / self._target))
+
+    def _children(self, k: int) -> Iterator[tuple[float, _Chain]]:
+        for chain, cost in self.costs.items():
+            mask = np.bincount(np.array(chain, int), minlength=self._request.n) > 0
+            standard = next(bit for bit in self.standard[:k] if not mask[bit])
+            yield from ((cost, (*chain, bit)) for bit in {standard, *next_bits(mask)})
+
+    def grow(self, k: int, share: float) -> None:
+        """The sets of k bits race on growing noise, until this share of the time is gone."""
+        self._clock.status = f"K = {k}"
+        field: dict[PolarCode, tuple[float, _Chain]] = {}
+        for cost, chain in sorted(self._children(k)):
+            field.setdefault(self._request.code(chain), (cost, chain))
+        counter = self._counter(standard := self._request.code(self.standard[:k]))
+        errors, start, stop = dict.fromkeys(field, 0), 0, round(_FIRST_STAGE / self._target)
+        while True:
+            errors = {x: own + counter.errors(x, start, stop) for x, own in errors.items()}
+            totals = {x: field[x][0] + _cost(own, errors[standard]) for x, own in errors.items()}
+            totals[standard] = field[standard][0]
+            ranked = sorted(totals, key=totals.__getitem__)
+            if stop * self._target >= self._errors or self._clock.used > share:
+                break
+            kept = {standard, *ranked[: max(_BEAM, len(ranked) // 2)]}
+            errors, start, stop = {x: errors[x] for x in ranked if x in kept}, stop, 2 * stop
+        # 5G's own set always stays, so there is a way on that never loses to it.
+        self.costs = {field[x][1]: totals[x] for x in (*ranked[:_BEAM], standard)}
+        self.frames += counter.frames
+
+
+def nested(request: Request, *, target_fer: float = 1e-2, errors: int = 4096) -> PolarCode:
+    """The K best bits of the order, which its provenance holds whole, best first.
+
+    Each K has an equal share of the time, or else about `errors` errors a set.
+    """
+    n, m = limits.integer("N of nested", request.n, 2, nr.MAX_N), crc_bits(request.crc)
+    target_fer = limits.real("target_fer", target_fer, _LEAST_TARGET, 0.25)
+    beam = _Beam(request, target_fer, limits.integer("errors", errors, _FIRST_STAGE, 10**9))
+    with contextlib.suppress(OutOfTime, KeyboardInterrupt):
+        for k in range(m + 1, n):
+            beam.grow(k, (k - m) / (n - m))
+    best = min(beam.costs, key=beam.costs.__getitem__)
+    order = list(dict.fromkeys([*best, *beam.standard]))
+    record = {"target_fer": target_fer, "learnt_up_to": len(best), "frames": beam.frames}
+    return request.code(order[: request.k], **record, order=order)

@@ -1,0 +1,58 @@
+import itertools
+
+import jax.numpy as jnp
+import numpy as np
+
+from imp_jax import PolarCode, construct
+from imp_jax.methods import maze
+from imp_jax.simulation.frames import Simulator
+from tests import reference
+from tests.helpers import CRC4, needs_kernel
+from tests.methods.test_simulated import CASE, beats_5g
+
+
+def test_the_greedy_walk_is_the_best_of_all_paths():
+    table = np.random.default_rng(0).normal(size=(8, 4, 2)).astype("f4")
+
+    def value(frozen):
+        return sum(table[i, sum(j < i for j in frozen), int(i in frozen)] for i in range(8))
+
+    best = max(itertools.combinations(range(8), 3), key=value)
+    assert tuple(np.flatnonzero(~maze.greedy_mask(table))) == best
+
+
+def test_exploring_walks_still_keep_k_bits():
+    coins = np.random.default_rng(0).random((8, 200)) < 0.5
+    _, actions = maze.walk(maze.advantages(jnp.zeros((8, 4, 2))), np.ones_like(coins), coins)
+    assert set(actions.sum(axis=0).tolist()) == {3}
+    np.testing.assert_array_equal(actions[:3], coins[:3])
+
+
+def test_traces_carry_what_sets_an_episode_apart():
+    rewards, zeros = jnp.array([[0.0, 0], [0, 0], [-3, -1]]), jnp.zeros((3, 2))
+    found = maze.trace_errors(zeros, zeros, rewards, 0.5)
+    assert found.tolist() == [[-0.25, 0.25], [-0.5, 0.5], [-3, -1]]
+
+
+@needs_kernel
+def test_rewards_against_the_slow_decoder():
+    code = PolarCode(16, [7, 9, 10, 11, 12, 13, 14, 15], CRC4)
+    pool = maze.draw_pool(16, np.array([0, 3], "u4"), np.uint32(0), np.float32(-3))
+    llr, expected = np.asarray(pool.llr[64 : 64 + 4096]), np.zeros(16)
+    hard = [x for x in llr[:400] if reference.final_list(x, code, 1)[0][1] != (0,) * 16][:32]
+    for u, _ in (reference.list_decode(x, code, 2) for x in hard):
+        expected[u.argmax()] += u.any() / 32
+    sim = Simulator(CRC4, 2, "cpu", native=True)
+    fers, sc_fer = maze.first_errors(sim, pool, 2, code.info_mask)
+    assert np.count_nonzero(expected) > 2
+    np.testing.assert_allclose(fers, expected * sc_fer, rtol=1e-6)
+
+
+def test_it_learns_the_best_sc_code_on_lax():
+    how = {"episodes": 2000, "seconds": 600, "backend": "lax"}
+    assert construct(8, 4, list_size=1, snr_db=-1, method="tabular_rl", **how).info == (3, 5, 6, 7)
+
+
+@needs_kernel
+def test_it_beats_5g():
+    assert beats_5g(construct(64, 32, method="tabular_rl", episodes=5000, seconds=600, **CASE), 0.9)

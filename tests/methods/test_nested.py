@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from imp_jax import construct, estimate_fer, read_code
+from imp_jax.analysis import beta_expansion, nr
+from imp_jax.methods import nested
+from tests.helpers import CRC4, needs_kernel, nr_code
+from tests.methods.test_simulated import interrupt_after
+
+
+def beats(a, b):
+    """The partial order: from the top digit down, a never has fewer ones so far."""
+    return all((a >> shift).bit_count() >= (b >> shift).bit_count() for shift in range(5))
+
+
+def test_next_bits_are_the_frozen_ones_that_no_other_beats():
+    for k in range(32):
+        frozen = beta_expansion.order(32)[: 32 - k].tolist()
+        best = [b for b in sorted(frozen) if not any(beats(a, b) for a in frozen if a != b)]
+        assert nested.next_bits(~np.isin(np.arange(32), frozen)) == best
+
+
+@needs_kernel
+@pytest.mark.filterwarnings("error")
+def test_its_order_files_give_every_k_and_beat_5g(cli):
+    line = "construct --method=nested --n=32 --list_size=8 --errors=256 --seconds=600"
+    assert cli(f"{line} --target_fer=0.02 --out=order.json")[0] == 0
+    order = read_code("order.json").provenance["order"]
+    assert cli("convert order.json --out=order.pc")[0] == 0
+    assert cli("convert order.json --out=order.csv --out_kind=sionna_order")[0] == 0
+    for k in range(1, 32):
+        for name in ("order.pc", "order.csv"):
+            assert read_code(name, k=k).info == tuple(sorted(order[:k]))
+    assert order != nr.order(32)[::-1].tolist()
+    changed = [k for k in range(1, 32) if read_code("order.pc", k=k) != nr_code(32, k, None)]
+    ratios = [
+        estimate_fer(read_code("order.pc", k=k), snr_db, list_size=8).fer
+        / estimate_fer(nr_code(32, k, None), snr_db, list_size=8).fer
+        for k in changed
+        for snr_db in [10 * np.log10(k / 32) + 3]
+    ]
+    assert np.prod(ratios) < 1
+
+
+@needs_kernel
+def test_ctrl_c_completes_the_order_with_5gs():
+    code = construct(64, method="nested", crc=CRC4, list_size=2, progress=interrupt_after(100))
+    order, learnt = code.provenance["order"], code.provenance["learnt_up_to"]
+    assert 4 < learnt < 32
+    assert order[learnt:] == [bit for bit in nr.order(64)[::-1] if bit not in order[:learnt]]
