@@ -225,8 +225,8 @@ def _tempered(_: flags.FlagValues) -> None:
         run = functools.partial(imp_jax.estimate_fer, code, list_size=size, estimator="tempered")
         seconds = _seconds(functools.partial(run, 0.0, precision=1))
         print(f"\nTempered FER of {code}, L = {size}, {snr_db:g} dB; compiled in {seconds:.0f} s")
-        for seed in range(_ROUNDS):
-            start, found = time.perf_counter(), run(snr_db, seed=seed)
+        for seed in range(5):
+            start, found = time.perf_counter(), run(snr_db, seed=seed, max_frames=12 * 10**6)
             print(f"  {time.perf_counter() - start:5.1f} s  {found}", flush=True)
 
 

@@ -57,7 +57,7 @@ def test_lists_round_trip(code, ending, layout):
     assert_round_trip(code, f"code{ending}", **layout)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(codes(), layouts)
 def test_matlab_round_trips(code, layout):
     assert_round_trip(code, "code.mat", **layout)

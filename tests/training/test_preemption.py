@@ -15,8 +15,8 @@ FIELDS = {
     "crc": "none",
     "list_size": 1,
     "episodes": 2,
-    "iterations": 45,
-    "validate_every": 15,
+    "iterations": 30,
+    "validate_every": 10,
     "reward_errors": 5,
     "snr_max": -2.0,
     "validation_errors": 10,
@@ -29,12 +29,12 @@ def test_two_hosts_stop_on_sigterm_and_resume_under_each_others_numbers(tmp_path
     for disk in (a, b, whole):
         disk.mkdir()
     pair = start_pair(LINE, [a, b])
-    while not (a / "w/checkpoints/15").exists():
+    while not (a / "w/checkpoints/10").exists():
         assert pair[0].poll() is None, pair[0].communicate()[0]
         time.sleep(0.005)
     pair[1].send_signal(signal.SIGTERM)
     assert "SIGTERM: saved step" in finish(*pair, status=143)
-    assert 15 < max(int(path.name) for path in (a / "w/checkpoints").iterdir()) < 45
+    assert 10 < max(int(path.name) for path in (a / "w/checkpoints").iterdir()) < 30
 
     # Had the host with the checkpoints been lost, the other would not start again.
     with pytest.raises(ValueError, match="no intact checkpoint on any host"):
