@@ -1,6 +1,7 @@
 """Calling NumPy code, such as the native kernel, from a compiled program."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -25,3 +26,14 @@ def on_host(
         jax.tree.map(lambda out, x: np.copyto(np.asarray(out), x), outputs, call(*buffers))
 
     return buffer_callback(fill, shapes, vmap_method=vmap_method)(*arguments)
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """Around programs that call the host. JAX reports Ctrl-C there as an internal error."""
+    try:
+        yield
+    except (ValueError, RuntimeError) as error:
+        if any(line.startswith("KeyboardInterrupt") for line in str(error).splitlines()[1:]):
+            raise KeyboardInterrupt from None
+        raise

@@ -7,6 +7,7 @@ has the target FER, and costs the logarithm of its FER over that set's.
 import contextlib
 import dataclasses
 import math
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -102,6 +103,8 @@ def nested(request: Request, *, target_fer: float = 1e-2, errors: int = 4096) ->
         for k in range(m + 1, n):
             beam.grow(k, (k - m) / (n - m))
     best = min(beam.costs, key=beam.costs.__getitem__)
+    if len(best) < n - 1:
+        warnings.warn(f"nested stopped at K = {len(best)}, and goes on in 5G's order", stacklevel=3)
     order = list(dict.fromkeys([*best, *beam.standard]))
     record = {"target_fer": target_fer, "learnt_up_to": len(best), "frames": beam.frames}
     return request.code(order[: request.k], **record, order=order)

@@ -12,6 +12,7 @@ import numpy as np
 from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
+from imp_jax.decoding.callbacks import interruptible
 from imp_jax.methods import maze
 from imp_jax.simulation.counting import Budget
 from imp_jax.simulation.frames import Simulator
@@ -58,7 +59,7 @@ def tabular_rl(request: Request, *, episodes: int = 200_000) -> PolarCode:
     noise = np.array([request.seed, substream(Stream.SEARCH, 1)], np.uint32)
     table, key = jax.device_put(np.zeros((n, n - k + 1, 2), "f4")), jax.random.key(request.seed)
     masks, share, done = [np.arange(n) >= n - k], 0.0, 0
-    with contextlib.suppress(OutOfTime, KeyboardInterrupt):
+    with contextlib.suppress(OutOfTime, KeyboardInterrupt), interruptible():
         while share < 1:
             i = done // maze.SIDE_BY_SIDE
             if i % _ROUNDS_A_POOL == 0:

@@ -11,6 +11,7 @@ from jax.sharding import Mesh
 
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
+from imp_jax.decoding.callbacks import interruptible
 from imp_jax.simulation import frames
 from imp_jax.simulation.counting import Counts, Rule
 from imp_jax.simulation.frames import SPAN, Simulator
@@ -82,6 +83,7 @@ def _compiled(sim: Simulator, mesh: Mesh | None) -> jax.stages.Wrapped:
     return on_mesh(count, mesh) if mesh else jax.jit(count)
 
 
+@interruptible()
 def advance(
     sim: Simulator,
     key: np.ndarray,

@@ -19,6 +19,7 @@ from imp_jax.codes import limits
 from imp_jax.codes.channel import noise_variance
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
+from imp_jax.decoding.callbacks import interruptible
 from imp_jax.simulation import particles
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.frames import Simulator
@@ -128,6 +129,7 @@ class Ladder:
     def _draw(self, key: np.ndarray, snr_db: float) -> particles.Population:
         return particles.draw(self._sim, self._tables, key, _amplitude(snr_db))
 
+    @interruptible()
     def _start(self) -> float:
         size = self._code.block_bits, self._code.length // self._code.blocks
         snr_db = round(bounds.snr_for("normal_approximation", *size, _START_FER), 1)
@@ -146,6 +148,10 @@ class Ladder:
 
     def _batch(self, index: int, snrs: Iterable[float]) -> Iterator[_Runs]:
         """One batch of runs, read at each of these ascending SNRs."""
+        with interruptible():
+            yield from self._climb(index, snrs)
+
+    def _climb(self, index: int, snrs: Iterable[float]) -> Iterator[_Runs]:
         sim, tables, key, rung = self._sim, self._tables, self._key(index), self._first
         at = self._draw(key, rung)
         for snr_db in snrs:

@@ -15,6 +15,7 @@ import jax
 import numpy as np
 import tqdm
 
+from imp_jax.decoding.callbacks import interruptible
 from imp_jax.simulation import sharding
 from imp_jax.training import models, workdirs
 from imp_jax.training.config import Config
@@ -100,6 +101,7 @@ def _start(config: Any) -> Model | None:
     return model
 
 
+@interruptible()
 def train(config: Config, folder: pathlib.Path, progress: bool, command: str) -> Model:
     """Trains, or resumes. On SIGTERM it saves a checkpoint and exits."""
     started, writer, name = time.monotonic(), workdirs.writer(folder), folder.resolve().name
@@ -138,6 +140,7 @@ def train(config: Config, folder: pathlib.Path, progress: bool, command: str) ->
     return run.model(name, command)
 
 
+@interruptible()
 def fine_tune(
     model: Model, config: Config, seconds: float | None, progress: Callable[[float, str], None]
 ) -> Model:

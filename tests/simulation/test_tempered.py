@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import math
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import stats
 
 from imp_jax import PolarCode, construct, estimate_fer, fer_curve, required_snr
 from imp_jax.analysis import spectrum
+from imp_jax.decoding.native import binding
 from imp_jax.simulation import tempered
 from tests.helpers import CRC4, needs_kernel, nr_code
 
@@ -96,3 +98,17 @@ def test_the_counted_snr_for_a_target_covers_the_exact_one():
 def test_impossible_targets(options, cause):
     with pytest.raises(ValueError, match=cause):
         required_snr(nr_code(16, 8), list_size=2, **options)
+
+
+@pytest.mark.parametrize("how", [TEMPERED, {"list_size": 1, "channel": "bsc"}])
+def test_ctrl_c_inside_the_kernel_stays_ctrl_c(monkeypatch, how):
+    calls, decode = itertools.count(), binding.Decoder.decode
+
+    def interrupted(*arguments):
+        if next(calls) == 20:
+            raise KeyboardInterrupt
+        return decode(*arguments)
+
+    monkeypatch.setattr(binding.Decoder, "decode", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        fer_curve(REPETITION, [0.1], max_frames=10**6, **how)
