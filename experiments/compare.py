@@ -1,6 +1,6 @@
 """Compare every method on P(128,64,4) at L = 8 and 0 dB: the table of docs/methods.md.
 
-usage:   python -m experiments.compare [--out=DIR]
+usage:   python -m experiments.compare [--out=DIR] [--redraw]
 example: python -m experiments.compare --out=runs/methods
 """
 
@@ -15,10 +15,11 @@ from experiments.reproduce import ratio_text
 from experiments.store import PUBLISHED, Store
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
-from imp_jax.methods.registry import METHODS
+from imp_jax.methods.registry import CHAINS, METHODS
 from imp_jax.simulation.timed import DEFAULT_SECONDS
 
 _WITHOUT_CRC = ("pac", "dynamic_rm", "polar_subcode")
+_OTHER_SIZES = ("dynamic_rm_swapped", "coskun_pfister", *CHAINS)
 
 
 def _curve(method: str) -> Curve:
@@ -28,16 +29,19 @@ def _curve(method: str) -> Curve:
     return Curve(method, method, {"model": "p128_k64_l8"} if method.startswith("imp") else {})
 
 
-_FLAGS = (Flag("out", str, "The folder; by default experiments/results/methods."),)
+_FLAGS = (
+    Flag("out", str, "The folder; by default experiments/results/methods."),
+    Flag("redraw", bool, "Only print the table, from what is stored.", False),
+)
 
 
 def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__)
     runtime.start_jax()
-    methods = dict.fromkeys(["nr", *(name for name in METHODS if name != "dynamic_rm_swapped")])
+    methods = dict.fromkeys(["nr", *(name for name in METHODS if name not in _OTHER_SIZES)])
     panel = Panel("methods", 128, 64, 8, (0.0,), tuple(map(_curve, methods)))
     effort = dataclasses.replace(EFFORTS["published"], seconds=DEFAULT_SECONDS)
-    store = Store(pathlib.Path(values.out or PUBLISHED / "methods"))
+    store = Store(pathlib.Path(values.out or PUBLISHED / "methods"), simulate=not values.redraw)
     rows = panel_rows(store, effort, panel, [])
     print("| Method | FER | Errors / frames | Over 5G's | Seconds |\n|---|---|---|---|---|")
     for curve, row in zip(panel.curves, rows, strict=True):

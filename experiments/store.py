@@ -72,7 +72,8 @@ class Store:
     def row(self, label: str, point: Point) -> Result:
         point = dataclasses.replace(point, code=dataclasses.replace(point.code, label=label))
         if (row := point.find(self.rows)) is None:
-            self._may_simulate(f"{label} at {point.snr_db:g} dB")
+            where = f"an FER of {point.target_fer:g}" if point.target_fer else point.link
+            self._may_simulate(f"{label} at {where}")
             self.rows.append(row := point.simulate())
             self.save()
         return row

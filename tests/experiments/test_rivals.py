@@ -1,0 +1,17 @@
+import pytest
+
+from experiments import compare, rivals
+from experiments.store import Store
+from tests.helpers import ROOT
+
+
+@pytest.mark.parametrize("part", rivals.PARTS)
+def test_the_manual_holds_the_stored_results(part):
+    page = "simulation" if part == "sequential" else "methods"
+    text = rivals.PARTS[part](Store(rivals.FOLDER, simulate=False))
+    assert text in (ROOT / f"docs/{page}.md").read_text()
+
+
+def test_the_manual_holds_the_comparison_of_all_methods(capsys):
+    compare.main(["--redraw"])
+    assert capsys.readouterr().out in (ROOT / "docs/methods.md").read_text()
