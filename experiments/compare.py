@@ -9,9 +9,9 @@ import pathlib
 import sys
 from collections.abc import Sequence
 
+from experiments import ratios
 from experiments.figures import Curve, Panel
 from experiments.panels import EFFORTS, panel_code, panel_rows
-from experiments.reproduce import ratio_text
 from experiments.store import PUBLISHED, Store
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
@@ -46,7 +46,7 @@ def main(arguments: Sequence[str]) -> None:
     print("| Method | FER | Errors / frames | Over 5G's | Seconds |\n|---|---|---|---|---|")
     for curve, row in zip(panel.curves, rows, strict=True):
         seconds = panel_code(store, effort, panel, curve, 0.0).provenance["seconds"]
-        counts, ratio = f"{row.errors:,} / {row.frames:,}", ratio_text(row, rows[0])
+        counts, ratio = f"{row.errors:,} / {row.frames:,}", ratios.independent(row, rows[0])
         print(f"| `{row.code}` | {row.fer:.2e} | {counts} | {ratio} | {seconds:.2g} |")
 
 

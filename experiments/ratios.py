@@ -7,8 +7,9 @@ import numpy as np
 from scipy import stats
 
 from imp_jax.formats.results import Result
+from imp_jax.simulation import estimate
 
-_Z = 1.96
+Z = 1.96
 _RESAMPLES = 20_000
 
 
@@ -25,14 +26,19 @@ def _log_ratio(ours: Result, theirs: Result) -> tuple[float, float]:
     """And its deviation. Different codes count as independent: on shared noise, cautious."""
     if ours.code_id == theirs.code_id:
         return 0.0, 0.0
-    spreads = [np.log(x.fer_high / x.fer_low) / (2 * _Z) for x in (ours, theirs)]
+    spreads = [np.log(x.fer_high / x.fer_low) / (2 * Z) for x in (ours, theirs)]
     return np.log(ours.fer / theirs.fer), np.hypot(*spreads)
+
+
+def independent(a: Result, b: Result) -> Ratio:
+    """Exact for any counts, if the noise is independent. On shared noise it is cautious."""
+    return Ratio(*estimate.ratio(*(estimate.binomial(x.errors, x.frames) for x in (a, b))))
 
 
 def over_points(pairs: Sequence[tuple[Result, Result]]) -> Ratio:
     """The geometric mean at fixed points, where only the noise is random."""
     logs, deviations = np.array([_log_ratio(*pair) for pair in pairs]).T
-    reach = _Z * np.sqrt(np.sum(deviations**2)) / len(pairs)
+    reach = Z * np.sqrt(np.sum(deviations**2)) / len(pairs)
     return Ratio(*np.exp(logs.mean() + np.array([0, -reach, reach])))
 
 

@@ -20,18 +20,11 @@ from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits, parse_crc
+from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import plots
-from imp_jax.formats.results import Result
-from imp_jax.simulation import estimate
+from imp_jax.formats.results import Result, code_id
 
 _ENOUGH_ERRORS = 100
-
-
-def ratio_text(row: Result, reference: Result) -> str:
-    middle, low, high = estimate.ratio(
-        *(estimate.binomial(r.errors, r.frames) for r in (row, reference))
-    )
-    return f"{middle:.2f} [{low:.2f}, {high:.2f}]"
 
 
 def _title(panel: Panel) -> str:
@@ -39,18 +32,17 @@ def _title(panel: Panel) -> str:
     return f"P({panel.n},{panel.k},{crc_bits(parse_crc(panel.crc))}), L = {panel.list_size}{design}"
 
 
-def _print_ratios(panel: Panel, rows: list[Result]) -> None:
+def _print_ratios(store: Store, panel: Panel, rows: list[Result], own: list[PolarCode]) -> None:
+    codes = {code_id(code): code for code in (*store.codes.values(), *own)}
     first = {row.snr_db: row for row in rows if row.code == rows[0].code}
     print(
         f"\n{panel.name}: {_title(panel)}. FER over {rows[0].code}'s,"
         f" with 95% intervals, at {list(first)} dB"
     )
     for label in list(dict.fromkeys(row.code for row in rows))[1:]:
-        print(
-            f"  {label}:",
-            "  ".join(ratio_text(r, first[r.snr_db]) for r in rows if r.code == label),
-            flush=True,
-        )
+        pairs = ((row, first[row.snr_db]) for row in rows if row.code == label)
+        found = (store.ratio(codes[a.code_id], a, codes[b.code_id], b) for a, b in pairs)
+        print(f"  {label}:", *found, sep="  ", flush=True)
 
 
 def _styles(panels: Sequence[Panel]) -> dict[str, dict[str, Any]]:
@@ -84,7 +76,7 @@ def _draw_sets(name: str, panel: Panel, store: Store, effort: Effort) -> None:
 
 
 def reproduce(
-    name: str, store: Store, effort: Effort, supplied: Sequence[tuple[str, imp_jax.PolarCode]] = ()
+    name: str, store: Store, effort: Effort, supplied: Sequence[tuple[str, PolarCode]] = ()
 ) -> None:
     panels = FIGURES[name]
     if panels[0].sets_only:
@@ -96,10 +88,9 @@ def reproduce(
     for axes, panel in zip(
         figure.subplots(len(panels) // columns, columns, squeeze=False).flat, panels, strict=True
     ):
-        rows = panel_rows(
-            store, effort, panel, [code for where, code in supplied if where == panel.name]
-        )
-        _print_ratios(panel, rows)
+        own = [code for where, code in supplied if where == panel.name]
+        rows = panel_rows(store, effort, panel, own)
+        _print_ratios(store, panel, rows, own)
         least = min(_ENOUGH_ERRORS, effort.min_errors)
         plots.draw_fer(axes, rows, min_errors=least, styles=_styles(panels))
         axes.set_title(_title(panel), fontsize=11)

@@ -1,4 +1,7 @@
-"""A study's folder: its codes in codes.jsonl and their FER in fer.csv. Any run picks up from it."""
+"""A study's folder: its codes in codes.jsonl and their FER in fer.csv. Any run picks up from it.
+
+common.json counts the errors that pairs of those rows share.
+"""
 
 import dataclasses
 import json
@@ -9,12 +12,17 @@ from typing import Any
 import filelock
 
 import imp_jax
+from experiments import paired, ratios
+from experiments.ratios import Ratio
 from imp_jax.codes.polar import PolarCode
+from imp_jax.decoding.api import choose_backend
 from imp_jax.formats import files, results, text_formats
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import Result
 
 PUBLISHED = pathlib.Path(__file__).parent / "results"
+# Below so many errors, a ratio's logarithm is far from normal.
+_ENOUGH_TO_PAIR = 30
 
 
 class Store:
@@ -24,14 +32,18 @@ class Store:
         self.folder, self._simulate = folder, simulate
         self.codes: dict[str, PolarCode] = {}
         self.rows: list[Result] = []
+        self._common: dict[str, int] = {}
         # The first release kept a file for each code, and a table for each panel or case.
         for path in sorted(folder.glob("codes/*/*.json")):
             self.codes[f"{path.parent.name}/{path.stem}"] = imp_jax.read_code(path)
         for path in sorted([*folder.glob("*.csv"), *folder.glob("codes/*/fer.csv")]):
             self.rows += results.read_results(path) if not path.stem.endswith("cases") else []
-        self._read_codes()
+        self._read()
 
-    def _read_codes(self) -> None:
+    def _read(self) -> None:
+        if (path := self.folder / "common.json").exists():
+            with files.naming(path):
+                self._common |= files.read_versioned(path, 1)
         if (path := self.folder / "codes.jsonl").exists():
             with files.naming(path):
                 for entry in map(files.parse_json, path.read_text().splitlines()):
@@ -44,7 +56,11 @@ class Store:
             self._merge_and_write()
 
     def _merge_and_write(self) -> None:
-        self._read_codes()
+        self._read()
+        if self._common:
+            files.write_atomically(
+                self.folder / "common.json", files.json_bytes({"format": 1} | self._common)
+            )
         lines = [
             json.dumps({"name": name, "code": json.loads(text_formats.json_bytes(code))}) + "\n"
             for name, code in sorted(self.codes.items())
@@ -77,3 +93,18 @@ class Store:
             self.rows.append(row := point.simulate())
             self.save()
         return row
+
+    def ratio(self, code: PolarCode, row: Result, base: PolarCode, base_row: Result) -> Ratio:
+        """Of two screened rows at one AWGN point. Where it cannot pair them, it is cautious."""
+        key = " ".join(f"{x.code_id} {x.frames}" for x in (row, base_row))
+        key += f" {row.snr_db:g}dB L{row.list_size} seed{row.seed}"
+        enough = min(row.errors, base_row.errors) >= _ENOUGH_TO_PAIR
+        if row.code_id == base_row.code_id:
+            return Ratio(1.0, 1.0, 1.0)
+        can = self._simulate and choose_backend("auto", row.metric) == "native"
+        if enough and can and key not in self._common and paired.shares_noise(code, base):
+            self._common[key] = paired.common_errors(code, row, base, base_row)
+            self.save()
+        if enough and key in self._common:
+            return paired.ratio(row, base_row, self._common[key])
+        return ratios.independent(row, base_row)

@@ -1,0 +1,50 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from experiments import paired
+from experiments.store import Store
+from imp_jax import PolarCode
+from imp_jax.formats.points import Point
+from imp_jax.simulation.counting import Rule
+from tests.helpers import CRC4, needs_kernel, nr_code
+
+pytestmark = needs_kernel
+BASE = nr_code(32, 16)
+NEAR = PolarCode(32, tuple(sorted({*BASE.info} ^ {7, 24})), CRC4)
+
+
+def rows(code, rule, seed=0):
+    return [Point(x, -1.0, 2, rule, seed).simulate() for x in (code, BASE)]
+
+
+def test_common_errors_are_those_of_both_rows():
+    a, b = rows(NEAR, Rule(200, 1, 10**6))
+    own, other = (paired._failing(x, -1.0, 2, 0, r.frames) for x, r in ((NEAR, a), (BASE, b)))
+    assert (len(own), len(other)) == (200, 200)
+    assert 0 < paired.common_errors(NEAR, a, BASE, b) == len(np.intersect1d(own, other)) < 200
+    assert paired.common_errors(BASE, b, BASE, b) == 200
+
+
+@pytest.mark.parametrize("rule", [Rule(200, 1, 10**6), Rule(1, 4000, 10**6)])
+def test_the_interval_covers_at_its_rate_and_is_narrower_than_for_independent_noise(rule):
+    a, b = rows(NEAR, Rule(10**5, 1, 10**8), 1000)
+    truth, found = a.fer / b.fer, []
+    for seed in range(200):
+        a, b = rows(NEAR, rule, seed)
+        found.append(paired.ratio(a, b, paired.common_errors(NEAR, a, BASE, b)))
+    assert 0.9 < np.mean([x.low < truth < x.high for x in found]) < 0.99
+    assert paired.ratio(a, b, 0).high > found[-1].high
+
+
+def test_a_store_keeps_the_common_errors_and_redraws_without_them(tmp_path, monkeypatch):
+    points = [Point(x, -1.0, 2, Rule(200, 1, 10**6)) for x in (NEAR, BASE)]
+    a, b = (Store(tmp_path).row("", point) for point in points)
+    cautious = Store(tmp_path, simulate=False).ratio(NEAR, a, BASE, b)
+    sharp = Store(tmp_path).ratio(NEAR, a, BASE, b)
+    assert cautious.low < sharp.low < sharp.high < cautious.high
+    monkeypatch.delattr(paired, "common_errors")
+    assert Store(tmp_path, simulate=False).ratio(NEAR, a, BASE, b) == sharp
+    few = dataclasses.replace(a, errors=0, fer=0.0)
+    assert Store(tmp_path).ratio(NEAR, few, BASE, b).low == 0
