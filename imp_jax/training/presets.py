@@ -84,6 +84,7 @@ _DQN: dict[str, Any] = {
 _DQN_FINE_TUNE: dict[str, Any] = {
     "epsilon_start": 0.0,
     "snr_stretch": 0.0,
+    "random_theta": False,
     "longer_share": 0.0,
     "iterations": 100,
     "episodes": 1,

@@ -100,6 +100,12 @@ class Agent:
     def remember(self, memory: replay.Replay, new: Any) -> replay.Replay:
         return replay.add(memory, new)
 
+    def review(
+        self, now: Moment, keys: jax.Array, memories: tuple[replay.Replay, ...], new: Any
+    ) -> replay.Replay:
+        """The buffer to go on with, of those before and after the transitions [steps, episodes]."""
+        return memories[1]
+
     def td_loss(self, params: Params, now: Moment, keys: jax.Array, batch: Any) -> jax.Array:
         """[B]: Huber's loss between each action's value and its one-step target."""
         mask, snr_db, k = batch.info_mask.T, batch.snr_db, self.config.k
@@ -134,9 +140,12 @@ class Agent:
         discount = schedules.discount(config, played, config.discount)
         left = 1 - played / (config.iterations * config.episodes)
 
+        def moment(state: State) -> Moment:
+            return Moment(grid, state.weights.average, state.target_params, epsilon, discount, left)
+
         def step(carry: tuple[State, jax.Array], key: jax.Array) -> tuple[tuple, tuple]:
             (state, mask), (play_key, update_key) = carry, jax.random.split(key)
-            now = Moment(grid, state.weights.average, state.target_params, epsilon, discount, left)
+            now = moment(state)
 
             def play(episodes: tuple[jax.Array, ...]) -> tuple[jax.Array, Any]:
                 keys, own_keys, mask, snr_db = episodes
@@ -147,18 +156,23 @@ class Agent:
             mask, new = parallel.spread(play, (keys, episode_keys, mask, start.snr_db))
             state = state._replace(replay=self.remember(state.replay, new))
             state, value = self.update(update_key, state, now)
-            return (state, mask), (value, new.reward.mean())
+            return (state, mask), (value, new)
 
-        keys = jax.random.split(steps_key, config.steps)
-        (state, _), (losses, rewards) = lax.scan(step, (state, start.info_mask.T), keys)
+        keys, before = jax.random.split(steps_key, config.steps), state.replay
+        (state, _), (losses, new) = lax.scan(step, (state, start.info_mask.T), keys)
+        memory = self.review(moment(state), episode_keys, (before, state.replay), new)
         iteration, period = state.iteration + 1, schedules.target_period(config, config.episodes)
         target = optax.periodic_update(
             state.weights.average, state.target_params, iteration, period
         )
         state = state._replace(
-            key=jax.random.key_data(key), iteration=iteration, target_params=target
+            key=jax.random.key_data(key), iteration=iteration, target_params=target, replay=memory
         )
-        return state, {"td_loss": losses.mean(), "return": rewards.sum(), "epsilon": epsilon}
+        return state, {
+            "td_loss": losses.mean(),
+            "return": new.reward.mean(axis=1).sum(),
+            "epsilon": epsilon,
+        }
 
     def draw_snr_db(self, key: jax.Array, grid: Grid) -> jax.Array:
         shape = (self.config.episodes,)

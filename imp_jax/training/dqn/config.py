@@ -6,7 +6,7 @@ from imp_jax.training.config import MANY, IMPConfig, field
 
 # A change of any of these selects the extended agent.
 _EXTENDED = (
-    *("actions", "loss", "temperature", "held_bits", "snr_stretch", "random_theta"),
+    *("actions", "loss", "temperature", "held_bits", "hindsight", "snr_stretch", "random_theta"),
     *("longer_share", "v2c_scale", "v2c_noise", "mask_noise"),
 )
 
@@ -29,9 +29,11 @@ class DQNConfig(IMPConfig):
     loss: str = field("huber", "huber", "poisson")
     temperature: float = field(0.0, 0, 100)
     held_bits: float = field(0.0, 0, 1e4)
+    hindsight: float = field(0.0, 0, 100)
     # and random changes of the inputs.
     snr_stretch: float = field(0.0, 0, 60)
     random_theta: bool = False
+    true_theta: float = field(0.0, 0, 1)
     longer_share: float = field(0.0, 0, 1)
     v2c_scale: float = field(1.0, 1, 1024)
     v2c_noise: float = field(0.0, 0, 4)

@@ -29,6 +29,7 @@ class Targets(NamedTuple):
     reward: jax.Array  # [B], of that one
     targets: jax.Array  # [B, A]
     informative: jax.Array  # [B], false where no action changed the FER
+    regret: jax.Array | None = None  # [B, A], in hindsight
 
 
 class ExtendedAgent(Agent):
@@ -90,11 +91,16 @@ class ExtendedAgent(Agent):
     def remember(self, memory: replay.Replay, new: Targets) -> replay.Replay:
         return replay.add(memory, new, new.informative | (memory.size == 0))
 
+    def wanted(self, batch: Targets, disguised: jax.Array) -> jax.Array:
+        """[B, A]: the values to fit, where some states [B] look like another code's."""
+        return batch.targets
+
     def td_loss(self, params: Params, now: Moment, keys: jax.Array, batch: Targets) -> jax.Array:
-        graph, v2c_scale = perturbation.perturbed(
+        graph, v2c_scale, disguised = perturbation.perturbed(
             self.config, now.grid.snr_db, keys, batch.info_mask.T, batch.snr_db
         )
         z = jnp.asarray(self.config.network().apply(params, graph, batch.actions.T, v2c_scale))
+        targets = self.wanted(batch, disguised).T
         if self.config.loss == "poisson":
-            return loss.poisson_loss(z, batch.targets.T)
-        return optax.huber_loss(z, batch.targets.T).mean(axis=0)
+            return loss.poisson_loss(z, targets)
+        return optax.huber_loss(z, targets).mean(axis=0)

@@ -9,6 +9,7 @@ from imp_jax.training.dqn.agent import Agent, State
 from imp_jax.training.dqn.config import DQNConfig
 from imp_jax.training.dqn.environment import Environment
 from imp_jax.training.dqn.extended import ExtendedAgent
+from imp_jax.training.dqn.hindsight import HindsightAgent
 from imp_jax.training.imp_learner import IMPLearner
 
 
@@ -19,6 +20,8 @@ class DQNLearner(IMPLearner):
     def agent(config: DQNConfig, simulators: tuple[Any, ...]) -> Agent:
         budget = Budget(config.reward_errors, config.reward_frames)
         env = Environment(config.n, simulators[0], budget, config.shared_noise)
+        if config.hindsight:
+            return HindsightAgent(config, env)
         return (ExtendedAgent if config.extended else Agent)(config, env)
 
     def grids(self) -> validation.Grid:

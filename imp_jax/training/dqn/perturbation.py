@@ -30,7 +30,9 @@ def _one_state(
     ) + config.snr_stretch * outward * stretch * (side < 0.5)
 
     # θ runs from 1 to 0 whatever K is, so at another K it says something else of the state.
-    theta = theta if config.random_theta else (mask.sum() - config.k) / config.steps
+    other_k = jax.random.uniform(jax.random.fold_in(key, 1), (), jnp.float32) >= config.true_theta
+    other_k &= config.random_theta
+    theta = jnp.where(other_k, theta, (mask.sum() - config.k) / config.steps)
 
     # A longer code has larger v2c sums, whose further binary digits say little of reliability.
     longer = longer < config.longer_share
@@ -40,15 +42,19 @@ def _one_state(
     # The list makes the first few free bits cheap, however bad. A longer code has too many bits
     # for the network to count them, so some frozen bits are shown as free.
     mask |= jax.random.uniform(keys[3], (n,), jnp.float32) < longer * config.mask_noise * rate
-    return mask, snr_db, theta, shift, 2 ** (doublings + digits)
+    return mask, snr_db, theta, shift, 2 ** (doublings + digits), other_k | longer
 
 
 def perturbed(
     config: DQNConfig, grid: jax.Array, keys: jax.Array, info_mask: jax.Array, snr_db: jax.Array
-) -> tuple[jraph.GraphsTuple, jax.Array]:
-    """The graph of states [N, B], and a factor [N, B] for its v2c sums. `grid` holds the SNRs."""
-    change = jax.vmap(lambda *state: _one_state(config, grid, *state), (0, 1, 0), (1, 0, 0, 1, 1))
-    mask, snr_db, theta, shift, v2c_scale = change(keys, info_mask, snr_db)
+) -> tuple[jraph.GraphsTuple, jax.Array, jax.Array]:
+    """The graph of states [N, B], a factor [N, B] for its v2c sums, and which states [B] now look
+    like those of another N or K. `grid` holds the SNRs.
+    """
+    change = jax.vmap(
+        lambda *state: _one_state(config, grid, *state), (0, 1, 0), (1, 0, 0, 1, 1, 0)
+    )
+    mask, snr_db, theta, shift, v2c_scale, disguised = change(keys, info_mask, snr_db)
     graph = pccmp_graph(mask, snr_db, theta, edges=config.edges)
     feature = graph.nodes["feature"].at[config.n :, :, 0].add(shift)
-    return graph._replace(nodes=graph.nodes | {"feature": feature}), v2c_scale
+    return graph._replace(nodes=graph.nodes | {"feature": feature}), v2c_scale, disguised

@@ -35,6 +35,9 @@ def test_the_papers_settings():
     np.testing.assert_allclose(schedules.discount(config, episodes), [0.8, 0.9, 1, 1])
     tuning = presets.fine_tuning(config, n=64, k=32)
     assert (tuning.kind, tuning.iterations * tuning.episodes) == ("dqn", 100)
+    disguising = presets.preset("dqn", random_theta=True, longer_share=0.5, snr_stretch=3.0)
+    tuning = presets.fine_tuning(disguising, n=64, k=32)
+    assert (tuning.random_theta, tuning.longer_share, tuning.snr_stretch) == (False, 0, 0)
     assert presets.fine_tuning(presets.preset("fast")).learned_by == "imitation"
 
 
@@ -93,9 +96,10 @@ def test_perturbations_are_only_those_asked_for():
 
     def inputs(**fields):
         config = presets.preset("paper", n=16, k=8, **fields)
-        graph, scale = perturbation.perturbed(
+        graph, scale, disguised = perturbation.perturbed(
             config, jnp.array([-3, 0.5]), keys, mask, jnp.full(200, 0.5)
         )
+        assert (disguised == ((graph.globals[0] != 0.5) | (scale != 1).any(axis=0))).all()
         return graph.nodes["feature"][0], graph.globals, graph.nodes["type"][16:] == 1, scale
 
     snr_db, theta, free, scale = inputs(v2c_scale=4.0, mask_noise=1.0)
@@ -109,3 +113,7 @@ def test_perturbations_are_only_those_asked_for():
     assert (free >= mask).all()
     assert (free != mask).any(axis=0)[scale[0] > 1].any()
     assert (free == mask)[:, scale[0] == 1].all()
+    _, theta, _, scale = inputs(random_theta=True, true_theta=0.6, longer_share=0.5, v2c_scale=4.0)
+    # A longer code of the same rate has the true θ, so θ must not tell the two apart.
+    for longer in (scale[0] > 1, scale[0] == 1):
+        assert (theta[0, longer] == 0.5).mean() == pytest.approx(0.6, abs=0.12)

@@ -1,0 +1,95 @@
+"""Returns to the end of an episode, which a low discount would hide.
+
+A weak, heavy row saves much when it is frozen early, though the best code keeps it. The return with
+no discount shows that, and depends only on the last set. So an episode's actions in any order, with
+one exchanged for another, are an episode too, whose return costs one simulation. Each TD target
+then loses its action's regret: the best such return from its state, less the best after the action.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from imp_jax.networks import algorithm
+from imp_jax.simulation.batched import with_subsets
+from imp_jax.training import parallel
+from imp_jax.training.dqn import environment, replay
+from imp_jax.training.dqn.agent import Moment
+from imp_jax.training.dqn.extended import ExtendedAgent, Targets
+
+# So many of an episode's actions are left out in turn, each for so many others.
+_LEFT_OUT, _IN_PLACE = 16, 8
+# The odds of leaving an action out fall by e over this share of the episode, back from its end.
+_REACH = 1 / 4
+# Regret leaves this share of a target, so that the bits which stay are ranked too.
+_FLOOR = 0.1
+
+
+class Ends(NamedTuple):
+    """Of one episode: its own last set, and those of its variants."""
+
+    info_mask: jax.Array  # [J, N]
+    gain: jax.Array  # [J], the return less the episode's own
+
+
+def regrets(ends: Ends, info_mask: jax.Array, actions: jax.Array) -> jax.Array:
+    """[A], for actions in the state [N]. It is infinite where no end follows the action."""
+    gain = jnp.where((ends.info_mask <= info_mask).all(axis=1), ends.gain, -jnp.inf)
+    return gain.max() - jnp.where(ends.info_mask[:, actions], -jnp.inf, gain[:, None]).max(axis=0)
+
+
+class HindsightAgent(ExtendedAgent):
+    def example(self) -> Targets:
+        return (one := super().example())._replace(regret=one.targets)
+
+    def remember(self, memory: replay.Replay, new: Targets) -> replay.Replay:
+        """A step has no regret until its episode has ended."""
+        return super().remember(memory, new._replace(regret=jnp.zeros_like(new.targets)))
+
+    def wanted(self, batch: Targets, disguised: jax.Array) -> jax.Array:
+        assert batch.regret is not None
+        # Noise must not leave a mean below 0, which no logarithm can fit.
+        targets = batch.targets.clip(0)
+        far = jnp.maximum(targets - self.config.hindsight * batch.regret, _FLOOR * targets)
+        # Which rows are worth keeping holds for this N and K alone.
+        return jnp.where(disguised[:, None], targets, far)
+
+    def ends(self, now: Moment, key: jax.Array, taken: jax.Array, last: environment.State) -> Ends:
+        """For E episodes, from a key [E] and the actions [E, steps] of each."""
+        steps, n = self.config.steps, self.config.n
+        count, others = min(_LEFT_OUT, steps), min(_IN_PLACE, self.config.k)
+        keys = jax.vmap(lambda key: jax.random.split(key, 1 + count))(key)
+        noise = jax.vmap(lambda key: jax.random.gumbel(key, (steps,), jnp.float32))(keys[:, 0])
+        odds = (jnp.arange(steps) / (_REACH * steps) + noise).at[:, -1].set(jnp.inf)
+        freed = jnp.take_along_axis(taken, lax.top_k(odds, count)[1], axis=1).ravel()
+
+        own = jnp.repeat(last.info_mask, count, axis=1)
+        before = environment.State(
+            own | (jnp.arange(n)[:, None] == freed), jnp.repeat(last.snr_db, count)
+        )
+        z = jnp.where(own, jnp.nan_to_num(self.priorities(now.params, *before)), -jnp.inf)
+        actions = jnp.c_[freed, lax.top_k(z.T, others)[1]].astype(jnp.int32)
+        rewards = self.env.rewards(now.grid.seed, keys[:, 1:].ravel(), before, actions)
+        masks = with_subsets(before.info_mask.T, actions)[:, 1:]
+        # Where every frame fails, all rewards are 0 and tell nothing.
+        gains = jnp.where(rewards[:, :1] > 0, rewards - rewards[:, :1], -jnp.inf).at[:, 0].set(0)
+        return Ends(masks.reshape(len(taken), -1, n), gains.reshape(len(taken), -1))
+
+    def review(
+        self, now: Moment, keys: jax.Array, memories: tuple[replay.Replay, ...], new: Targets
+    ) -> replay.Replay:
+        def looked_back(episodes: tuple[jax.Array, Targets]) -> jax.Array:
+            keys, own = episodes
+            taken = own.actions[..., 0]
+            mask = algorithm.freeze(own.info_mask[:, -1].T, taken[:, -1])
+            ends = self.ends(now, keys, taken, environment.State(mask, own.snr_db[:, 0]))
+            return jax.vmap(jax.vmap(regrets, (None, 0, 0)))(ends, own.info_mask, own.actions)
+
+        by_episode = jax.tree.map(lambda x: x.swapaxes(0, 1), new)
+        keys = jax.vmap(lambda key: jax.random.fold_in(key, 1))(keys)
+        new = new._replace(regret=parallel.spread(looked_back, (keys, by_episode)).swapaxes(0, 1))
+        return super().remember(
+            memories[0], jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), new)
+        )
