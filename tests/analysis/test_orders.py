@@ -68,7 +68,7 @@ def test_orders_do_not_collapse_at_extreme_snrs(order, snr_db):
 def test_tal_vardy_gives_aff3cts_sets(reference_data, name):
     n, _, sigma, *theirs = (reference_data / "orders" / f"{name}.pc").read_text().split()
     n, theirs = int(n), np.array(theirs, int)
-    bounds = tal_vardy.log_error_bounds(n, AWGN(-10 * np.log10(2 * float(sigma) ** 2)), mu=64)
+    bounds = tal_vardy.log_error_bounds(n, AWGN(-10 * np.log10(2 * float(sigma) ** 2)), mu=128)
     for k in (n // 4, n // 2, 3 * n // 4):
         differing = list(set(np.argsort(bounds)[:k]) ^ set(theirs[:k]))
         assert len(differing) <= 2

@@ -31,10 +31,10 @@ def test_common_errors_are_those_of_both_rows():
 def test_the_interval_covers_at_its_rate_and_is_narrower_than_for_independent_noise(rule):
     a, b = rows(NEAR, Rule(10**5, 1, 10**8), 1000)
     truth, found = a.fer / b.fer, []
-    for seed in range(200):
+    for seed in range(1000):
         a, b = rows(NEAR, rule, seed)
         found.append(paired.ratio(a, b, paired.common_errors(NEAR, a, BASE, b)))
-    assert 0.9 < np.mean([x.low < truth < x.high for x in found]) < 0.99
+    assert 0.92 < np.mean([x.low < truth < x.high for x in found]) < 0.98
     assert paired.ratio(a, b, 0).high > found[-1].high
 
 
