@@ -11,14 +11,18 @@ def get_config() -> ml_collections.ConfigDict:
     config.iterations = 7500
     config.validate_every = 250
     config.learning_rate = 1e-3
-    config.reward_errors = 600
+    config.reward_errors = 400
+    config.discount_start = config.discount = 0.25
+    config.hindsight = 4.0
 
     # For transfer.
-    config.held_bits = 3.0
+    config.held_bits = 4.0
     config.snr_stretch = 3.0
     config.random_theta = True
-    config.longer_share = 0.4
+    config.true_theta = 0.55
+    config.mask_drop = 0.6
+    config.longer_share = 0.5
     config.v2c_scale = 8.0
-    config.v2c_noise = 0.35
-    config.mask_noise = 0.2
+    config.v2c_noise = 0.4
+    config.mask_noise = 0.25
     return config

@@ -34,6 +34,7 @@ class DQNConfig(IMPConfig):
     snr_stretch: float = field(0.0, 0, 60)
     random_theta: bool = False
     true_theta: float = field(0.0, 0, 1)
+    mask_drop: float = field(0.0, 0, 1)
     longer_share: float = field(0.0, 0, 1)
     v2c_scale: float = field(1.0, 1, 1024)
     v2c_noise: float = field(0.0, 0, 4)

@@ -97,7 +97,7 @@ class ExtendedAgent(Agent):
 
     def td_loss(self, params: Params, now: Moment, keys: jax.Array, batch: Targets) -> jax.Array:
         graph, v2c_scale, disguised = perturbation.perturbed(
-            self.config, now.grid.snr_db, keys, batch.info_mask.T, batch.snr_db
+            self.config, now.grid.snr_db, keys, batch.info_mask.T, batch.snr_db, batch.actions
         )
         z = jnp.asarray(self.config.network().apply(params, graph, batch.actions.T, v2c_scale))
         targets = self.wanted(batch, disguised).T

@@ -52,9 +52,11 @@ class HindsightAgent(ExtendedAgent):
         assert batch.regret is not None
         # Noise must not leave a mean below 0, which no logarithm can fit.
         targets = batch.targets.clip(0)
-        far = jnp.maximum(targets - self.config.hindsight * batch.regret, _FLOOR * targets)
-        # Which rows are worth keeping holds for this N and K alone.
-        return jnp.where(disguised[:, None], targets, far)
+        # Which rows are worth keeping holds for this N and K alone, so other states take their
+        # regret from the TD targets. With none, the best bits of a longer code would rank high.
+        near = targets.max(axis=1, keepdims=True) - targets
+        regret = jnp.where(disguised[:, None], near, batch.regret)
+        return jnp.maximum(targets - self.config.hindsight * regret, _FLOOR * targets)
 
     def ends(self, now: Moment, key: jax.Array, taken: jax.Array, last: environment.State) -> Ends:
         """For E episodes, from a key [E] and the actions [E, steps] of each."""

@@ -16,7 +16,12 @@ _POSITION_SHIFTS = (-0.5, 1.5)
 
 
 def _one_state(
-    config: DQNConfig, grid: jax.Array, key: jax.Array, mask: jax.Array, snr_db: jax.Array
+    config: DQNConfig,
+    grid: jax.Array,
+    key: jax.Array,
+    mask: jax.Array,
+    snr_db: jax.Array,
+    actions: jax.Array,
 ) -> tuple[jax.Array, ...]:
     keys, n = jax.random.split(key, 4), config.n
     cell, stretch, side, theta, longer, size, rate = jax.random.uniform(keys[0], (7,), jnp.float32)
@@ -33,6 +38,9 @@ def _one_state(
     other_k = jax.random.uniform(jax.random.fold_in(key, 1), (), jnp.float32) >= config.true_theta
     other_k &= config.random_theta
     theta = jnp.where(other_k, theta, (mask.sum() - config.k) / config.steps)
+    # No episode has fewer than K free bits, so some are shown as frozen.
+    dice = jax.random.uniform(jax.random.fold_in(key, 2), (n + 1,), jnp.float32)
+    mask &= (dice[1:] >= other_k * config.mask_drop * dice[0]).at[actions].set(True)
 
     # A longer code has larger v2c sums, whose further binary digits say little of reliability.
     longer = longer < config.longer_share
@@ -46,15 +54,20 @@ def _one_state(
 
 
 def perturbed(
-    config: DQNConfig, grid: jax.Array, keys: jax.Array, info_mask: jax.Array, snr_db: jax.Array
+    config: DQNConfig,
+    grid: jax.Array,
+    keys: jax.Array,
+    info_mask: jax.Array,
+    snr_db: jax.Array,
+    actions: jax.Array,
 ) -> tuple[jraph.GraphsTuple, jax.Array, jax.Array]:
     """The graph of states [N, B], a factor [N, B] for its v2c sums, and which states [B] now look
-    like those of another N or K. `grid` holds the SNRs.
+    like those of another N or K. `grid` holds the SNRs. The `actions` [B, A] stay free.
     """
     change = jax.vmap(
-        lambda *state: _one_state(config, grid, *state), (0, 1, 0), (1, 0, 0, 1, 1, 0)
+        lambda *state: _one_state(config, grid, *state), (0, 1, 0, 0), (1, 0, 0, 1, 1, 0)
     )
-    mask, snr_db, theta, shift, v2c_scale, disguised = change(keys, info_mask, snr_db)
+    mask, snr_db, theta, shift, v2c_scale, disguised = change(keys, info_mask, snr_db, actions)
     graph = pccmp_graph(mask, snr_db, theta, edges=config.edges)
     feature = graph.nodes["feature"].at[config.n :, :, 0].add(shift)
     return graph._replace(nodes=graph.nodes | {"feature": feature}), v2c_scale, disguised

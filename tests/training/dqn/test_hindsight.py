@@ -55,11 +55,11 @@ def test_an_end_gains_what_its_exchange_saves_and_a_bad_action_is_regretted():
     assert regrets(ends, jnp.arange(8) > 2, jnp.array([3, 4])).tolist() == [0, 2]
 
 
-def test_regret_lowers_a_target_to_a_floor_and_only_in_a_true_state():
+def test_regret_lowers_a_target_to_a_floor_and_hindsight_serves_only_a_true_state():
     agent = HindsightAgent(presets.preset("dqn", actions=3, hindsight=2.0), None)
     batch = agent.example()._replace(
-        targets=jnp.ones((2, 3)), regret=jnp.array([[0, 0.25, jnp.inf]] * 2)
+        targets=jnp.array([[1, 1, 1], [0.5, 1, 0.9]]), regret=jnp.array([[0, 0.25, jnp.inf]] * 2)
     )
     np.testing.assert_allclose(
-        agent.wanted(batch, jnp.array([False, True])), [[1, 0.5, 0.1], [1, 1, 1]]
+        agent.wanted(batch, jnp.array([False, True])), [[1, 0.5, 0.1], [0.05, 1, 0.7]], 1e-6
     )

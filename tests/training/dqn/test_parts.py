@@ -97,7 +97,7 @@ def test_perturbations_are_only_those_asked_for():
     def inputs(**fields):
         config = presets.preset("paper", n=16, k=8, **fields)
         graph, scale, disguised = perturbation.perturbed(
-            config, jnp.array([-3, 0.5]), keys, mask, jnp.full(200, 0.5)
+            config, jnp.array([-3, 0.5]), keys, mask, jnp.full(200, 0.5), jnp.full((200, 1), 9)
         )
         assert (disguised == ((graph.globals[0] != 0.5) | (scale != 1).any(axis=0))).all()
         return graph.nodes["feature"][0], graph.globals, graph.nodes["type"][16:] == 1, scale
@@ -111,6 +111,9 @@ def test_perturbations_are_only_those_asked_for():
     assert theta.std() > 0.2
     assert 1 == scale.min() < 3.5 < scale.max() <= 4
     assert (free >= mask).all()
+    free = inputs(random_theta=True, mask_drop=1.0)[2]
+    assert (free <= mask).all() & free[9].all()
+    assert free[10].mean() == pytest.approx(0.5, abs=0.1)
     assert (free != mask).any(axis=0)[scale[0] > 1].any()
     assert (free == mask)[:, scale[0] == 1].all()
     _, theta, _, scale = inputs(random_theta=True, true_theta=0.6, longer_share=0.5, v2c_scale=4.0)
