@@ -111,11 +111,11 @@ def test_perturbations_are_only_those_asked_for():
     assert theta.std() > 0.2
     assert 1 == scale.min() < 3.5 < scale.max() <= 4
     assert (free >= mask).all()
+    assert (free != mask).any(axis=0)[scale[0] > 1].any()
+    assert (free == mask)[:, scale[0] == 1].all()
     free = inputs(random_theta=True, mask_drop=1.0)[2]
     assert (free <= mask).all() & free[9].all()
     assert free[10].mean() == pytest.approx(0.5, abs=0.1)
-    assert (free != mask).any(axis=0)[scale[0] > 1].any()
-    assert (free == mask)[:, scale[0] == 1].all()
     _, theta, _, scale = inputs(random_theta=True, true_theta=0.6, longer_share=0.5, v2c_scale=4.0)
     # A longer code of the same rate has the true θ, so θ must not tell the two apart.
     for longer in (scale[0] > 1, scale[0] == 1):
