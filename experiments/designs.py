@@ -1,0 +1,130 @@
+"""`design` on random payloads: its gain in dB over 5G's uplink, at L = 8 and an FER of 1e-3.
+
+usage:   python -m experiments.designs [--cases=held_out|development] [--count=32] [--redraw]
+example: python -m experiments.designs --cases=development --count=4 --out=runs/designs
+
+Choose between models on the development cases only. It takes about two hours of two cores, and the
+same command resumes.
+"""
+
+import functools
+import pathlib
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from experiments import ratios
+from experiments.payloads import SEEDS, payloads
+from experiments.store import PUBLISHED, Store
+from imp_jax.analysis import gaussian, orders, patterns
+from imp_jax.cli import runtime, shell
+from imp_jax.cli.shell import Flag
+from imp_jax.codes import limits
+from imp_jax.codes.channel import AWGN
+from imp_jax.codes.polar import PolarCode
+from imp_jax.codes.request import Request
+from imp_jax.formats.points import Point, with_gains
+from imp_jax.formats.results import Result
+from imp_jax.methods.design.api import design
+from imp_jax.methods.design.draft import Draft
+from imp_jax.networks.designer.policy import BONUSES
+from imp_jax.simulation.counting import Rule
+
+FOLDER = PUBLISHED / "designs"
+_LIST_SIZE, _TARGET, _RULE = 8, 1e-3, Rule(500, 1, 10**8)
+_TUNING_CASES = 12
+_FLAGS = (
+    Flag("cases", str, "held_out or development.", "held_out"),
+    Flag("count", int, "The number of cases.", 32),
+    Flag("seconds", float, "Of search, for each design.", 60),
+    Flag("model", str, "A training folder, in place of the shipped network."),
+    Flag("out", str, "The folder for codes and results; by default the published one."),
+    Flag("redraw", bool, "Only print the table, from what is stored.", False),
+)
+Case = tuple[int, int]
+
+
+def _needed(store: Store, label: str, case: Case, **how: Any) -> Result:
+    size = dict(zip(("message_bits", "length"), case, strict=True))
+    code = store.code("{}/a{}_e{}".format(label, *case), **size, **how)
+    return store.row(label, Point(code, None, _LIST_SIZE, _RULE, target_fer=_TARGET))
+
+
+def _standard(store: Store, case: Case) -> Result:
+    return _needed(store, "nr_uplink", case, method="nr_uplink")
+
+
+def formula(message_bits: int, length: int, snr_db: float, bonus: tuple[float, float]) -> PolarCode:
+    """The network's stand-in: SC's best pattern, an order with bonuses, and random precoding."""
+    link, options = AWGN(snr_db), patterns.candidates(message_bits, length, limits.MAX_N_DYNAMIC)
+    pattern = min(options, key=lambda x: patterns.log_sc_bound(x, message_bits, link))
+    request = Request(
+        pattern.n, message_bits, None, _LIST_SIZE, snr_db, pattern=pattern, precoded=True
+    )
+    scores = orders.with_bonuses(gaussian.log_means(pattern.n, link, pattern), *bonus)
+    mask = request.most_reliable(np.argsort(scores)).info_mask
+    return Draft.random(request, mask, np.random.default_rng(0)).code()
+
+
+def _by_formula(store: Store, case: Case, bonus: tuple[float, float]) -> Result:
+    # Half a dB below 5G's is about where a good code reaches the target.
+    snr_db = round((_standard(store, case).snr_db or 0) - 0.5, 2)
+    label = "formula {:g} {:g}".format(*bonus)
+    return _needed(store, label, case, build=formula, snr_db=snr_db, bonus=bonus)
+
+
+def best_bonus(store: Store) -> tuple[float, float]:
+    cases = payloads("development", _TUNING_CASES)
+    return min(BONUSES, key=lambda b: sum(_by_formula(store, x, b).snr_db or 0 for x in cases))
+
+
+def gains(ours: Sequence[Result], theirs: Sequence[Result]) -> list[str]:
+    """The mean, whose interval comes from the cases, the least, and the count of clear losses."""
+    each: Any = [with_gains([b, a])[1] for a, b in zip(ours, theirs, strict=True)]
+    values, worst = [x.gain_db for x in each], min(each, key=lambda x: x.gain_db)
+    reach = stats.sem(values) * stats.t.ppf(0.975, len(values) - 1)
+    shown = "{:+.2f} [{:+.2f}, {:+.2f}]".format
+    return [
+        shown(*np.mean(values) + np.array([0, -reach, reach])),
+        shown(worst.gain_db, worst.gain_low, worst.gain_high),
+        f"{sum(x.gain_high < 0 for x in each)} of {len(each)}",
+    ]
+
+
+def table(store: Store, cases: Sequence[Case], seconds: float, model: str | None) -> str:
+    build = functools.partial(
+        design, list_size=_LIST_SIZE, target_fer=_TARGET, report=False, model=model
+    )
+
+    def designed(label: str, **how: Any) -> Callable[[Case], Result]:
+        return functools.partial(_needed, store, label, build=build, **how)
+
+    ways: dict[str, Callable[[Case], Result]] = {
+        "`nr_uplink`": functools.partial(_standard, store),
+        "the formula": functools.partial(_by_formula, store, bonus=best_bonus(store)),
+        "`--seconds=0`": designed("network", seconds=0),
+        "`design`": designed("searched", seconds=seconds),
+        "`--crc=nr11`": designed("searched with CRC", seconds=seconds, crc="nr11"),
+    }
+    rows = {name: list(map(way, cases)) for name, way in ways.items()}
+    standard, plain, network, searched, _ = ways
+    compared = [*((x, standard) for x in list(ways)[1:]), (network, plain), (searched, network)]
+    header = "Code", "Over", "Mean gain in dB", "Least gain", "Losses beyond sampling error"
+    return ratios.table(header, [[a, b, *gains(rows[a], rows[b])] for a, b in compared])
+
+
+def main(arguments: Sequence[str]) -> None:
+    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    cases = payloads(
+        limits.one_of("cases", values.cases, SEEDS), limits.count("count", values.count, 2)
+    )
+    runtime.start_jax()
+    store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
+    print(table(store, cases, values.seconds, values.model))
+
+
+if __name__ == "__main__":
+    sys.exit(shell.guarded(main, sys.argv[1:]))

@@ -1,0 +1,62 @@
+import dataclasses
+
+import pytest
+
+from experiments import designs, records
+from experiments.store import Store
+from imp_jax import construct
+from imp_jax.formats.points import Point
+from imp_jax.simulation.counting import Rule
+from tests.helpers import needs_kernel, nr_code
+
+pytestmark = needs_kernel
+
+
+@pytest.fixture(autouse=True)
+def pac_in_place_of_a_design(monkeypatch):
+    def pac(message_bits, length, **_):
+        return construct(method="pac", message_bits=message_bits, length=length, snr_db=0)
+
+    for study in (designs, records):
+        monkeypatch.setattr(study, "design", pac)
+        monkeypatch.setattr(study, "_RULE", Rule(60, 1, 10**6))
+
+
+def test_the_records_are_the_published_ones(reference_data):
+    lines = (reference_data / "records.csv").read_text().split()[1:]
+    rows = [tuple(map(float, line.split(","))) for line in lines]
+    ours = [(n, n // 2, 32, *point) for n, points in records.RECORDS.items() for point in points]
+    assert ours == [row[:-1] for row in rows if row[-1] > 1e-5]
+
+
+def test_a_design_is_measured_at_the_records_points(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(records.RECORDS, 64, ((1, 100, 100), (2, 100, 100)))
+    records.main(["--sizes=64", f"--out={tmp_path}"])
+    ours = [row for row in Store(tmp_path).rows if row.code == "design"]
+    assert [row.ebn0_db for row in ours] == pytest.approx([1, 2], abs=1e-5)
+    assert f"| | {(ours[0].fer * ours[1].fer) ** 0.5:.2f} [" in " ".join(
+        capsys.readouterr().out.split()
+    )
+    assert (tmp_path / "e64.png").exists()
+
+
+def test_a_mean_gain_takes_its_interval_from_the_cases():
+    row = Point(nr_code(16, 8), 0.0, 1, Rule(1, 1, 100)).simulate()
+
+    def needs(x):
+        snrs = {"snr_db": x, "ebn0_db": x, "snr_low": x - 0.03, "snr_high": x + 0.03}
+        return dataclasses.replace(row, target_fer=0.1, **snrs)
+
+    found = designs.gains([needs(x) for x in (-0.5, -0.2, 0.1)], [needs(0)] * 3)
+    assert found == ["+0.20 [-0.55, +0.95]", "-0.10 [-0.14, -0.06]", "1 of 3"]
+
+
+def test_the_study_of_payloads_redraws_from_its_store(tmp_path, monkeypatch):
+    cases = [(20, 50), (21, 50)]
+    monkeypatch.setattr(designs, "payloads", lambda *_: cases[:1])
+    monkeypatch.setattr(designs, "BONUSES", ((-2.0, 0), (0.3, 0)))
+    monkeypatch.setattr(designs, "_TARGET", 0.03)
+    text = designs.table(Store(tmp_path), cases, 1, None)
+    assert "| `design` | `--seconds=0` | +0.00 [+0.00, +0.00] |" in text
+    assert designs.best_bonus(store := Store(tmp_path, simulate=False)) == (0.3, 0)
+    assert designs.table(store, cases, 1, None) == text
