@@ -33,10 +33,10 @@ demo: install
 # The kernel's tests under AddressSanitizer and UBSan, with GCC on Linux.
 build/kernel_sanitized.so: $(KERNEL)
 	mkdir -p build
-	g++ -std=c++17 -O1 -g1 -ffp-contract=off -fsanitize=address,undefined -fno-sanitize-recover=all \
+	g++ -std=c++17 -O0 -g1 -ffp-contract=off -fsanitize=address,undefined -fno-sanitize-recover=all \
 		-shared -fPIC $(filter %.cc,$^) -o $@
 
 sanitize: install build/kernel_sanitized.so
 	IMP_JAX_KERNEL=build/kernel_sanitized.so ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
-		$(BIN)/pytest -q -s tests/decoding/test_kernel.py
+		$(BIN)/pytest -q -s tests/decoding/test_kernel.py tests/simulation/test_sequential.py
