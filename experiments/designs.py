@@ -3,14 +3,14 @@
 usage:   python -m experiments.designs [--cases=held_out|development] [--count=32] [--redraw]
 example: python -m experiments.designs --cases=development --count=4 --out=runs/designs
 
-Choose between models on the development cases only. It takes about two hours of two cores, and the
-same command resumes.
+Choose between models on the development cases only. Each case has two searches of `--seconds`, and
+the same command resumes.
 """
 
 import functools
 import pathlib
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -99,21 +99,20 @@ def table(store: Store, cases: Sequence[Case], seconds: float, model: str | None
         design, list_size=_LIST_SIZE, target_fer=_TARGET, report=False, model=model
     )
 
-    def designed(label: str, **how: Any) -> Callable[[Case], Result]:
-        return functools.partial(_needed, store, label, build=build, **how)
+    def designed(label: str, **how: Any) -> list[Result]:
+        return [_needed(store, label, case, build=build, **how) for case in cases]
 
-    ways: dict[str, Callable[[Case], Result]] = {
-        "`nr_uplink`": functools.partial(_standard, store),
-        "the formula": functools.partial(_by_formula, store, bonus=best_bonus(store)),
-        "`--seconds=0`": designed("network", seconds=0),
-        "`design`": designed("searched", seconds=seconds),
-        "`--crc=nr11`": designed("searched with CRC", seconds=seconds, crc="nr11"),
-    }
-    rows = {name: list(map(way, cases)) for name, way in ways.items()}
-    standard, plain, network, searched, _ = ways
-    compared = [*((x, standard) for x in list(ways)[1:]), (network, plain), (searched, network)]
+    bonus = best_bonus(store)
+    standard = "`nr_uplink`", [_standard(store, case) for case in cases]
+    plain = "the formula", [_by_formula(store, case, bonus) for case in cases]
+    network = "`--seconds=0`", designed("network", seconds=0)
+    searched = "`design`", designed("searched", seconds=seconds)
+    checked = "`--crc=nr11`", designed("searched with CRC", seconds=seconds, crc="nr11")
+    compared = [(x, standard) for x in (plain, network, searched, checked)]
+    compared += [(network, plain), (searched, network)]
+    rows = [[a, b, *gains(ours, theirs)] for (a, ours), (b, theirs) in compared]
     header = "Code", "Over", "Mean gain in dB", "Least gain", "Losses beyond sampling error"
-    return ratios.table(header, [[a, b, *gains(rows[a], rows[b])] for a, b in compared])
+    return ratios.table(header, rows)
 
 
 def main(arguments: Sequence[str]) -> None:

@@ -3,7 +3,7 @@
 usage:   python -m experiments.records [--sizes=N,...] [--model=DIR] [--out=FOLDER] [--redraw]
 example: python -m experiments.records --sizes=64 --seconds=60 --out=runs/records
 
-It takes about an hour of two cores, and the same command resumes.
+Each size has one search of `--seconds`, and the same command resumes.
 """
 
 import dataclasses
@@ -63,8 +63,7 @@ def pairs(store: Store, n: int, **how: Any) -> list[tuple[Result, Result]]:
     return found
 
 
-def table(by_size: Sequence[Sequence[tuple[Result, Result]]]) -> str:
-    everything = [pair for own in by_size for pair in own]
+def table(everything: Sequence[tuple[Result, Result]]) -> str:
     rows: list[list[object]] = [
         [
             f"{ours.length}, {ours.message_bits}",
@@ -98,7 +97,7 @@ def main(arguments: Sequence[str]) -> None:
     runtime.start_jax()
     store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
     found = {n: pairs(store, n, seconds=values.seconds, model=values.model) for n in sizes}
-    print(table(list(found.values())))
+    print(table([pair for own in found.values() for pair in own]))
     for n, own in found.items():
         draw(store, own, store.folder / f"e{n}.png")
 
