@@ -34,11 +34,11 @@ FOLDER = PUBLISHED / "learning"
 TEST_SNRS_DB = (-2.95, -2.4, -1.8, -1.25, -0.7, -0.1, 0.45)
 _RULE = Rule(5000, 1, 10**8)
 MODELS = ("dqn_p64_k32_l4", "p64_k32_l4")
-# Iterations that take about the same time.
+# Iterations that take 12 minutes of one Zen 4 core.
 _EQUAL_TIME: dict[str, dict[str, Any]] = {
-    "paper": {"iterations": 3500},
-    "dqn": {},
-    "fast": {"iterations": 1200, "validate_every": 100},
+    "paper": {"iterations": 4300},
+    "dqn": {"iterations": 1000},
+    "fast": {"iterations": 6000, "validate_every": 300},
 }
 _FLAGS = (
     Flag("models", list, "The shipped models to measure.", list(MODELS)),
