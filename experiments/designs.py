@@ -19,7 +19,7 @@ from scipy import stats
 from experiments import ratios
 from experiments.payloads import SEEDS, payloads
 from experiments.store import PUBLISHED, Store
-from imp_jax.analysis import gaussian, orders, patterns
+from imp_jax.analysis import gaussian, orders
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
@@ -27,9 +27,10 @@ from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.formats.points import Point, with_gains
-from imp_jax.formats.results import Result
+from imp_jax.formats.results import Result, gain_text
 from imp_jax.methods.design.api import design
 from imp_jax.methods.design.draft import Draft
+from imp_jax.methods.design.guesses import ranked_patterns
 from imp_jax.networks.designer.policy import BONUSES
 from imp_jax.simulation.counting import Rule
 
@@ -59,8 +60,7 @@ def _standard(store: Store, case: Case) -> Result:
 
 def formula(message_bits: int, length: int, snr_db: float, bonus: tuple[float, float]) -> PolarCode:
     """The network's stand-in: SC's best pattern, an order with bonuses, and random precoding."""
-    link, options = AWGN(snr_db), patterns.candidates(message_bits, length, limits.MAX_N_DYNAMIC)
-    pattern = min(options, key=lambda x: patterns.log_sc_bound(x, message_bits, link))
+    link, pattern = AWGN(snr_db), ranked_patterns(message_bits, length, snr_db)[0]
     request = Request(
         pattern.n, message_bits, None, _LIST_SIZE, snr_db, pattern=pattern, precoded=True
     )
@@ -86,10 +86,9 @@ def gains(ours: Sequence[Result], theirs: Sequence[Result]) -> list[str]:
     each: Any = [with_gains([b, a])[1] for a, b in zip(ours, theirs, strict=True)]
     values, worst = [x.gain_db for x in each], min(each, key=lambda x: x.gain_db)
     reach = stats.sem(values) * stats.t.ppf(0.975, len(values) - 1)
-    shown = "{:+.2f} [{:+.2f}, {:+.2f}]".format
     return [
-        shown(*np.mean(values) + np.array([0, -reach, reach])),
-        shown(worst.gain_db, worst.gain_low, worst.gain_high),
+        gain_text(*np.mean(values) + np.array([0, -reach, reach])),
+        gain_text(worst.gain_db, worst.gain_low, worst.gain_high),
         f"{sum(x.gain_high < 0 for x in each)} of {len(each)}",
     ]
 

@@ -20,7 +20,7 @@ from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats.points import Point, with_gains
-from imp_jax.formats.results import Result
+from imp_jax.formats.results import Result, gain_text
 from imp_jax.simulation.counting import Rule
 
 FOLDER = PUBLISHED / "rivals"
@@ -87,7 +87,7 @@ def _sequential(store: Store) -> str:
         point = Point(code, None, 32, Rule(100, 1, 10**7), estimator="plain", target_fer=1e-3)
         points = point, dataclasses.replace(point, decoder="sequential")
         listed, ours = with_gains([store.row(f"q = {q}", x) for x in points])
-        gain = f"{ours.gain_db:+.2f} [{ours.gain_low:+.2f}, {ours.gain_high:+.2f}]"
+        gain = gain_text(ours.gain_db, ours.gain_low, ours.gain_high)
         table.append([q, f"{listed.snr_db:.2f}", f"{ours.snr_db:.2f}", gain, f"{ours.visits:.2f}"])
     return ratios.table(("q", "Es/N0, list", "Sequential", "Gain in dB", "Visits a bit"), table)
 

@@ -33,6 +33,7 @@ _FLAGS = (
 
 
 def _print_report(report: Mapping[str, Any]) -> None:
+    from imp_jax.formats.results import gain_text
     from imp_jax.simulation.estimate import FerEstimate
 
     if "at_snr" in report:
@@ -46,7 +47,7 @@ def _print_report(report: Mapping[str, Any]) -> None:
         if row["frames"]:
             seen = f"{row['runs']} tempered runs" if "runs" in row else f"{row['errors']:,} errors"
             line += f" ±{(row['snr_high'] - row['snr_low']) / 2:.2f} dB"
-            line += "  we gain {:+.2f} [{:+.2f}, {:+.2f}]".format(*gains) if i else " " * 30
+            line += f"  we gain {gain_text(*gains)}" if i else " " * 30
             line += f"  ({seen} in {row['frames']:,} frames)"
         else:
             line += (

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import tqdm
 
 from imp_jax.codes import limits, request
-from imp_jax.formats.results import BOUNDS, Result
+from imp_jax.formats.results import BOUNDS, Result, gain_text
 
 
 def _rate(x: float | None, digits: int = 2) -> str:
@@ -25,11 +25,10 @@ def _cells(r: Result) -> list[tuple[str, int, str]]:
         assert r.snr_high is not None
         assert r.snr_low is not None
         within = f"±{max(r.snr_high - r.snr_db, r.snr_db - r.snr_low):.2f}"
-        gain = f"{r.gain_db:+.2f} [{r.gain_low:+.2f}, {r.gain_high:+.2f}]"
         cells += [
             ("95%", 6, within * measured),
             ("FER", 8, f"{r.fer:.1e}"),
-            ("gain in dB", 21, gain),
+            ("gain in dB", 21, gain_text(r.gain_db, r.gain_low, r.gain_high)),
         ]
     seen = f"{r.runs} runs" if r.runs else f"{r.errors:,}"
     cells += [("errors", 9, seen * measured), ("frames", 13, f"{r.frames:,}" * measured)]

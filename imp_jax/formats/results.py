@@ -82,6 +82,10 @@ def code_id(code: PolarCode) -> str:
     return "c" + hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
+def gain_text(gain: Any, low: Any, high: Any) -> str:
+    return f"{gain:+.2f} [{low:+.2f}, {high:+.2f}]"
+
+
 def write_results(path: files.Path, results: Iterable[Result]) -> None:
     table = io.StringIO()
     writer = csv.writer(table)

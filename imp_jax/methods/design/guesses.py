@@ -1,7 +1,6 @@
 """Whole codes from the network alone. Its predicted FER chooses the pattern, CRC and SNR."""
 
 import dataclasses
-import functools
 import math
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from imp_jax.analysis import patterns
 from imp_jax.codes import limits
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.crc import crc_bits
+from imp_jax.codes.matching import Pattern
 from imp_jax.codes.request import Request
 from imp_jax.methods.design.problem import Problem
 from imp_jax.networks.designer.policy import BONUSES, Policy
@@ -31,14 +31,21 @@ class Guess(NamedTuple):
     mask: np.ndarray
 
 
+def ranked_patterns(k: int, length: int, snr_db: float) -> list[Pattern]:
+    """Those that suit SC best come first."""
+    bits, options = (
+        min(k + _SPARE_BITS, length),
+        patterns.candidates(k, length, limits.MAX_N_DYNAMIC),
+    )
+    return sorted(options, key=lambda x: patterns.log_sc_bound(x, bits, AWGN(snr_db)))
+
+
 def _requests(problem: Problem, snr_db: float, count: int) -> list[Request]:
-    """For each CRC, on the patterns that suit SC best."""
+    """For each CRC, on the `count` best patterns."""
     found = []
     for crc in problem.crcs:
         k = problem.message_bits + crc_bits(crc)
-        options = patterns.candidates(k, problem.length, limits.MAX_N_DYNAMIC)
-        bits = min(k + _SPARE_BITS, problem.length)
-        options.sort(key=functools.partial(patterns.log_sc_bound, k=bits, channel=AWGN(snr_db)))
+        options = ranked_patterns(k, problem.length, snr_db)
         case = k, crc, problem.list_size, snr_db, problem.seed
         found += [
             Request(x.n, *case, pattern=x, precoded=not problem.static) for x in options[:count]
