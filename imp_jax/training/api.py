@@ -32,7 +32,7 @@ def train(config: Any, workdir: files.Path, *, progress: bool = False, command: 
       config: a ConfigDict or mapping from `train_config`.
       workdir: the run's folder. One that holds a run with another config is refused.
       progress: whether to show a progress bar.
-      command: the command line, for the model's record.
+      command: the command line, for the model's record. A resumed run keeps its own by default.
     """
     with files.naming(workdir):
         files.refuse_url(workdir)

@@ -112,6 +112,7 @@ def train(config: Config, folder: pathlib.Path, progress: bool, command: str) ->
     with contextlib.ExitStack() as stack:
         if writes:
             stack.enter_context(workdirs.claim(folder, config))
+            command = command or workdirs.recorded_command(folder)
         if found := workdirs.restore(folder, run.learner.template(), writer):
             run.at = found._replace(state=run.learner.adopt(found.state))
             if writes and not found.unreported:

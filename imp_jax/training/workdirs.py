@@ -156,6 +156,14 @@ def platform() -> dict[str, Any]:
     }
 
 
+def recorded_command(folder: pathlib.Path) -> str:
+    """Empty if there is no record yet, or a damaged one, which the run writes anew."""
+    try:
+        return str(catalog.read_record(folder.resolve())[0]["training"].get("command", ""))
+    except (OSError, ValueError):
+        return ""
+
+
 def publish(folder: pathlib.Path, model: Model, history: list[Row]) -> None:
     """Rewrites the model and the metrics. They derive from a checkpoint, so a kill loses none."""
     _write_metrics(folder, history)

@@ -65,6 +65,14 @@ def test_a_killed_run_resumes_to_the_same_weights(unbroken, tmp_path):
     assert_same_run(unbroken, tmp_path)
 
 
+def test_resuming_with_no_command_keeps_the_recorded_one(unbroken, tmp_path):
+    folder = shutil.copytree(unbroken, tmp_path / "run")
+    (folder / "model.json").write_text("{")
+    train(CONFIG, folder, command="imp-jax train")
+    train(CONFIG, folder)
+    assert load_model(folder).training["command"] == "imp-jax train"
+
+
 @pytest.mark.parametrize("damage", ["cut", "flip", "empty"])
 def test_a_damaged_checkpoint_is_named_and_the_one_before_is_used(unbroken, tmp_path, damage):
     folder = shutil.copytree(unbroken, tmp_path / "run")
