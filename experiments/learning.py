@@ -1,18 +1,19 @@
 """Compare the ways to train the paper's network, on fresh noise: tables of docs/training.md.
 
-usage:   python -m experiments.learning [--models=NAME,...] [--runs=PRESET:SEED,...] [--redraw]
-example: python -m experiments.learning --runs=dqn:1 --out=runs/learning
+usage:   python -m experiments.learning [--models=LIST] [--agents=LIST] [--seeds=LIST] [--redraw]
+example: python -m experiments.learning --models= --agents=dqn --seeds=3 --out=runs/learning
 
-`--models` measures shipped models and draws their learning curves. `--runs` trains P(64,32,4) at
-L = 4 for about a quarter of an hour of one core each. The same command resumes.
+It measures shipped models and draws their learning curves. Then each agent trains P(64,32,4) at
+L = 4 with each seed, for about 12 minutes of one core. The same command resumes.
 """
 
 import csv
 import dataclasses
+import functools
 import pathlib
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -33,23 +34,32 @@ FOLDER = PUBLISHED / "learning"
 # Spread evenly over [-3, 0.5] dB, and off the grid of training and validation.
 TEST_SNRS_DB = (-2.95, -2.4, -1.8, -1.25, -0.7, -0.1, 0.45)
 _RULE = Rule(5000, 1, 10**8)
-MODELS = ("dqn_p64_k32_l4", "p64_k32_l4")
-# Iterations that take 12 minutes of one Zen 4 core.
+MODELS = ("paper_p64_k32_l4", "dqn_p64_k32_l4", "p64_k32_l4")
+# The changes with which each preset takes about 12 minutes of one Zen 3 core.
 _EQUAL_TIME: dict[str, dict[str, Any]] = {
     "paper": {"iterations": 4300},
-    "dqn": {"iterations": 1000},
-    "fast": {"iterations": 6000, "validate_every": 300},
+    "dqn": {},
+    "fast": {"iterations": 7500, "validate_every": 250},
 }
 _FLAGS = (
     Flag("models", list, "The shipped models to measure.", list(MODELS)),
-    Flag("runs", list, "The runs to train: paper, dqn or fast, each with a seed.", []),
+    Flag("agents", list, f"Some of {', '.join(_EQUAL_TIME)}, to train.", list(_EQUAL_TIME)),
+    Flag("seeds", list, "The seeds to train each with.", ["0", "1", "2"]),
     Flag("workdir", str, "The folder for those runs.", "runs/learning"),
     Flag("out", str, "The folder for codes and results; by default the published one."),
-    Flag("redraw", bool, "Only print the table, from what is stored.", False),
+    Flag("redraw", bool, "Only print the tables, from what is stored.", False),
 )
 
 
-def table_row(store: Store, name: str, model: Callable[[], Model]) -> list[object]:
+class Measured(NamedTuple):
+    learned_by: str
+    episodes: int
+    minutes: float
+    ratio: ratios.Ratio
+    worst: float
+
+
+def measure(store: Store, name: str, model: Callable[[], Model]) -> Measured:
     """`model` is called only if a code is not stored."""
 
     def build(snr_db: float) -> PolarCode:
@@ -66,14 +76,33 @@ def table_row(store: Store, name: str, model: Callable[[], Model]) -> list[objec
         a, b = (Point(x, snr_db, ours.provenance["list_size"], _RULE) for x in (ours, theirs))
         pairs.append((store.row(name, a), store.row("5G", b)))
     run, worst = ours.provenance["training"], max(a.fer / b.fer for a, b in pairs)
-    cost = f"{run['episodes']:,}", f"{run['seconds'] / 60:.0f}"
-    return [
-        f"`{name}`",
-        ours.provenance["learned_by"],
-        *cost,
-        ratios.over_points(pairs),
-        f"{worst:.2f}",
-    ]
+    cost = run["episodes"], run["seconds"] / 60
+    return Measured(ours.provenance["learned_by"], *cost, ratios.over_points(pairs), worst)
+
+
+def models_table(store: Store, names: Sequence[str]) -> str:
+    rows = []
+    for name in names:
+        x = measure(store, name, functools.partial(imp_jax.load_model, name))
+        cost = f"{x.episodes:,}", f"{x.minutes:,.0f}"
+        rows.append([f"`{name}`", x.learned_by, *cost, x.ratio, f"{x.worst:.2f}"])
+    header = "Model", "Learned by", "Episodes", "Minutes", "FER over 5G's", "At its worst SNR"
+    return ratios.table(header, rows)
+
+
+def equal_time_table(
+    store: Store, agents: Sequence[str], seeds: Sequence[int], workdir: pathlib.Path
+) -> str:
+    rows = []
+    for agent in agents:
+        fields, runs = _EQUAL_TIME[agent], []
+        for seed in seeds:
+            config, name = imp_jax.train_config(agent, **fields, seed=seed), f"{agent}_seed{seed}"
+            train = functools.partial(imp_jax.train, config, workdir / name, progress=True)
+            runs.append(measure(store, name, train))
+        minutes = ", ".join(f"{x.minutes:.1f}" for x in runs)
+        rows.append([f"`{agent}`", f"{runs[0].episodes:,}", minutes, *(x.ratio for x in runs)])
+    return ratios.table(("Preset", "Episodes", "Minutes", *(f"Seed {x}" for x in seeds)), rows)
 
 
 def draw_curves(names: Sequence[str], path: pathlib.Path) -> None:
@@ -91,21 +120,14 @@ def draw_curves(names: Sequence[str], path: pathlib.Path) -> None:
 
 def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    agents = [limits.one_of("agent", x, _EQUAL_TIME) for x in values.agents]
+    seeds = [limits.seed(int(x) if x.isdecimal() else x) for x in values.seeds]
     runtime.start_jax()
     store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
-    rows = [table_row(store, x, lambda x=x: imp_jax.load_model(x)) for x in values.models]  # type: ignore[misc]
-    for run in values.runs:
-        preset, _, seed = run.partition(":")
-        fields = _EQUAL_TIME[limits.one_of("preset", preset, _EQUAL_TIME)]
-        config = imp_jax.train_config(preset, **fields, seed=int(seed or 0))
-        name = f"{preset}_seed{config.seed}"
-
-        def train(config: Any = config, name: str = name) -> Model:
-            return imp_jax.train(config, pathlib.Path(values.workdir, name), progress=True)
-
-        rows.append(table_row(store, name, train))
-    header = "Model", "Learned by", "Episodes", "Minutes", "FER over 5G's", "At its worst SNR"
-    print(ratios.table(header, rows))
+    if values.models:
+        print(models_table(store, values.models), end="\n\n", flush=True)
+    if agents and seeds:
+        print(equal_time_table(store, agents, seeds, pathlib.Path(values.workdir)), end="\n\n")
     by_dqn = [x for x in values.models if catalog.read_record(x)[1].kind == "dqn"]
     if by_dqn and not values.redraw:
         draw_curves(by_dqn, store.folder / "curves.png")

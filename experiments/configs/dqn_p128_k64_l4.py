@@ -8,6 +8,7 @@ import imp_jax
 def get_config() -> ml_collections.ConfigDict:
     config = imp_jax.train_config("dqn")
     config.n, config.k = 128, 64
+    config.snr_points = 8
     config.iterations = 7500
     config.validate_every = 250
     config.learning_rate = 1e-3

@@ -73,7 +73,7 @@ def nearest(n: int, k: int, crc: CRC | None, list_size: int, snr_db: float) -> s
         # Off the trained N and K, a model that has seen several is the safer one.
         exact = any((p.n, p.k) == (n, k) for p in config.problems)
         penalty = 0 if exact or len(config.problems) > 1 else 1000
-        # Imitation gives the better codes.
+        # Models of deep Q-learning are chosen by name, so that a request keeps its code.
         width, by_dqn = config.snr_max - config.snr_min, config.kind == "dqn"
         return far + penalty + 1e6 * by_dqn, len(config.problems), width
 

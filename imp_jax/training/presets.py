@@ -58,11 +58,11 @@ _FINE_TUNE: dict[str, Any] = {
 }
 _DQN: dict[str, Any] = {
     "kind": "dqn",
-    "snr_points": 8,
+    "snr_points": 28,
     "iterations": 700,
     "episodes": 4,
     "actions": 8,
-    "reward_errors": 300,
+    "reward_errors": 600,
     "reward_frames": 1_000_000,
     "shared_noise": True,
     "sc_screen": True,

@@ -1,16 +1,30 @@
+import numpy as np
+import pytest
+
 import imp_jax
 from experiments import learning, transfer
 from experiments.store import Store
+from imp_jax.training import catalog, validation
 from tests.helpers import ROOT, needs_kernel
 
 
 def test_the_manual_holds_the_stored_results_of_the_shipped_models(capsys):
     learning.main(["--redraw"])
-    assert capsys.readouterr().out in (ROOT / "docs/training.md").read_text()
+    models, equal_time = capsys.readouterr().out.strip().split("\n\n")
+    manual = (ROOT / "docs/training.md").read_text()
+    assert models in manual
+    assert equal_time in manual
     for name in learning.MODELS:
         code = Store(learning.FOLDER).codes[f"{name}/0.45dB"]
         case = {"crc": code.crc, "list_size": 4, "snr_db": 0.45}
         assert imp_jax.construct(code.n, code.k, **case, model=name) == code
+
+
+@pytest.mark.parametrize("name", learning.MODELS)
+def test_no_model_trains_or_validates_at_a_test_snr(name):
+    config = catalog.read_record(name)[1]
+    grid = validation.snrs(config, config.problems[0])
+    assert np.abs(np.subtract.outer(grid, learning.TEST_SNRS_DB)).min() > 0.01
 
 
 @needs_kernel
