@@ -21,7 +21,7 @@ def test_the_manual_holds_the_stored_results_of_the_shipped_models(capsys):
 
 
 @pytest.mark.parametrize("name", learning.MODELS)
-def test_no_model_trains_or_validates_at_a_test_snr(name):
+def test_no_test_snr_is_on_a_models_grid_of_validation(name):
     config = catalog.read_record(name)[1]
     grid = validation.snrs(config, config.problems[0])
     assert np.abs(np.subtract.outer(grid, learning.TEST_SNRS_DB)).min() > 0.01
