@@ -3,7 +3,7 @@
 usage:   python -m experiments.rivals [--parts=LIST] [--out=FOLDER] [--redraw]
 example: python -m experiments.rivals --parts=nested
 
-It takes about an hour of one core, and the same command resumes.
+It takes about two hours of one core, and the same command resumes.
 """
 
 import dataclasses
@@ -38,7 +38,7 @@ def _tabular_ratio(store: Store, point: Point, **how: Any) -> ratios.Ratio:
     n, k, where = point.code.n, point.code.k, {"list_size": point.list_size, "snr_db": point.snr_db}
     code = _code(store, n, k, method="tabular_rl", **where, **how)
     ours = store.row("tabular RL", dataclasses.replace(point, code=code))
-    return ratios.over_points([(ours, store.row(point.code.label, point))])
+    return store.ratio(code, ours, point.code, store.row(point.code.label, point))
 
 
 def _tabular(store: Store) -> str:
@@ -47,9 +47,7 @@ def _tabular(store: Store) -> str:
         for snr_db in _SNRS[n]:
             code = _code(store, n, n // 2, method="tal_vardy", crc=_CRC, snr_db=snr_db)
             point = Point(code, snr_db, size, _RULE)
-            found = (
-                _tabular_ratio(store, point, crc=_CRC, episodes=30_000, seed=i) for i in range(3)
-            )
+            found = (_tabular_ratio(store, point, crc=_CRC, seed=i) for i in range(3))
             table.append([code, size, f"{snr_db:g}", *found])
     return ratios.table(("Code", "L", "Es/N0", "Seed 0", "Seed 1", "Seed 2"), table)
 

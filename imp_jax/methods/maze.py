@@ -22,6 +22,8 @@ KEEP, FREEZE = 0, 1
 SIDE_BY_SIDE = 50
 # An episode sends at most so many frames, and decodes so many of those that SC gets wrong.
 _SENT, _DECODED = 4096, 32
+# At most so many of those have 3 or more wrong decisions, and so many have 2.
+_HARDER = 10
 _POOL_BITS = 1 << 23
 MAX_N = _POOL_BITS // _SENT
 
@@ -86,19 +88,41 @@ def _first_ones(words: jax.Array, most: int) -> tuple[jax.Array, jax.Array]:
     return 32 * word + (from_here >= (ends[word] - turn)[:, None]).sum(axis=1), ends[-1]
 
 
+def _by_errors(words: jax.Array) -> jax.Array:
+    """Packed frames [words, N] to [3, words]: those with 3 or more ones, with 2, and with 1."""
+
+    def add(a: tuple[jax.Array, ...], b: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        return a[0] | b[0], a[1] | b[1] | a[0] & b[0], a[2] | b[2] | a[1] & b[0] | a[0] & b[1]
+
+    none = jnp.zeros_like(words)
+    one, two, three = lax.reduce((words, none, none), (jnp.uint32(0),) * 3, add, (1,))
+    return jnp.stack([three, two & ~three, one & ~two])
+
+
+def _stratified(words: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The frames to decode, and how many frames each stands for.
+
+    A long list mends nearly every frame with one wrong decision, so the others get more places.
+    """
+    places, counts = jax.vmap(lambda x: _first_ones(x, _DECODED))(_by_errors(words))
+    taken = jnp.minimum(counts[:2], _HARDER)
+    taken = jnp.append(taken, jnp.minimum(counts[2], _DECODED - taken.sum()))
+    ends, turn = jnp.cumsum(taken), jnp.arange(_DECODED)
+    kind = (turn >= ends[:2, None]).sum(axis=0)
+    weights = counts.astype(jnp.float32) / jnp.maximum(taken, 1)
+    return places[kind, turn - (ends - taken)[kind]], weights[kind] * (turn < ends[2])
+
+
 def first_errors(
     sim: Simulator, pool: Pool, first: jax.Array, info_mask: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     """[N]: the share of frames whose decoded word first goes wrong at each bit. Then SC's FER."""
-    window = lax.dynamic_slice_in_dim(pool.sc_errors, first, _SENT // 32)
-    hard = lax.reduce(jnp.where(info_mask, window, 0), jnp.uint32(0), lax.bitwise_or, (1,))
-    chosen, count = _first_ones(hard, _DECODED)
-    llr = pool.llr.at[32 * first + chosen].get(mode="clip")
+    window = (first + jnp.arange(_SENT // 32)) % len(pool.sc_errors)
+    chosen, weights = _stratified(jnp.where(info_mask, pool.sc_errors[window], 0))
+    llr = pool.llr[(32 * first + chosen) % len(pool.llr)]
     u = bits.unpack(frames.decoded(sim, llr.T, Tables(info_mask))[0], len(info_mask))
-    wrong = u.any(axis=0) & (jnp.arange(_DECODED) < count)
-    counts = jnp.zeros(len(u), jnp.float32).at[u.argmax(axis=0)].add(wrong)
-    sc_fer = count.astype(jnp.float32) / _SENT
-    return counts * sc_fer / jnp.clip(count, 1, _DECODED), sc_fer
+    counts = jnp.zeros(len(u), jnp.float32).at[u.argmax(axis=0)].add(u.any(axis=0) * weights)
+    return counts / _SENT, weights.sum() / _SENT
 
 
 def trace_errors(
@@ -133,7 +157,7 @@ def learn(sim: Simulator, table: jax.Array, pool: Pool, key: jax.Array, at: Sche
     (n, width, _), keys = table.shape, jax.random.split(key, 2)
     advantage, dice = advantages(table), jax.random.uniform(keys[0], (n, SIDE_BY_SIDE))
     states, actions = walk(advantage, dice < at.epsilon, dice < at.epsilon / 2)
-    firsts = jax.random.randint(keys[1], (SIDE_BY_SIDE,), 0, (len(pool.llr) - _SENT) // 32 + 1)
+    firsts = jax.random.randint(keys[1], (SIDE_BY_SIDE,), 0, len(pool.sc_errors))
     fers, sc_fers = jax.vmap(functools.partial(first_errors, sim, pool))(firsts, actions.T == KEEP)
     # One frame, or a usual episode's errors, cost at most 1. So very bad bits add little noise.
     unit = jnp.maximum(jnp.median(sc_fers) / _DECODED, 1 / _SENT) + jnp.median(fers.sum(axis=1))

@@ -21,7 +21,8 @@ from imp_jax.simulation.shared import pieces_backend
 from imp_jax.simulation.timed import Clock, OutOfTime, TimedCounter
 
 _STEP_SIZE = 0.014
-_ROUNDS_A_POOL, _ROUNDS_A_SET = 20, 4
+_ROUNDS_A_SET = 4
+_ERRORS = (16, 64, 256, 1024, 4096)  # of each set, in the rounds of validation
 _LEARNING_SHARE = 0.8  # of the time; validation has the rest
 
 
@@ -31,9 +32,16 @@ def _schedule(n: int, share: float) -> maze.Schedule:
     return maze.Schedule(1 / (2 * rest + 5 * n * share), 0.9 - 0.1 * rest, rest, _STEP_SIZE * rest)
 
 
+def _rounds_a_pool(n: int) -> int:
+    """A longer code's pool has fewer frames, whose few errors the table would learn by heart."""
+    return min(max(1280 // n, 2), 20)
+
+
 def _validated(counter: TimedCounter, sets: list[PolarCode]) -> PolarCode:
     """The set of lowest FER, as far as time allows. Each round keeps the better quarter."""
-    for errors in (16, 64, 256, 1024, 4096):
+    for errors in _ERRORS:
+        if errors < _ERRORS[-1] and len(sets) * errors <= _ERRORS[-1]:
+            continue  # So few sets can do without a rough look, which might drop the best.
         fers = {sets[0]: 1.0}
         try:
             for code in sets:
@@ -62,8 +70,8 @@ def tabular_rl(request: Request, *, episodes: int = 200_000) -> PolarCode:
     with contextlib.suppress(OutOfTime, KeyboardInterrupt), interruptible():
         while share < 1:
             i = done // maze.SIDE_BY_SIDE
-            if i % _ROUNDS_A_POOL == 0:
-                index = np.uint32(i // _ROUNDS_A_POOL % (1 << 16))
+            if i % _rounds_a_pool(n) == 0:
+                index = np.uint32(i // _rounds_a_pool(n) % (1 << 16))
                 pool = maze.draw_pool(n, noise, index, np.float32(request.snr_db))
             table = maze.learn(sim, table, pool, jax.random.fold_in(key, i), _schedule(n, share))
             if i % _ROUNDS_A_SET == 0:

@@ -1,11 +1,14 @@
 import itertools
+from types import SimpleNamespace
 
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 from imp_jax import PolarCode, construct
-from imp_jax.methods import maze
+from imp_jax.methods import maze, tabular_rl
 from imp_jax.simulation.frames import Simulator
+from imp_jax.simulation.screening import genie_llr
 from tests import reference
 from tests.helpers import CRC4, needs_kernel
 from tests.methods.test_simulated import CASE, beats_5g
@@ -35,17 +38,35 @@ def test_traces_carry_what_sets_an_episode_apart():
 
 
 @needs_kernel
-def test_rewards_against_the_slow_decoder():
+@pytest.mark.parametrize(("snr_db", "first"), [(-3, 2), (1.5, 2040)])
+def test_rewards_against_the_slow_decoder(snr_db, first):
+    """The second window wraps round the pool, and has too few of the hardest frames."""
     code = PolarCode(16, [7, 9, 10, 11, 12, 13, 14, 15], CRC4)
-    pool = maze.draw_pool(16, np.array([0, 3], "u4"), np.uint32(0), np.float32(-3))
-    llr, expected = np.asarray(pool.llr[64 : 64 + 4096]), np.zeros(16)
-    hard = [x for x in llr[:400] if reference.final_list(x, code, 1)[0][1] != (0,) * 16][:32]
-    for u, _ in (reference.list_decode(x, code, 2) for x in hard):
-        expected[u.argmax()] += u.any() / 32
+    pool = maze.draw_pool(16, np.array([0, 3], "u4"), np.uint32(0), np.float32(snr_db))
+    llr, expected, left = np.roll(pool.llr, -32 * first, axis=0)[:4096], np.zeros(16), 32
+    wrong = (np.asarray(genie_llr(llr.T))[code.info_mask] <= 0).sum(axis=0)
+    for hard, most in ((llr[wrong >= 3], 10), (llr[wrong == 2], 10), (llr[wrong == 1], 32)):
+        left -= len(taken := hard[: min(most, left)])
+        for u, _ in (reference.list_decode(x, code, 2) for x in taken):
+            expected[u.argmax()] += u.any() * len(hard) / len(taken) / 4096
     sim = Simulator(CRC4, 2, "cpu", native=True)
-    fers, sc_fer = maze.first_errors(sim, pool, 2, code.info_mask)
+    fers, sc_fer = maze.first_errors(sim, pool, first, code.info_mask)
     assert np.count_nonzero(expected) > 2
-    np.testing.assert_allclose(fers, expected * sc_fer, rtol=1e-6)
+    assert ((wrong >= 3).sum() < 10) == (snr_db > 0)
+    np.testing.assert_allclose(fers, expected, rtol=1e-5)
+    np.testing.assert_allclose(sc_fer, np.mean(wrong > 0), rtol=1e-5)
+
+
+@pytest.mark.parametrize(("count", "first_errors"), [(1000, 16), (33, 256), (2, 4096)])
+def test_few_sets_get_no_rough_look(count, first_errors):
+    budgets = []
+
+    def fer(code, budget):
+        budgets.append(budget.errors)
+        return abs(code - 1) / 1000
+
+    assert tabular_rl._validated(SimpleNamespace(fer=fer), list(range(count))) == 1
+    assert (budgets[0], budgets[-1]) == (first_errors, 4096)
 
 
 def test_it_learns_the_best_sc_code_on_lax():
