@@ -70,8 +70,9 @@ def tabular_rl(request: Request, *, episodes: int = 200_000) -> PolarCode:
     with contextlib.suppress(OutOfTime, KeyboardInterrupt), interruptible():
         while share < 1:
             i = done // maze.SIDE_BY_SIDE
-            if i % _rounds_a_pool(n) == 0:
-                index = np.uint32(i // _rounds_a_pool(n) % (1 << 16))
+            pools, age = divmod(i, _rounds_a_pool(n))
+            if age == 0:
+                index = np.uint32(pools % (1 << 16))
                 pool = maze.draw_pool(n, noise, index, np.float32(request.snr_db))
             table = maze.learn(sim, table, pool, jax.random.fold_in(key, i), _schedule(n, share))
             if i % _ROUNDS_A_SET == 0:

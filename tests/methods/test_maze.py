@@ -45,6 +45,8 @@ def test_rewards_against_the_slow_decoder(snr_db, first):
     pool = maze.draw_pool(16, np.array([0, 3], "u4"), np.uint32(0), np.float32(snr_db))
     llr, expected, left = np.roll(pool.llr, -32 * first, axis=0)[:4096], np.zeros(16), 32
     wrong = (np.asarray(genie_llr(llr.T))[code.info_mask] <= 0).sum(axis=0)
+    sc_fails = [reference.final_list(x, code, 1)[0][1] != (0,) * 16 for x in llr[:400]]
+    np.testing.assert_array_equal(wrong[:400] > 0, sc_fails)
     for hard, most in ((llr[wrong >= 3], 10), (llr[wrong == 2], 10), (llr[wrong == 1], 32)):
         left -= len(taken := hard[: min(most, left)])
         for u, _ in (reference.list_decode(x, code, 2) for x in taken):
@@ -53,8 +55,8 @@ def test_rewards_against_the_slow_decoder(snr_db, first):
     fers, sc_fer = maze.first_errors(sim, pool, first, code.info_mask)
     assert np.count_nonzero(expected) > 2
     assert ((wrong >= 3).sum() < 10) == (snr_db > 0)
-    np.testing.assert_allclose(fers, expected, rtol=1e-5)
-    np.testing.assert_allclose(sc_fer, np.mean(wrong > 0), rtol=1e-5)
+    np.testing.assert_allclose(fers, expected, rtol=1e-6)
+    np.testing.assert_allclose(sc_fer, np.mean(wrong > 0), rtol=1e-6)
 
 
 @pytest.mark.parametrize(("count", "first_errors"), [(1000, 16), (33, 256), (2, 4096)])
