@@ -19,6 +19,8 @@ class Learner(abc.ABC):
 
     steps: int
     report_every: int
+    # Spent by this process on data that holds its own time. The run's clock leaves it out.
+    data_seconds: float = 0.0
 
     @abc.abstractmethod
     def template(self) -> Any:
@@ -32,9 +34,8 @@ class Learner(abc.ABC):
         """A restored state, as `step` takes it."""
         return state
 
-    def prepare(self, folder: pathlib.Path, bar: Bar) -> float:
-        """Makes or loads any data that the steps need. Returns the seconds not to count."""
-        return 0.0
+    def prepare(self, folder: pathlib.Path, bar: Bar) -> None:  # noqa: B027
+        """Makes or loads any data that the steps need."""
 
     @abc.abstractmethod
     def step(self, state: Any, done: int) -> tuple[Any, Metrics]:

@@ -46,6 +46,10 @@ class _Run:
         """Yields after each of these steps: a row of metrics if one is due. `since` is a time."""
         learner, (state, _, earlier, history, metrics) = self.learner, self.at
         state = learner.init() if state is None else state
+
+        def clock() -> float:
+            return earlier + time.monotonic() - since - learner.data_seconds
+
         for done in steps:
             state, new = learner.step(state, done - 1)
             metrics = [*metrics, {name: float(x) for name, x in new.items()}]
@@ -56,10 +60,9 @@ class _Run:
                 means = {x: statistics.fmean(step[x] for step in metrics) for x in metrics[0]}
                 state, found = learner.report(state, done, means)
                 row = {name: float(x) for name, x in found.items()}
-                row["seconds"] = earlier + time.monotonic() - since
+                row["seconds"] = clock()
                 history, metrics = [*history, row], []
-            seconds = row["seconds"] if row else earlier + time.monotonic() - since
-            self.at = Progress(state, done, seconds, history, metrics)
+            self.at = Progress(state, done, row["seconds"] if row else clock(), history, metrics)
             yield row
 
     @property
@@ -118,7 +121,7 @@ def train(config: Config, folder: pathlib.Path, progress: bool, command: str) ->
             if writes and not found.unreported:
                 workdirs.publish(folder, run.model(name, command), found.history)
         if run.steps_left:
-            started += run.learner.prepare(folder, bar)
+            run.learner.prepare(folder, bar)
         board = stack.enter_context(workdirs.Board(folder, run.at.done + 1)) if writes else None
         steps = stack.enter_context(
             bar(run.steps_left, "training", run.learner.steps, initial=run.at.done)

@@ -1,5 +1,6 @@
 import itertools
 import shutil
+import time
 
 import jax
 import numpy as np
@@ -11,6 +12,7 @@ from imp_jax.codes.request import Request
 from imp_jax.methods.design import constraints, report
 from imp_jax.methods.design.api import design
 from imp_jax.methods.design.draft import Draft
+from imp_jax.training.supervised import shards
 from tests import reference
 from tests.helpers import CRC4, needs_kernel, nr_code
 
@@ -33,6 +35,18 @@ def test_a_run_that_lost_its_last_checkpoint_ends_with_the_same_weights(model, t
     resumed = train(CONFIG, folder)
     assert resumed.training["cases"] == 48
     jax.tree.map(np.testing.assert_array_equal, resumed.params, load_model(model).params)
+
+
+@pytest.mark.parametrize("made", [1, 2])
+def test_each_shard_counts_once_in_the_training_time(model, tmp_path, monkeypatch, made):
+    lessons = [shards.read(model / f"lessons/{i}.npz")[0] for i in range(2)]
+    for i in range(made):
+        shards.write(tmp_path / f"lessons/{i}.npz", lessons[i], 1e5)
+    shutil.copy(model / "config.json", tmp_path)
+    now, late = time.monotonic, []
+    monkeypatch.setattr(time, "monotonic", lambda: now() + sum(late))
+    monkeypatch.setattr(shards, "make_shard", lambda *_: late.append(1e5) or lessons[1])
+    assert train(CONFIG, tmp_path).training["seconds"] == pytest.approx(2e5, rel=0.1)
 
 
 def test_the_best_sum_of_few_sources_is_found():

@@ -26,7 +26,7 @@ class SupervisedLearner(Learner):
         self.config, self.steps, self.report_every = config, config.updates, config.save_every
         self._examples: dict[int, list[Example]] = {n: [] for n in config.lengths}
         self._shards, self._cases, self._teacher_seconds = 0, 0, 0.0
-        self._waiting: dict[int, list[tuple[int, list[Example]]]] = {}
+        self._waiting: dict[int, tuple[list[tuple[int, list[Example]]], float]] = {}
 
     def template(self) -> State:
         return jax.eval_shape(self.init)
@@ -34,30 +34,28 @@ class SupervisedLearner(Learner):
     def init(self) -> State:
         return update.init(self.config)
 
-    def _load(self, shard: int, params: Params = None) -> float:
+    def _load(self, shard: int, params: Params = None) -> None:
+        started = time.monotonic()
         found, seconds = shards.read_or_make(self._lessons, self.config, shard, params)
-        self._waiting[shard] = [(x.request.n, list(examples.of_trajectory(x))) for x in found]
-        return seconds
+        cases = [(x.request.n, list(examples.of_trajectory(x))) for x in found]
+        self._waiting[shard] = cases, seconds
+        self.data_seconds += time.monotonic() - started
 
-    def prepare(self, folder: pathlib.Path, bar: Bar) -> float:
-        started, self._lessons, first = (
-            time.monotonic(),
-            folder / "lessons",
-            self.config.shards_by(0),
-        )
+    def prepare(self, folder: pathlib.Path, bar: Bar) -> None:
+        self._lessons, first = folder / "lessons", self.config.shards_by(0)
         made = next(i for i in itertools.count(first) if not (self._lessons / f"{i}.npz").exists())
         for shard in bar(range(made), "teaching"):
-            # The first shards hold their own times, whichever run made them. Steps count the rest.
-            self._teacher_seconds += self._load(shard) * (shard < first)
-        return time.monotonic() - started
+            self._load(shard)
 
     def step(self, state: State, done: int) -> tuple[State, Metrics]:
         for shard in range(self._shards, self.config.shards_by(done)):
             if shard not in self._waiting:
                 self._load(shard, state.params)
-            for n, found in self._waiting.pop(shard):
+            cases, seconds = self._waiting.pop(shard)
+            for n, found in cases:
                 self._examples[n] += found
-                self._cases += 1
+            self._cases += len(cases)
+            self._teacher_seconds += seconds  # Whichever process made the shard.
             self._shards += 1
         config, rng = self.config, np.random.default_rng([self.config.seed, done])
         # Fewer states of longer codes, which cost more and hold more bits to learn from.
