@@ -1,5 +1,6 @@
 """What the best code of a size can do with BPSK over AWGN (Polyanskiy, Poor and Verdú, 2010)."""
 
+import bisect
 import math
 from typing import NamedTuple
 
@@ -79,7 +80,8 @@ def snr_for(bound: str, message_bits: int, length: int, fer: float) -> float:
         return max(log_fer, -1e3) - math.log(fer)
 
     grid = np.r_[-limits.MAX_SNR_DB : -20 : 10, -20:20:2]
-    above = next((i for i, snr_db in enumerate(grid) if excess(snr_db) < 0), None)
-    if not above:
-        return float(grid[-1 if above is None else 0])
+    if excess(grid[0]) < 0:
+        return float(grid[0])
+    if (above := bisect.bisect_left(grid, True, 1, key=lambda x: excess(x) < 0)) == len(grid):
+        return float(grid[-1])
     return optimize.brentq(excess, grid[above - 1], grid[above], xtol=1e-4)

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imp_jax.analysis.beam import Beam, Survivors
 from imp_jax.codes import limits, polar
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import crc_checks
 
 # Paths times N. It takes a few seconds and some hundred megabytes.
 _USUAL_BITS, _MOST_BITS = 1 << 26, 1 << 30
-_Source = np.ndarray | None
 
 
 class LeastWeight(NamedTuple):
@@ -44,7 +44,7 @@ class LightWords(NamedTuple):
         return LeastWeight(weight, count, bound, bool(weight < self.complete_below))
 
 
-class _Beam:
+class _Beam(Beam):
     def __init__(self, code: PolarCode, paths: int, huge: int, freed: Sequence[int]) -> None:
         rows = {i: np.bincount(sources, minlength=code.n) for i, sources in code.dynamic}
         rows |= {int(np.flatnonzero(check)[-1]): check for check in crc_checks(code)}
@@ -53,7 +53,7 @@ class _Beam:
         # [N, words]: the decided bits that each bit adds to. Each path keeps their sums so far.
         self._feeds = polar.pack(np.reshape([rows[i] for i in self._slot], (-1, code.n)).T)
         self._sums = np.zeros((self._feeds.shape[1], 1), np.uint32)
-        self._live, self._paths, self._huge = code.info_mask, paths, huge
+        self._live, self._paths, self.huge = code.info_mask, paths, huge
         self._live[[*rows, *freed]] = True
         self.metric, self.dropped = np.zeros(1, np.int32), np.inf
 
@@ -70,8 +70,8 @@ class _Beam:
         self._sums = self._sums.take(source, axis=1)
         return bit, source
 
-    def _leaf(self, llr: np.ndarray, i: int) -> tuple[np.ndarray, _Source]:
-        source: _Source = None
+    def _leaf(self, llr: np.ndarray, i: int) -> Survivors:
+        source = None
         if (slot := self._slot.get(i)) is None:
             bit, source = self._fork(llr)
         else:
@@ -81,22 +81,11 @@ class _Beam:
             self._sums[word] ^= bit * self._feeds[i, word]
         return bit[None], source
 
-    def visit(self, llr: np.ndarray, first: int) -> tuple[np.ndarray, _Source]:
-        """From LLRs [size, paths] to the survivors' bits, and the path that each came from."""
+    def decide(self, llr: np.ndarray, first: int) -> Survivors | None:
         if not self._live[first : first + len(llr)].any():
             self.metric -= np.minimum(llr, 0).sum(axis=0, dtype=np.int32)
             return np.zeros(llr.shape, bool), None
-        if len(llr) == 1:
-            return self._leaf(llr[0], first)
-        a, b = np.split(llr, 2)
-        left, moved = self.visit(np.maximum(np.minimum(a, b), -np.maximum(a, b)), first)
-        if moved is not None:
-            a, b = np.split(llr.take(moved, axis=1), 2)
-        child = np.minimum(b + a * (1 - 2 * left.view(np.int8)), self._huge)
-        right, source = self.visit(child, first + len(a))
-        if source is not None:
-            left, moved = left.take(source, axis=1), source if moved is None else moved[source]
-        return np.concatenate([left ^ right, right]), moved
+        return self._leaf(llr[0], first) if len(llr) == 1 else None
 
 
 def light_words(code: PolarCode, paths: int, freed: Sequence[int] = ()) -> LightWords:
@@ -107,7 +96,7 @@ def light_words(code: PolarCode, paths: int, freed: Sequence[int] = ()) -> Light
     huge = code.length + 1
     copies = np.minimum(code.pattern.copies, huge) if code.pattern else np.ones(code.n)
     beam = _Beam(code, paths, huge, freed)
-    words, _ = beam.visit(copies.astype(np.int16 if huge < 1 << 14 else np.int32)[:, None], 0)
+    words, _ = beam.visit(copies.astype(np.int16 if huge < 1 << 14 else np.int32)[:, None])
     order = np.argsort(beam.metric, stable=True)[1:]
     return LightWords(words.take(order, axis=1), beam.metric[order], float(beam.dropped))
 
