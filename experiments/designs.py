@@ -1,6 +1,6 @@
 """`design` on random payloads: its gain in dB over 5G's uplink, at L = 8 and an FER of 1e-3.
 
-usage:   python -m experiments.designs [--cases=held_out|development] [--count=32] [--redraw]
+usage:   python -m experiments.designs [--cases=held_out|development] [--count=32] [--tune]
 example: python -m experiments.designs --cases=development --count=4 --out=runs/designs
 
 Choose between models on the development cases only. Each case has two searches of `--seconds`, and
@@ -28,6 +28,7 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.formats.points import Point, with_gains
 from imp_jax.formats.results import Result, gain_text
+from imp_jax.methods.design import precoding
 from imp_jax.methods.design.api import design
 from imp_jax.methods.design.draft import Draft
 from imp_jax.methods.design.guesses import ranked_patterns
@@ -37,20 +38,27 @@ from imp_jax.simulation.counting import Rule
 FOLDER = PUBLISHED / "designs"
 _LIST_SIZE, _TARGET, _RULE = 8, 1e-3, Rule(500, 1, 10**8)
 _TUNING_CASES = 12
+# Of the formula. `--tune` chose it.
+_BONUS = 0.3, -0.6
 _FLAGS = (
     Flag("cases", str, "held_out or development.", "held_out"),
     Flag("count", int, "The number of cases.", 32),
     Flag("seconds", float, "Of search, for each design.", 60),
     Flag("model", str, "A training folder, in place of the shipped network."),
     Flag("out", str, "The folder for codes and results; by default the published one."),
+    Flag("tune", bool, "Only print the formula's best bonuses, on development cases.", False),
     Flag("redraw", bool, "Only print the table, from what is stored.", False),
 )
 Case = tuple[int, int]
 
 
+def _name(label: str, case: Case) -> str:
+    return "{}/a{}_e{}".format(label, *case)
+
+
 def _needed(store: Store, label: str, case: Case, **how: Any) -> Result:
     size = dict(zip(("message_bits", "length"), case, strict=True))
-    code = store.code("{}/a{}_e{}".format(label, *case), **size, **how)
+    code = store.code(_name(label, case), **size, **how)
     return store.row(label, Point(code, None, _LIST_SIZE, _RULE, target_fer=_TARGET))
 
 
@@ -59,14 +67,15 @@ def _standard(store: Store, case: Case) -> Result:
 
 
 def formula(message_bits: int, length: int, snr_db: float, bonus: tuple[float, float]) -> PolarCode:
-    """The network's stand-in: SC's best pattern, an order with bonuses, and random precoding."""
+    """The network's stand-in: SC's best pattern, an order with bonuses, and the same precoding."""
     link, pattern = AWGN(snr_db), ranked_patterns(message_bits, length, snr_db)[0]
     request = Request(
         pattern.n, message_bits, None, _LIST_SIZE, snr_db, pattern=pattern, precoded=True
     )
     scores = orders.with_bonuses(gaussian.log_means(pattern.n, link, pattern), *bonus)
     mask = request.most_reliable(np.argsort(scores)).info_mask
-    return Draft.random(request, mask, np.random.default_rng(0)).code()
+    rng = np.random.default_rng(0)
+    return precoding.chosen(Draft.random(request, mask, rng), rng).code()
 
 
 def _by_formula(store: Store, case: Case, bonus: tuple[float, float]) -> Result:
@@ -98,12 +107,17 @@ def table(store: Store, cases: Sequence[Case], seconds: float, model: str | None
         design, list_size=_LIST_SIZE, target_fer=_TARGET, report=False, model=model
     )
 
-    def designed(label: str, **how: Any) -> list[Result]:
-        return [_needed(store, label, case, build=build, **how) for case in cases]
+    def compiled(**how: Any) -> PolarCode:
+        """The second design records a time with no compiling in it."""
+        alone: dict[str, Any] = how | {"seconds": 0}
+        build(**alone)
+        return build(**how)
 
-    bonus = best_bonus(store)
+    def designed(label: str, **how: Any) -> list[Result]:
+        return [_needed(store, label, case, build=compiled, **how) for case in cases]
+
     standard = "`nr_uplink`", [_standard(store, case) for case in cases]
-    plain = "the formula", [_by_formula(store, case, bonus) for case in cases]
+    plain = "the formula", [_by_formula(store, case, _BONUS) for case in cases]
     network = "`--seconds=0`", designed("network", seconds=0)
     searched = "`design`", designed("searched", seconds=seconds)
     checked = "`--crc=nr11`", designed("searched with CRC", seconds=seconds, crc="nr11")
@@ -114,14 +128,25 @@ def table(store: Store, cases: Sequence[Case], seconds: float, model: str | None
     return ratios.table(header, rows)
 
 
+def times(store: Store, cases: Sequence[Case]) -> str:
+    seconds = [store.codes[_name("network", case)].provenance["seconds"] for case in cases]
+    return (
+        f"`--seconds=0` took {np.median(seconds):.2f} s in the median, {max(seconds):.2f} at most."
+    )
+
+
 def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__)
     cases = payloads(
         limits.one_of("cases", values.cases, SEEDS), limits.count("count", values.count, 2)
     )
     runtime.start_jax()
-    store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
-    print(table(store, cases, values.seconds, values.model))
+    folder = values.out or ("runs/designs" if values.tune else FOLDER)
+    store = Store(pathlib.Path(folder), simulate=not values.redraw)
+    if values.tune:
+        print(best_bonus(store))
+    else:
+        print(table(store, cases, values.seconds, values.model), times(store, cases), sep="\n\n")
 
 
 if __name__ == "__main__":

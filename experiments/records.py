@@ -74,7 +74,7 @@ def table(everything: Sequence[tuple[Result, Result]]) -> str:
         ]
         for ours, theirs in everything
     ]
-    rows.append(["geometric mean", *[""] * 4, ratios.over_points(everything)])
+    rows.append(["geometric mean", *[""] * 4, ratios.over_cases(everything)])
     return ratios.table(("E, A", "Eb/N0", "Our errors", "Our FER", "Published", "Ratio"), rows)
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from imp_jax.decoding.receiver import receive as receive
     from imp_jax.formats.code_files import read_code as read_code
     from imp_jax.formats.code_files import write_code as write_code
+    from imp_jax.methods.design.api import design as design
     from imp_jax.methods.registry import construct as construct
     from imp_jax.networks.graph import pccmp_graph as pccmp_graph
     from imp_jax.networks.imp import IMP as IMP
@@ -34,6 +35,7 @@ _HOMES = {
     "PolarCode": "codes.polar",
     "construct": "methods.registry",
     "decode": "decoding.api",
+    "design": "methods.design.api",
     "encode": "codes.encoder",
     "estimate_fer": "simulation.api",
     "false_alarm_rate": "simulation.api",

@@ -23,7 +23,7 @@ _FLAGS = (
         "crc", str, options.CRC_HELP + " By default the design has one only if it lowers the FER."
     ),
     Flag("static", bool, "Use no dynamic frozen bits, for a decoder that lacks them.", False),
-    Flag("seconds", float, "Of search. With 0 the network alone designs, with no simulation.", 60),
+    Flag("seconds", float, "Of search. With 0 the network designs, and nothing is simulated.", 60),
     Flag("seed", int, "For the dynamic frozen bits and the noise.", 0),
     Flag("report", bool, "End with the comparison on fresh noise; --noreport skips it.", True),
     Flag("model", str, "A training folder, in place of the shipped network."),
@@ -82,8 +82,8 @@ def main(arguments: Sequence[str]) -> None:
     )
     if "report" in code.provenance:
         _print_report(code.provenance["report"])
-    if not code.crc or values.out.lower().endswith(".mpec"):
-        print(
-            "The code has no CRC, so every error goes undetected. --crc keeps one, in a .json file."
-        )
+    if not code.crc:
+        print("The code has no CRC, so every error goes undetected. --crc keeps one.")
+    elif values.out.lower().endswith(".mpec"):
+        print("A .mpec file holds the CRC as constraints, which detect no errors. Use .json.")
     print(f"wrote {values.out}")

@@ -9,7 +9,8 @@ from imp_jax.cli import shell
 from imp_jax.codes import limits
 
 COMMANDS = {
-    "construct": "design a code for N, K, CRC, list size and SNR",
+    "design": "design a whole code for a payload, a length and a list size",
+    "construct": "choose the frozen set for a given N, K and CRC, by any method",
     "evaluate": "simulate the frame error rate of codes",
     "train": "train or fine-tune an IMP model",
     "convert": "translate a code between file formats",

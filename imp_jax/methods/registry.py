@@ -64,6 +64,8 @@ def default_method(model: Any = None, matched: bool = False) -> str:
     if model is None:
         return "ga" if matched else "universal"
     config = model.config if hasattr(model, "config") else catalog.read_record(model)[1]
+    if config.method not in METHODS:
+        raise ValueError(f"that model is for `{config.method}`, and not for `construct`")
     return config.method
 
 

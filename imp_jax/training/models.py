@@ -75,10 +75,10 @@ def load_model(name_or_dir: files.Path) -> Model:
 
 
 def for_method(method: str, model: Model | files.Path) -> Model:
-    """The model, loaded if need be, which must be one that this method of `construct` runs."""
+    """The model, loaded if need be, which must be one that this method runs."""
     loaded = model if isinstance(model, Model) else load_model(model)
     if loaded.config.method != method:
-        raise ValueError(
-            f"model {loaded.name} is of another kind: use the method {loaded.config.method}"
-        )
+        its = loaded.config.method
+        use = "`design`" if its == "design" else f"the method {its}"
+        raise ValueError(f"model {loaded.name} is of another kind: use {use}")
     return loaded

@@ -7,12 +7,12 @@ from experiments.store import Store
 from imp_jax import construct
 from imp_jax.formats.points import Point
 from imp_jax.simulation.counting import Rule
-from tests.helpers import needs_kernel, nr_code
+from tests.helpers import ROOT, needs_kernel, nr_code
 
 pytestmark = needs_kernel
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def pac_in_place_of_a_design(monkeypatch):
     def pac(message_bits, length, **_):
         return construct(method="pac", message_bits=message_bits, length=length, snr_db=0)
@@ -29,6 +29,7 @@ def test_the_records_are_the_published_ones(reference_data):
     assert ours == [row[:-1] for row in rows if row[-1] > 1e-5]
 
 
+@pytest.mark.usefixtures("pac_in_place_of_a_design")
 def test_a_design_is_measured_at_the_records_points(tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(records.RECORDS, 64, ((1, 100, 100), (2, 100, 100)))
     records.main(["--sizes=64", f"--out={tmp_path}"])
@@ -38,6 +39,13 @@ def test_a_design_is_measured_at_the_records_points(tmp_path, monkeypatch, capsy
         capsys.readouterr().out.split()
     )
     assert (tmp_path / "e64.png").exists()
+
+
+def test_the_manual_holds_the_stored_records():
+    store = Store(records.FOLDER, simulate=False)
+    table = records.table([x for n in records.RECORDS for x in records.pairs(store, n)])
+    assert table in (ROOT / "docs/design.md").read_text()
+    assert table.rsplit("|", 2)[1] in (ROOT / "README.md").read_text()
 
 
 def test_a_mean_gain_takes_its_interval_from_the_cases():
@@ -51,6 +59,7 @@ def test_a_mean_gain_takes_its_interval_from_the_cases():
     assert found == ["+0.20 [-0.55, +0.95]", "-0.10 [-0.14, -0.06]", "1 of 3"]
 
 
+@pytest.mark.usefixtures("pac_in_place_of_a_design")
 def test_the_study_of_payloads_redraws_from_its_store(tmp_path, monkeypatch):
     cases = [(20, 50), (21, 50)]
     monkeypatch.setattr(designs, "payloads", lambda *_: cases[:1])
@@ -58,5 +67,5 @@ def test_the_study_of_payloads_redraws_from_its_store(tmp_path, monkeypatch):
     monkeypatch.setattr(designs, "_TARGET", 0.03)
     text = designs.table(Store(tmp_path), cases, 1, None)
     assert "| `design` | `--seconds=0` | +0.00 [+0.00, +0.00] |" in text
-    assert designs.best_bonus(store := Store(tmp_path, simulate=False)) == (0.3, 0)
-    assert designs.table(store, cases, 1, None) == text
+    assert designs.table(Store(tmp_path, simulate=False), cases, 1, None) == text
+    assert designs.best_bonus(Store(tmp_path)) == (0.3, 0)

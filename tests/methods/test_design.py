@@ -6,11 +6,19 @@ import jax
 import numpy as np
 import pytest
 
-from imp_jax import estimate_fer, least_weight, load_model, read_code, train, train_config
-from imp_jax.cli import design as command
+from imp_jax import (
+    construct,
+    design,
+    estimate_fer,
+    least_weight,
+    load_model,
+    read_code,
+    train,
+    train_config,
+)
 from imp_jax.codes.request import Request
-from imp_jax.methods.design import constraints, report
-from imp_jax.methods.design.api import design
+from imp_jax.decoding.native import binding
+from imp_jax.methods.design import constraints
 from imp_jax.methods.design.draft import Draft
 from imp_jax.training.supervised import shards
 from tests import reference
@@ -21,6 +29,7 @@ TINY = {"lengths": (32,), "shards": 2, "first_shards": 1, "failures": 40, "least
 TINY |= {"updates": 150, "save_every": 50, "width": 12, "layers": 1, "batch_size": 2}
 CONFIG = train_config("designer", **TINY, learning_rate=0.02)
 CASE = {"message_bits": 12, "length": 28, "list_size": 4}
+COMMAND = "design --message_bits=12 --length=28 --list_size=4"
 
 
 @pytest.fixture(scope="module")
@@ -91,41 +100,63 @@ def test_the_network_alone_keeps_to_the_flags(model):
     assert (code.message_bits, code.crc, code.dynamic) == (12, CRC4, ())
 
 
-def test_ctrl_c_leaves_the_best_code_so_far(model):
+def test_the_shipped_network_beats_5gs_chain_with_no_simulation(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.delattr(binding, "Decoder")
+        ours = design(**CASE, snr_db=-0.5, seconds=0)
+    chain = construct(method="nr_uplink", message_bits=12, length=28)
+    a, b = (estimate_fer(x, -0.5, list_size=4) for x in (ours, chain))
+    assert a.fer_high < b.fer_low / 2
+
+
+def test_an_snr_far_out_of_range_still_gives_a_good_code():
+    with pytest.warns(UserWarning, match="far below 1e-4"):
+        high = design(**CASE, snr_db=40, seconds=0)
+    low, usual = (design(**CASE, snr_db=x, seconds=0) for x in (-40, -0.5))
+    assert least_weight(high).weight >= least_weight(usual).weight
+    a, b = (estimate_fer(x, -3, list_size=4) for x in (low, usual))
+    assert a.fer_low < 1.1 * b.fer_high
+
+
+def test_a_design_exports_to_mpec(cli):
+    for name in ("a.json", "a.mpec"):
+        assert cli(f"{COMMAND} --length=32 --snr_db=-1 --seconds=0 --out={name}")[0] == 0
+    message = np.eye(12, dtype=int)
+    a, b = (read_code(name) for name in ("a.json", "a.mpec"))
+    assert a.dynamic
+    assert all(
+        np.array_equal(reference.sent_bits(x, a), reference.sent_bits(x, b)) for x in message
+    )
+    assert "power of two" in cli(f"{COMMAND} --snr_db=-1 --out=b.mpec")[2]
+
+
+def test_ctrl_c_leaves_the_best_code_so_far():
     calls = itertools.count()
 
     def progress(share, status):
         if "moves" in status and next(calls) == 300:
             raise KeyboardInterrupt
 
-    code = design(
-        **CASE, target_fer=0.01, seconds=999, report=False, model=model, progress=progress
-    )
+    code = design(**CASE, target_fer=0.01, seconds=999, report=False, progress=progress)
     ours, theirs = (
         estimate_fer(x, -0.5, list_size=4)
-        for x in (code, report.construct(method="nr", message_bits=12, length=28))
+        for x in (code, construct(method="nr", message_bits=12, length=28))
     )
     assert ours.fer_high < theirs.fer_low
 
 
-def test_the_command_reports_and_says_that_errors_go_undetected(model, tmp_path, capsys):
-    flags = [f"--{name}={x}" for name, x in CASE.items()]
-    command.main(
-        [*flags, "--ebn0_db=3", "--seconds=0.5", f"--model={model}", f"--out={tmp_path}/a.json"]
-    )
-    shown, rows = (
-        capsys.readouterr().out,
-        read_code(tmp_path / "a.json").provenance["report"]["codes"],
-    )
+def test_the_command_reports_and_says_that_errors_go_undetected(cli):
+    _, shown, _ = cli(f"{COMMAND} --ebn0_db=3 --seconds=0.5 --out=a.json")
+    rows = read_code("a.json").provenance["report"]["codes"]
     assert all(x in shown for x in ("nr_uplink", "pac", "polar_subcode", "undetected"))
     assert rows["nr_uplink"]["gain_db"][1] > 0.5
     assert rows["meta-converse (28,12)"]["gain_db"][2] < 0
 
 
-def test_a_rival_that_proves_better_is_returned(model, monkeypatch):
+def test_a_rival_that_proves_better_is_returned(monkeypatch):
     bad = nr_code(32, 20, "8:0x7")
     monkeypatch.setattr(Draft, "code", lambda self: bad)
-    code = design(12, 32, list_size=4, target_fer=0.03, seconds=0.01, model=model)
+    code = design(12, 32, list_size=4, target_fer=0.03, seconds=0.01)
     assert code.label in ("pac", "polar_subcode")
     assert code.provenance["report"]["replaced"] == "design_searched"
 
@@ -138,6 +169,7 @@ def test_a_rival_that_proves_better_is_returned(model, monkeypatch):
         ({"snr_db": 0, "crc": "nr24a"}, "with a CRC of 24"),
         ({"snr_db": 0, "length": 5000}, "to 4096"),
         ({"snr_db": 0, "seconds": -1}, "seconds"),
+        ({"snr_db": 0, "model": "universal"}, "use the method universal"),
     ],
 )
 def test_bad_requests(options, cause):

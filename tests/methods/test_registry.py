@@ -85,7 +85,7 @@ def test_shipped_models_are_whole_runs_of_their_configs(name):
     assert model.config == presets.as_config(
         load_config(str(ROOT / f"experiments/configs/{name}.py"))
     )
-    if name == "universal":
+    if name in (catalog.UNIVERSAL, catalog.DESIGNER):
         assert model.training["updates"] == model.config.updates
     else:
         assert model.training["iterations"] == model.config.iterations

@@ -63,6 +63,8 @@ def test_a_model_chooses_its_method():
         ({"method": "imp", "model": "universal"}, "use the method universal"),
         ({"method": "imp_fine_tuned", "model": "universal"}, "use the method universal"),
         ({"method": "universal", "model": "p64_k32_l4"}, "use the method imp"),
+        ({"method": "universal", "model": "designer"}, "use `design`"),
+        ({"method": None, "model": "designer"}, "is for `design`"),
         ({"method": "search", "refine": 1}, "no option refine"),
         ({"refine": 0}, "refine = 0"),
         ({"refine": float("nan")}, "refine = nan"),

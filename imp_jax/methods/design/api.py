@@ -16,10 +16,11 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import silent
 from imp_jax.decoding.native import binding
 from imp_jax.formats import files
-from imp_jax.methods.design import guesses, report
+from imp_jax.methods.design import guesses, precoding, report
 from imp_jax.methods.design.draft import Draft
 from imp_jax.methods.design.problem import Problem
 from imp_jax.methods.design.search import Search
+from imp_jax.networks.universal import features
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream
 from imp_jax.simulation.settings import Settings
@@ -30,6 +31,18 @@ from imp_jax.training.models import Model
 BY_NETWORK, BY_SEARCH = "design", "design_searched"
 # The least FER at which the search counts errors, times its seconds.
 _COUNTABLE = 0.02
+
+
+def _warn_outside_training(code: PolarCode, list_size: int, fer: float, model: Model) -> None:
+    reasons = {
+        f"N = {code.n}": code.n > max(model.config.lengths),
+        f"L = {list_size}": list_size > features.MAX_LIST_SIZE,
+        f"a CRC of {crc_bits(code.crc)} bits": crc_bits(code.crc) > features.MAX_CRC_BITS,
+        "an FER far below 1e-4": fer < 1e-6,
+    }
+    if outside := ", ".join(reason for reason, holds in reasons.items() if holds):
+        message = f"model {model.name} is outside its training range ({outside}): let it search"
+        warnings.warn(message, stacklevel=3)
 
 
 def _lowest(problem: Problem, codes: list[PolarCode], snr_db: float) -> PolarCode:
@@ -52,12 +65,11 @@ def _searched(
 ) -> tuple[PolarCode, float, dict[str, Any]]:
     """The code, the SNR that it is for, and a record."""
     clock = Clock(seconds, problem.progress)
-    first, *others = guesses.guesses(problem, model, snr_db, 3 + round(math.log2(1 + seconds / 8)))
+    first, *others = guesses.guesses(problem, model, snr_db, seconds)
     search = Search(problem, first, clock, min(max(_COUNTABLE / seconds, 2e-5), 1e-2))
     finalists, interrupted = [], False
     try:
         search.calibrate()
-        search.polish()
         finalists.append(search.best)
         search.run(others)
     except (OutOfTime, KeyboardInterrupt) as stop:
@@ -122,7 +134,7 @@ def design(
       ebn0_db: the same as Eb/N0.
       crc: a CRC to keep, or "none". By default the code has one only if that lowers its FER.
       static: forbids dynamic frozen bits.
-      seconds: of search. With 0 the network alone gives the code, and nothing is simulated.
+      seconds: of search. With 0 the network's first code is the result, and nothing is simulated.
       seed: for the dynamic frozen bits and the noise.
       report: whether to end by measuring the code and its rivals, into `provenance["report"]`.
       model: a designer network, in place of the shipped one.
@@ -162,9 +174,11 @@ def design(
     if seconds:
         code, fer, record = _searched(problem, loaded, snr_db, seconds)
     else:
-        log_fer, policy, mask = guesses.guesses(problem, loaded, snr_db, 2)[0]
-        code = Draft.random(policy.request, mask, np.random.default_rng(seed)).code()
+        log_fer, policy, mask = guesses.guesses(problem, loaded, snr_db, 0)[0]
+        rng = np.random.default_rng(seed)
+        code = precoding.chosen(Draft.random(policy.request, mask, rng), rng).code()
         fer, record = math.exp(log_fer), {}
+        _warn_outside_training(code, problem.list_size, problem.target_fer or fer, loaded)
     asked = {
         name: x
         for name in ("list_size", "snr_db", "target_fer", "static", "seed")

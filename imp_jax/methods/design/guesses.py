@@ -18,11 +18,14 @@ from imp_jax.training.models import Model
 
 # The network's FER is not trusted below this.
 _LEAST_FER = 1e-4
+_FERS = 0.3, 1e-30
 _PATTERNS = 3
 # Good codes need about this much more than the meta-converse.
 _USUAL_GAP_DB = 1.0
 # A list decoder's best set is like SC's for a few more bits.
 _SPARE_BITS = 4
+# Up to here a descent from a larger set takes well under a second.
+_QUICK_N = 256
 
 
 class Guess(NamedTuple):
@@ -57,7 +60,9 @@ def design_snr_db(problem: Problem, model: Model) -> float:
     """The one that was asked for, or where the network expects to reach the target."""
     if problem.target_fer is None:
         assert problem.snr_db is not None
-        return problem.snr_db
+        # Past these the best code hardly changes, and the network's inputs saturate.
+        low, high = (round(problem.ideal_snr_db(fer), 3) for fer in _FERS)
+        return min(max(problem.snr_db, low), high + _USUAL_GAP_DB)
     fer = max(problem.target_fer, _LEAST_FER)
     snr_db = problem.ideal_snr_db(fer) + _USUAL_GAP_DB
     request = (options := _requests(problem, snr_db, 1))[len(options) // 2]
@@ -65,27 +70,30 @@ def design_snr_db(problem: Problem, model: Model) -> float:
         policy = Policy(model.network, model.params, dataclasses.replace(request, snr_db=snr_db))
         log_fer = min(policy.start(bonus).log_fer for bonus in BONUSES[::2])
         snr_db = problem.moved(snr_db, log_fer, fer)
-    return problem.moved(snr_db, math.log(fer), problem.target_fer)
+    return round(snr_db + problem.ideal_snr_db(problem.target_fer) - problem.ideal_snr_db(fer), 3)
 
 
-def guesses(problem: Problem, model: Model, snr_db: float, count: int) -> list[Guess]:
-    """From the `count` likeliest starts, and from above on the likeliest pattern. Best first."""
+def guesses(problem: Problem, model: Model, snr_db: float, seconds: float) -> list[Guess]:
+    """By swaps from the likeliest starts, and from more of them for a longer search. Best first."""
     policies = [
         Policy(model.network, model.params, x) for x in _requests(problem, snr_db, _PATTERNS)
     ]
     starts = {}
     for i, policy in enumerate(policies):
         for bonus in BONUSES:
-            log_fer, mask = policy.start(bonus)
-            starts[i, mask.tobytes()] = log_fer, i, bonus
+            start = policy.start(bonus)
+            starts[i, start.mask.tobytes()] = start.log_fer, i, bonus, start
     # So that a pattern's second start does not crowd out another's first.
     ranked, taken = [], np.zeros(len(policies))
-    for log_fer, i, bonus in sorted(starts.values()):
-        ranked.append((log_fer + 0.1 * taken[i], i, bonus))
+    for log_fer, i, bonus, start in sorted(starts.values()):
+        ranked.append((log_fer + 0.1 * taken[i], i, bonus, start))
         taken[i] += 1
-    ranked.sort()
+    chosen = [x[1:] for x in sorted(ranked)[: 2 + round(2 * math.log2(1 + seconds / 8))]]
+    i, bonus, _ = chosen[0]
+    if seconds or policies[i].request.n <= _QUICK_N:
+        chosen += [(i, bonus, policies[i].design(x)) for x in (None, bonus)]
     found = {}
-    for i, chosen in [(ranked[0][1], None), *(x[1:] for x in ranked[:count])]:
-        log_fer, mask = policies[i].design(chosen)
+    for i, bonus, start in chosen:
+        log_fer, mask = policies[i].swapped(start, bonus)
         found[i, mask.tobytes()] = Guess(log_fer, policies[i], mask)
     return sorted(found.values(), key=lambda guess: guess.log_fer)

@@ -1,7 +1,9 @@
 """What `design` is asked for."""
 
 import dataclasses
+import functools
 import math
+from collections.abc import Callable
 
 from imp_jax.analysis import bounds
 from imp_jax.codes.crc import CRC, parse_crc
@@ -33,10 +35,13 @@ class Problem:
             return (self.crc,)
         return tuple(x for x in _STATIC_CRCS if not x or self.message_bits + x.bits < self.length)
 
+    @functools.cached_property
+    def _bound(self) -> Callable[[float], float]:
+        size = self.message_bits, self.length
+        return functools.cache(functools.partial(bounds.snr_for, "metaconverse", *size))
+
     def ideal_snr_db(self, fer: float) -> float:
-        return bounds.snr_for(
-            "metaconverse", self.message_bits, self.length, min(max(fer, 1e-40), 0.3)
-        )
+        return self._bound(min(max(fer, 1e-40), 0.3))
 
     def moved(self, snr_db: float, log_fer: float, fer: float) -> float:
         """Where a code with this FER here reaches another, if its curve runs beside the bound's."""

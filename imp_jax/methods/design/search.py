@@ -5,12 +5,13 @@ all failures of its subcodes. A challenger then meets the best code on other fra
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from imp_jax.methods.design import constraints
+from imp_jax.methods.design import constraints, precoding
 from imp_jax.methods.design.arena import Arena
 from imp_jax.methods.design.draft import Draft
 from imp_jax.methods.design.guesses import Guess
@@ -23,6 +24,7 @@ _FIRST_ERRORS = 50
 # Light codewords are worth removing once their bound is this share of the FER.
 _FLOOR_SHARE = 0.05
 _BEAM_BITS = 1 << 21
+_EFFORT = 4  # in choosing the constraints of each challenger
 
 
 def _lead(ours: np.ndarray, theirs: np.ndarray) -> float:
@@ -36,7 +38,8 @@ class Search:
     def __init__(self, problem: Problem, guess: Guess, clock: Clock, least_fer: float) -> None:
         self._problem, self._clock, self._least_fer = problem, clock, least_fer
         self._rng, self._policy = np.random.default_rng([problem.seed, 1]), guess.policy
-        self.best, self.moves, self._stalls = self._draft(guess), 0, 0
+        self.best = precoding.chosen(self._draft(guess), self._rng, _EFFORT)
+        self.moves, self._stalls = 0, 0
         self.snr_db, self._fer = self.best.request.snr_db, math.exp(guess.log_fer)
         self.too_low = False  # whether the search runs below the SNR that the code is for
         self._judge, self._pool = self._arenas()
@@ -58,7 +61,8 @@ class Search:
         problem = self._problem
         for _ in range(3):
             self._fer = self._judge.fer(self.best, 2 * _FIRST_ERRORS, round(30 / self._least_fer))
-            wanted = problem.target_fer or (self._fer if self.snr_db == problem.snr_db else 0)
+            lowered = problem.snr_db is None or self.snr_db < problem.snr_db
+            wanted = problem.target_fer or (0 if lowered else self._fer)
             self.too_low = wanted < self._least_fer / 1.5
             if abs(math.log(max(wanted, self._least_fer) / self._fer)) < 0.4:
                 break
@@ -76,16 +80,21 @@ class Search:
         fer = self._problem.target_fer or self._fer * (not self.too_low)
         return self.best.rows is not None and self._floor(self.best) > _FLOOR_SHARE * fer
 
-    def _polished(
-        self, draft: Draft, rounds: int, effort: int = 1, named: np.ndarray | None = None
-    ) -> Draft:
-        if not self._has_floor:
-            return draft
-        paths = min(effort * _BEAM_BITS // draft.request.n, effort << 13)
-        for better in constraints.polishing(draft, self._rng, paths, rounds, named):
-            draft = better
+    def _precoded(self, draft: Draft, effort: int = _EFFORT) -> Draft:
+        self._clock.check()
+        return precoding.chosen(draft, self._rng, effort)
+
+    def _lower_floor(self) -> None:
+        """By the union bound over light words, and over the wrong decisions of failing frames."""
+        named = self._judge.decisions(self.best, self._held)
+        paths = min(4 * _BEAM_BITS // self.best.request.n, 1 << 15)
+        self.best = min(
+            (self.best, self._precoded(self.best, 4 * _EFFORT)),
+            key=lambda x: constraints.union_bound(x, paths),
+        )
+        for better in constraints.polishing(self.best, self._rng, paths, 2, named):
+            self.best = better
             self._clock.check()
-        return draft
 
     def _errors(self) -> int:
         """Of the best code in a comparison. A round without a gain calls for a closer look."""
@@ -145,25 +154,28 @@ class Search:
             draft, freed = draft.flipped(j, i), [x for x in freed if x != j]
         if draft is not self.best:
             yield draft
-        elif freed and self._has_floor:
-            # Their light codewords have not been removed yet, as the best code's have.
+        elif freed and draft.rows is not None:
+            # Their constraints have not been chosen yet, as the best code's have.
             yield from (draft.flipped(j, i) for _, j, i in tried[:2])
 
-    def polish(self) -> None:
-        self.best = self._polished(self.best, 3)
+    def _race(self, guess: Guess) -> None:
+        if self.challenge(self._precoded(self._draft(guess))):
+            self._policy = guess.policy
 
     def run(self, others: list[Guess]) -> None:
         for guess in others:
-            if self.challenge(self._polished(self._draft(guess), 3)):
-                self._policy = guess.policy
+            self._race(guess)
+        # A closer look may show a lead that the first race was too short for.
+        again = itertools.cycle(others)
         while True:
             self._clock.status = (
                 f"{self.moves} moves, FER {len(self._held) / max(self._held_frames, 1):.2e}"
             )
             if self._has_floor and self._clock.check() > 0.8:
-                named = self._judge.decisions(self.best, self._held)
-                self.best = self._polished(self.best, 2, effort=4, named=named)
-            elif any(self.challenge(self._polished(x, 3)) for x in self._swaps()):
+                self._lower_floor()
+            elif any(self.challenge(self._precoded(x)) for x in self._swaps()):
                 self._stalls = max(0, self._stalls - 1)
             else:
                 self._stalls += 1
+                for guess in itertools.islice(again, 2):
+                    self._race(guess)

@@ -26,6 +26,7 @@ from imp_jax.simulation.sharding import REPEATABLE
 _BITS_FOR_EACH_STEP = 256
 # The share by which another bit must save more, to replace one that was frozen.
 _LEAD = 0.03
+_SWAPS = 32
 # Of the starts, for a heavy row and for a late position. The first also serves from above.
 BONUSES = tuple(itertools.product((0.3, 0.1, 0.6, 1.1), (0, -0.6, -1.5)))
 
@@ -71,17 +72,31 @@ class Policy:
     def _guess(self, mask: np.ndarray) -> Guess:
         return Guess(self.predict(mask)[1], mask)
 
+    def _rolled_out(self, order: np.ndarray, steps: rollout.Steps) -> Guess:
+        predict = jax.tree_util.Partial(_savings_of(self._network), *self._fixed)
+        request = self.request
+        return self._guess(rollout.design(predict, order, request.k, steps, request.progress).mask)
+
     def start(self, bonus: tuple[float, float]) -> Guess:
         return self._guess(np.argsort(self.order(bonus)) < self.request.k)
 
     def design(self, bonus: tuple[float, float] | None = None) -> Guess:
-        """By swaps from the start with this bonus. With none, by freezing bits of a larger set."""
+        """By swaps from the start with this bonus. With none, by freezing bits of a larger set.
+
+        On long codes its several steps a pass leave mistakes, which `swapped` mends.
+        """
         request = self.request
         total = min(rollout.default_steps(request.n), int(request.usable.sum()) - request.k)
         together = max(1, request.n // _BITS_FOR_EACH_STEP)
         steps = rollout.Steps(
             total, 0 if bonus else total, total, together, _LEAD, 2 if bonus else 1
         )
-        predict = jax.tree_util.Partial(_savings_of(self._network), *self._fixed)
-        order = self.order(bonus or BONUSES[0])
-        return self._guess(rollout.design(predict, order, request.k, steps, request.progress).mask)
+        return self._rolled_out(self.order(bonus or BONUSES[0]), steps)
+
+    def swapped(self, guess: Guess, bonus: tuple[float, float]) -> Guess:
+        """Frees the best frozen bits of this order in turn, and each time freezes the weakest."""
+        order, spare = self.order(bonus), int(self.request.usable.sum()) - self.request.k
+        count = min(_SWAPS, spare)
+        steps = rollout.Steps(count, 0, count, 1, _LEAD)
+        found = self._rolled_out(order[np.argsort(~guess.mask[order], stable=True)], steps)
+        return min(guess, found, key=lambda x: x.log_fer)
