@@ -39,7 +39,7 @@ FOLDER = PUBLISHED / "designs"
 _LIST_SIZE, _TARGET, _RULE = 8, 1e-3, Rule(500, 1, 10**8)
 _TUNING_CASES = 12
 # Of the formula. `--tune` chose it.
-_BONUS = 0.3, -0.6
+_BONUS = 0.3, -1.5
 _FLAGS = (
     Flag("cases", str, "held_out or development.", "held_out"),
     Flag("count", int, "The number of cases.", 32),
