@@ -30,7 +30,6 @@ from imp_jax.formats.points import Point, with_gains
 from imp_jax.formats.results import Result, gain_text
 from imp_jax.methods.design import precoding
 from imp_jax.methods.design.api import design
-from imp_jax.methods.design.draft import Draft
 from imp_jax.methods.design.guesses import ranked_patterns
 from imp_jax.networks.designer.policy import BONUSES
 from imp_jax.simulation.counting import Rule
@@ -74,8 +73,7 @@ def formula(message_bits: int, length: int, snr_db: float, bonus: tuple[float, f
     )
     scores = orders.with_bonuses(gaussian.log_means(pattern.n, link, pattern), *bonus)
     mask = request.most_reliable(np.argsort(scores)).info_mask
-    rng = np.random.default_rng(0)
-    return precoding.chosen(Draft.random(request, mask, rng), rng).code()
+    return precoding.drafted(request, mask, np.random.default_rng(0)).code()
 
 
 def _by_formula(store: Store, case: Case, bonus: tuple[float, float]) -> Result:

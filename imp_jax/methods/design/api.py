@@ -17,7 +17,6 @@ from imp_jax.codes.request import silent
 from imp_jax.decoding.native import binding
 from imp_jax.formats import files
 from imp_jax.methods.design import guesses, precoding, report
-from imp_jax.methods.design.draft import Draft
 from imp_jax.methods.design.problem import Problem
 from imp_jax.methods.design.search import Search
 from imp_jax.networks.universal import features
@@ -63,7 +62,7 @@ def _lowest(problem: Problem, codes: list[PolarCode], snr_db: float) -> PolarCod
 def _searched(
     problem: Problem, model: Model, snr_db: float, seconds: float
 ) -> tuple[PolarCode, float, dict[str, Any]]:
-    """The code, the SNR that it is for, and a record."""
+    """The code, the FER that the network expects at this SNR, and a record."""
     clock = Clock(seconds, problem.progress)
     first, *others = guesses.guesses(problem, model, snr_db, seconds)
     search = Search(problem, first, clock, min(max(_COUNTABLE / seconds, 2e-5), 1e-2))
@@ -175,8 +174,7 @@ def design(
         code, fer, record = _searched(problem, loaded, snr_db, seconds)
     else:
         log_fer, policy, mask = guesses.guesses(problem, loaded, snr_db, 0)[0]
-        rng = np.random.default_rng(seed)
-        code = precoding.chosen(Draft.random(policy.request, mask, rng), rng).code()
+        code = precoding.drafted(policy.request, mask, np.random.default_rng(seed)).code()
         fer, record = math.exp(log_fer), {}
         _warn_outside_training(code, problem.list_size, problem.target_fer or fer, loaded)
     asked = {

@@ -14,7 +14,7 @@ from imp_jax.codes import matching, polar
 from imp_jax.codes.polar import PolarCode
 from imp_jax.methods.design.draft import Draft
 
-_MOST_SOURCES, _MOST_WORDS = 96, 4096
+MOST_SOURCES, _MOST_WORDS = 96, 4096
 # All 2^_TRIED choices of this many coefficients are compared at once.
 _TRIED = 10
 _TURNS = 24
@@ -52,6 +52,11 @@ def _bits(number: int, count: int) -> np.ndarray:
     return np.unpackbits(data, count=count, bitorder="little").astype(bool)
 
 
+def total(sources: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """The sum of these rows, modulo 2."""
+    return np.logical_xor.reduce(sources[terms], axis=0, initial=False)
+
+
 def better_sum(sources: np.ndarray, broken: np.ndarray, risk: np.ndarray) -> np.ndarray:
     """Which of the `sources` [bits, words] to add to a constraint that the words `broken` break.
 
@@ -60,20 +65,18 @@ def better_sum(sources: np.ndarray, broken: np.ndarray, risk: np.ndarray) -> np.
     """
     count, words = sources.shape
     rows = [_number(row) | 1 << words + i for i, row in enumerate(sources)]
-    total, word = _number(broken), 0
+    breaking, word = _number(broken), 0
     while len(rows) > _TRIED and word < min(words, 4 * count):
         if pivot := next((row for row in rows if row >> word & 1), 0):
-            total ^= pivot * (1 - (total >> word & 1))
+            breaking ^= pivot * (1 - (breaking >> word & 1))
             rows = [row ^ pivot if row >> word & 1 else row for row in rows if row != pivot]
         word += 1
-    start, *left = (_bits(x, words + count) for x in (total, *rows[:_TRIED]))
+    start, *left = (_bits(x, words + count) for x in (breaking, *rows[:_TRIED]))
     choices = np.reshape(left, (len(left), words + count))
     index = (1 << np.arange(len(left))) @ choices[:, :words]
     signed = np.bincount(index, np.where(start[:words], -risk, risk), 1 << len(left))
     best = np.argmin(matching.butterflies(signed, lambda a, b: (a + b, a - b)))
-    return (start ^ np.logical_xor.reduce(choices[_bits(int(best), len(left))], initial=False))[
-        words:
-    ]
+    return (start ^ total(choices, _bits(int(best), len(left))))[words:]
 
 
 def _improved(
@@ -91,9 +94,7 @@ def _improved(
     )
     words, risk = _light_words(draft, code, paths, named, freed.tolist())
     u, rows = _inputs(words), polar.unpack(draft.rows[freed], code.n)
-    broken = np.array(
-        [np.logical_xor.reduce(u[row], axis=0) ^ u[i] for i, row in zip(freed, rows, strict=True)]
-    )
+    broken = np.array([total(u, row) for row in rows]) ^ u[freed]
     for turn in range(_TURNS):
         b = turn % len(freed)
         rest = np.flatnonzero(broken.sum(axis=0) == broken[b])
@@ -103,9 +104,9 @@ def _improved(
         rest = rest[np.argsort(-risk[rest] * rng.lognormal(0, 0.7, len(rest)))]
         first = rest[:_MOST_WORDS]
         sources = np.flatnonzero(draft.mask[: freed[b]])
-        sources = rng.permutation(sources)[:_MOST_SOURCES]
+        sources = rng.permutation(sources)[:MOST_SOURCES]
         added = sources[better_sum(u[sources][:, first], broken[b, first], risk[first])]
-        new = broken[b] ^ np.logical_xor.reduce(u[added], axis=0, initial=False)
+        new = broken[b] ^ total(u, added)
         if risk[rest] @ new[rest] > risk[rest] @ broken[b, rest]:
             broken[b] = new
             rows[b, added] ^= True

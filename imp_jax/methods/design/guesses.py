@@ -69,8 +69,8 @@ def design_snr_db(problem: Problem, model: Model) -> float:
     for _ in range(2):
         policy = Policy(model.network, model.params, dataclasses.replace(request, snr_db=snr_db))
         log_fer = min(policy.start(bonus).log_fer for bonus in BONUSES[::2])
-        snr_db = problem.moved(snr_db, log_fer, fer)
-    return round(snr_db + problem.ideal_snr_db(problem.target_fer) - problem.ideal_snr_db(fer), 3)
+        snr_db = problem.moved(snr_db, math.exp(log_fer), fer)
+    return problem.moved(snr_db, fer, problem.target_fer)
 
 
 def guesses(problem: Problem, model: Model, snr_db: float, seconds: float) -> list[Guess]:

@@ -12,25 +12,22 @@ import numpy as np
 
 from imp_jax.analysis.beam import Beam, Survivors
 from imp_jax.codes import polar
-from imp_jax.methods.design.constraints import better_sum
+from imp_jax.codes.request import Request
+from imp_jax.methods.design.constraints import MOST_SOURCES, better_sum, total
 from imp_jax.methods.design.draft import Draft
 
 # Of the channel's mean LLR. A quarter would give Bhattacharyya's bound, in which heavy words rule.
 _LLR_SHARE = 0.5
 _BEAM_BITS, _MOST_PATHS = 1 << 19, 2048
-_MOST_SOURCES, _MOST_WORDS = 96, 1024
+_MOST_WORDS = 1024
 # As a share of the likeliest rival.
 _LEAST_GAIN = 1e-3
-
-
-def _total(sources: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    return np.logical_xor.reduce(sources[terms], axis=0, initial=False)
 
 
 def _climbed(sources: np.ndarray, terms: np.ndarray, gain: np.ndarray) -> np.ndarray:
     """Changes one of the terms at a time, for as long as that gains."""
     terms, dense = terms.copy(), sources.astype(np.float32)
-    signed = np.where(_total(sources, terms), -gain, gain)
+    signed = np.where(total(sources, terms), -gain, gain)
     while (steps := dense @ signed).max() > _LEAST_GAIN:
         terms[best := steps.argmax()] ^= True
         np.negative(signed, out=signed, where=sources[best])
@@ -42,24 +39,22 @@ def better_terms(
 ) -> np.ndarray:
     """Which `sources` [bits, paths] to sum, where a path on which the sum is 1 earns its `gain`."""
     first = np.argsort(-abs(gain) * rng.lognormal(0, 0.5, len(gain)))[:_MOST_WORDS]
-    some, solved = rng.permutation(len(terms))[:_MOST_SOURCES], terms.copy()
-    costly = _total(sources, terms) ^ (gain < 0)
+    some, solved = rng.permutation(len(terms))[:MOST_SOURCES], terms.copy()
+    costly = total(sources, terms) ^ (gain < 0)
     solved[some] ^= better_sum(sources[np.ix_(some, first)], costly[first], abs(gain[first]))
     tried = (_climbed(sources, x, gain) for x in (terms, solved))
-    return max(tried, key=lambda x: gain @ _total(sources, x))
+    return max(tried, key=lambda x: gain @ total(sources, x))
 
 
 class _Chooser(Beam):
     huge = 1e4
 
-    def __init__(
-        self, draft: Draft, rows: np.ndarray, rng: np.random.Generator, paths: int
-    ) -> None:
+    def __init__(self, draft: Draft, rng: np.random.Generator, paths: int) -> None:
         self._mask, self._rng, self._paths = draft.mask, rng, paths
         pattern = draft.request.pattern
         self._live = np.maximum.accumulate(draft.mask)
         self._live[list(pattern.shortened if pattern else ())] = False
-        self.rows = polar.unpack(rows, len(draft.mask))
+        self.rows = polar.unpack(np.asarray(draft.rows), len(draft.mask)) & draft.mask
         # [N / 8, paths]. The right path stays first.
         self._u = np.zeros((-(-len(draft.mask) // 8), 1), np.uint8)
         self._metric = np.zeros(1, np.float32)
@@ -85,7 +80,7 @@ class _Chooser(Beam):
         gain = np.r_[np.float32(0), odds[0] - odds[1]]
         if abs(gain).max() > _LEAST_GAIN:
             self.rows[i, used] = better_terms(sources, self.rows[i, used], gain, self._rng)
-        return _total(sources, self.rows[i, used])
+        return total(sources, self.rows[i, used])
 
     def decide(self, llr: np.ndarray, first: int) -> Survivors | None:
         if not self._live[first : first + len(llr)].any():
@@ -109,8 +104,13 @@ def chosen(draft: Draft, rng: np.random.Generator, effort: int = 1) -> Draft:
         return draft
     request = draft.request
     paths = effort * min(_BEAM_BITS // request.n, _MOST_PATHS)
-    chooser = _Chooser(draft, draft.rows & polar.pack(draft.mask), rng, paths)
+    chooser = _Chooser(draft, rng, paths)
     copies = request.pattern.copies if request.pattern else np.ones(request.n)
     llr = np.minimum(_LLR_SHARE * request.channel.equivalent_mean() * copies, chooser.huge)
     chooser.visit(llr.astype(np.float32)[:, None])
     return dataclasses.replace(draft, rows=polar.pack(chooser.rows))
+
+
+def drafted(request: Request, mask: np.ndarray, rng: np.random.Generator, effort: int = 1) -> Draft:
+    """A whole code on this information set."""
+    return chosen(Draft.random(request, mask, rng), rng, effort)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Callable
 
 from imp_jax.analysis import bounds
@@ -43,6 +42,6 @@ class Problem:
     def ideal_snr_db(self, fer: float) -> float:
         return self._bound(min(max(fer, 1e-40), 0.3))
 
-    def moved(self, snr_db: float, log_fer: float, fer: float) -> float:
+    def moved(self, snr_db: float, fer: float, wanted: float) -> float:
         """Where a code with this FER here reaches another, if its curve runs beside the bound's."""
-        return round(snr_db + self.ideal_snr_db(fer) - self.ideal_snr_db(math.exp(log_fer)), 3)
+        return round(snr_db + self.ideal_snr_db(wanted) - self.ideal_snr_db(fer), 3)

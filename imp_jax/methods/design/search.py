@@ -38,7 +38,7 @@ class Search:
     def __init__(self, problem: Problem, guess: Guess, clock: Clock, least_fer: float) -> None:
         self._problem, self._clock, self._least_fer = problem, clock, least_fer
         self._rng, self._policy = np.random.default_rng([problem.seed, 1]), guess.policy
-        self.best = precoding.chosen(self._draft(guess), self._rng, _EFFORT)
+        self.best = self._draft(guess)
         self.moves, self._stalls = 0, 0
         self.snr_db, self._fer = self.best.request.snr_db, math.exp(guess.log_fer)
         self.too_low = False  # whether the search runs below the SNR that the code is for
@@ -50,7 +50,7 @@ class Search:
         return self._judge.frames + self._pool.frames
 
     def _draft(self, guess: Guess) -> Draft:
-        return Draft.random(guess.policy.request, guess.mask, self._rng)
+        return precoding.drafted(guess.policy.request, guess.mask, self._rng, _EFFORT)
 
     def _arenas(self) -> list[Arena]:
         streams = (substream(Stream.SEARCH, i) for i in (0, 1))
@@ -66,9 +66,7 @@ class Search:
             self.too_low = wanted < self._least_fer / 1.5
             if abs(math.log(max(wanted, self._least_fer) / self._fer)) < 0.4:
                 break
-            self.snr_db = problem.moved(
-                self.snr_db, math.log(self._fer), max(wanted, self._least_fer)
-            )
+            self.snr_db = problem.moved(self.snr_db, self._fer, max(wanted, self._least_fer))
             self._judge, self._pool = self._arenas()
             self._fer = max(wanted, self._least_fer)
 
@@ -159,7 +157,8 @@ class Search:
             yield from (draft.flipped(j, i) for _, j, i in tried[:2])
 
     def _race(self, guess: Guess) -> None:
-        if self.challenge(self._precoded(self._draft(guess))):
+        self._clock.check()
+        if self.challenge(self._draft(guess)):
             self._policy = guess.policy
 
     def run(self, others: list[Guess]) -> None:
