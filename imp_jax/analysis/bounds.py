@@ -43,10 +43,12 @@ def _log_metaconverse(message_bits: int, length: int, snr_db: float) -> float:
     loss, log_chance = _information_loss(snr_db)
 
     def at(tilts: np.ndarray) -> np.ndarray:
-        weights = special.softmax(exponents := log_chance + tilts[:, None] * loss, axis=1)
-        mean = weights @ loss
-        spread = np.sqrt(length * (weights * (loss - mean[:, None]) ** 2).sum(axis=1) / 2)
-        scale = length * (special.logsumexp(exponents, axis=1) - tilts * mean)
+        # One exponential serves the weights and their total. It is slow where it underflows.
+        top = (exponents := log_chance + tilts[:, None] * loss).max(axis=1)
+        weights = np.exp((exponents - top[:, None]).clip(-600))
+        mean = weights @ loss / (total := weights.sum(axis=1))
+        spread = np.sqrt(length * (weights * (loss - mean[:, None]) ** 2).sum(axis=1) / total / 2)
+        scale = length * (top + np.log(total) - tilts * mean)
         tails = sum(np.copysign(special.erfcx(abs(t) * spread) / 2, t) for t in (tilts, 1 - tilts))
         gamma = length * (math.log(2) - mean)
         terms = scale, 0 * scale, gamma, gamma - message_bits * math.log(2)
