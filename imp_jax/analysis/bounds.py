@@ -1,6 +1,7 @@
 """What the best code of a size can do with BPSK over AWGN (Polyanskiy, Poor and Verdú, 2010)."""
 
 import bisect
+import functools
 import math
 from typing import NamedTuple
 
@@ -43,11 +44,14 @@ def _log_metaconverse(message_bits: int, length: int, snr_db: float) -> float:
     loss, log_chance = _information_loss(snr_db)
 
     def at(tilts: np.ndarray) -> np.ndarray:
-        # One exponential serves the weights and their total. It is slow where it underflows.
-        top = (exponents := log_chance + tilts[:, None] * loss).max(axis=1)
-        weights = np.exp((exponents - top[:, None]).clip(-600))
+        # In place and clear of underflow, as `design` solves for several SNRs on this.
+        weights = np.outer(tilts, loss)
+        weights += log_chance
+        weights -= (top := weights.max(axis=1))[:, None]
+        np.exp(weights.clip(-600, out=weights), out=weights)
         mean = weights @ loss / (total := weights.sum(axis=1))
-        spread = np.sqrt(length * (weights * (loss - mean[:, None]) ** 2).sum(axis=1) / total / 2)
+        apart = loss - mean[:, None]
+        spread = np.sqrt(length * np.einsum("ij,ij,ij->i", weights, apart, apart) / total / 2)
         scale = length * (top + np.log(total) - tilts * mean)
         tails = sum(np.copysign(special.erfcx(abs(t) * spread) / 2, t) for t in (tilts, 1 - tilts))
         gamma = length * (math.log(2) - mean)
@@ -77,6 +81,7 @@ def fer_bounds(message_bits: int, length: int, snr_db: float) -> Bounds:
 def snr_for(bound: str, message_bits: int, length: int, fer: float) -> float:
     """The Es/N0 at which one of the `Bounds` reaches this FER."""
 
+    @functools.cache
     def excess(snr_db: float) -> float:
         log_fer = _LOGS[Bounds._fields.index(bound)](message_bits, length, snr_db)
         return max(log_fer, -1e3) - math.log(fer)

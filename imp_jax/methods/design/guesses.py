@@ -29,7 +29,8 @@ _USUAL_GAP_DB = 1.0
 _SPARE_BITS = 4
 # Up to here a descent from a larger set takes well under a second.
 _QUICK_N = 256
-_In, _Out = TypeVar("_In"), TypeVar("_Out")
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
 
 
 class Guess(NamedTuple):

@@ -59,6 +59,8 @@ class Policy:
             gaussian.log_means(request.n, request.channel, request.pattern),
         )
         self._network, self._fixed = network, jax.device_put((params, features.context(request)))
+        # Several bonuses give one start, and most swaps end where they began.
+        self._log_fers: dict[bytes, float] = {}
 
     def predict(self, mask: np.ndarray) -> tuple[np.ndarray, float]:
         """The logarithms of the FER that freezing each bit saves, and of the FER."""
@@ -70,7 +72,9 @@ class Policy:
         return np.lexsort((-orders.with_bonuses(self._log_mean, *bonus), ~self.request.usable))
 
     def _guess(self, mask: np.ndarray) -> Guess:
-        return Guess(self.predict(mask)[1], mask)
+        if (key := mask.tobytes()) not in self._log_fers:
+            self._log_fers[key] = self.predict(mask)[1]
+        return Guess(self._log_fers[key], mask)
 
     def _rolled_out(self, order: np.ndarray, steps: rollout.Steps) -> Guess:
         predict = jax.tree_util.Partial(_savings_of(self._network), *self._fixed)
