@@ -9,8 +9,6 @@ from imp_jax.formats.points import Point
 from imp_jax.simulation.counting import Rule
 from tests.helpers import ROOT, needs_kernel, nr_code
 
-pytestmark = needs_kernel
-
 
 @pytest.fixture
 def pac_in_place_of_a_design(monkeypatch):
@@ -29,6 +27,7 @@ def test_the_records_are_the_published_ones(reference_data):
     assert ours == [row[:-1] for row in rows if row[-1] > 1e-5]
 
 
+@needs_kernel
 @pytest.mark.usefixtures("pac_in_place_of_a_design")
 def test_a_design_is_measured_at_the_records_points(tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(records.RECORDS, 64, ((1, 100, 100), (2, 100, 100)))
@@ -48,6 +47,13 @@ def test_the_manual_holds_the_stored_records():
     assert table.rsplit("|", 2)[1] in (ROOT / "README.md").read_text()
 
 
+def test_the_manual_holds_the_stored_gains_and_times():
+    store, cases = Store(designs.FOLDER, simulate=False), designs.payloads("held_out", 32)
+    manual = (ROOT / "docs/design.md").read_text()
+    assert designs.table(store, cases, 60, None) in manual
+    assert designs.times(store, cases) in manual
+
+
 def test_a_mean_gain_takes_its_interval_from_the_cases():
     row = Point(nr_code(16, 8), 0.0, 1, Rule(1, 1, 100)).simulate()
 
@@ -59,6 +65,7 @@ def test_a_mean_gain_takes_its_interval_from_the_cases():
     assert found == ["+0.20 [-0.55, +0.95]", "-0.10 [-0.14, -0.06]", "1 of 3"]
 
 
+@needs_kernel
 @pytest.mark.usefixtures("pac_in_place_of_a_design")
 def test_the_study_of_payloads_redraws_from_its_store(tmp_path, monkeypatch):
     cases = [(20, 50), (21, 50)]
