@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from imp_jax.codes.crc import crc_bits, parse_crc
+
 
 @dataclasses.dataclass(frozen=True)
 class Curve:
@@ -16,6 +18,7 @@ class Curve:
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     k: int | None = None  # where they differ from the panel's
     crc: str | None = None
+    decoder: str = "list"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,6 +32,12 @@ class Panel:
     crc: str = "4:0x3"
     design_snr_db: float | None = None
     sets_only: bool = False  # a picture of the codes, with no simulation
+
+    @property
+    def title(self) -> str:
+        design = "" if self.design_snr_db is None else f", designed at {self.design_snr_db:g} dB"
+        code = f"P({self.n},{self.k},{crc_bits(parse_crc(self.crc))})"
+        return f"{code}, L = {self.list_size}{design}"
 
 
 def _halves(low: float, high: float) -> tuple[float, ...]:

@@ -68,5 +68,7 @@ def panel_rows(
                 else source
             )
             point = Point(its, snr_db, panel.list_size, effort.rule(panel))
+            if isinstance(source, Curve) and source.decoder != point.decoder:
+                point = dataclasses.replace(point, decoder=source.decoder, estimator="plain")
             found.append(store.row(source.label, point))
     return found

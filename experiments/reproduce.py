@@ -8,18 +8,16 @@ import dataclasses
 import pathlib
 import sys
 from collections.abc import Sequence
-from typing import Any
-
-from matplotlib.figure import Figure
 
 import imp_jax
+from experiments import charts
 from experiments.figures import FIGURES, Panel
 from experiments.panels import EFFORTS, Effort, panel_code, panel_rows
+from experiments.ratios import Ratio
 from experiments.store import PUBLISHED, Store
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
-from imp_jax.codes.crc import crc_bits, parse_crc
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import plots
 from imp_jax.formats.results import Result, code_id
@@ -27,39 +25,21 @@ from imp_jax.formats.results import Result, code_id
 _ENOUGH_ERRORS = 100
 
 
-def _title(panel: Panel) -> str:
-    design = "" if panel.design_snr_db is None else f", designed at {panel.design_snr_db:g} dB"
-    return f"P({panel.n},{panel.k},{crc_bits(parse_crc(panel.crc))}), L = {panel.list_size}{design}"
-
-
-def _print_ratios(store: Store, panel: Panel, rows: list[Result], own: list[PolarCode]) -> None:
+def _ratios(store: Store, rows: list[Result], own: list[PolarCode]) -> list[Ratio]:
+    """Of each row to the first curve's at its SNR."""
     codes = {code_id(code): code for code in (*store.codes.values(), *own)}
     first = {row.snr_db: row for row in rows if row.code == rows[0].code}
-    print(
-        f"\n{panel.name}: {_title(panel)}. FER over {rows[0].code}'s,"
-        f" with 95% intervals, at {list(first)} dB"
-    )
-    for label in list(dict.fromkeys(row.code for row in rows))[1:]:
-        pairs = ((row, first[row.snr_db]) for row in rows if row.code == label)
-        found = (store.ratio(codes[a.code_id], a, codes[b.code_id], b) for a, b in pairs)
-        print(f"  {label}:", *found, sep="  ", flush=True)
+    pairs = ((row, first[row.snr_db]) for row in rows)
+    return [store.ratio(codes[a.code_id], a, codes[b.code_id], b) for a, b in pairs]
 
 
-def _styles(panels: Sequence[Panel]) -> dict[str, dict[str, Any]]:
-    """A method looks the same in every panel, and the two yardsticks in every figure."""
-    fixed = {
-        "5G": {"color": "#000000", "marker": "x", "ls": "--"},
-        "Tal-Vardy": {"color": "#999999", "marker": "+", "ls": "-."},
-    }
-    # Panels with one model each, or one rival at each K, show them alike.
-    groups: dict[object, list[str]] = {}
-    for panel in panels:
-        curves = [curve for curve in panel.curves if curve.label not in fixed]
-        for curve in sorted(curves, key=lambda curve: not curve.method.startswith("imp")):
-            place = [c for c in curves if c.method == curve.method].index(curve)
-            groups.setdefault((curve.method, place), []).append(curve.label)
-    looks = zip(groups.values(), plots.COLOURS, "os^DP*", strict=False)
-    return fixed | {x: {"color": c, "marker": m} for labels, c, m in looks for x in labels}
+def _print_ratios(panel: Panel, rows: list[Result], ratios: list[Ratio]) -> None:
+    first, *others = dict.fromkeys(row.code for row in rows)
+    snrs = [row.snr_db for row in rows if row.code == first]
+    print(f"\n{panel.name}: {panel.title}. FER over {first}'s, with 95% intervals, at {snrs} dB")
+    for label in others:
+        own = (x for row, x in zip(rows, ratios, strict=True) if row.code == label)
+        print(f"  {label}:", *own, sep="  ", flush=True)
 
 
 def _draw_sets(name: str, panel: Panel, store: Store, effort: Effort) -> None:
@@ -81,19 +61,13 @@ def reproduce(
     panels = FIGURES[name]
     if panels[0].sets_only:
         return _draw_sets(name, panels[0], store, effort)
-    columns = 2 if len(panels) == 4 else min(3, len(panels))
-    height = 5.8 if any(len(curve.label) > 30 for curve in panels[-1].curves) else 4.4
-    size = 4.8 * columns + 1.6 * (columns == 1), height * len(panels) / columns
-    figure = Figure(size, layout="constrained")
-    for axes, panel in zip(
-        figure.subplots(len(panels) // columns, columns, squeeze=False).flat, panels, strict=True
-    ):
+    figure, places = charts.grid(panels)
+    for place, panel in zip(places, panels, strict=True):
         own = [code for where, code in supplied if where == panel.name]
         rows = panel_rows(store, effort, panel, own)
-        _print_ratios(store, panel, rows, own)
+        _print_ratios(panel, rows, ratios := _ratios(store, rows, own))
         least = min(_ENOUGH_ERRORS, effort.min_errors)
-        plots.draw_fer(axes, rows, min_errors=least, styles=_styles(panels))
-        axes.set_title(_title(panel), fontsize=11)
+        charts.draw(place, panel.title, rows, ratios, charts.styles(panels), least)
     plots.save(figure, store.folder / f"{name}.png")
 
 

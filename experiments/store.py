@@ -95,7 +95,9 @@ class Store:
         return row
 
     def ratio(self, code: PolarCode, row: Result, base: PolarCode, base_row: Result) -> Ratio:
-        """Of two screened rows at one AWGN point. Where it cannot pair them, it is cautious."""
+        """Of two rows at one AWGN point. Where it cannot pair them, it is cautious."""
+        if {(x.estimator, x.decoder) for x in (row, base_row)} != {("screened", "list")}:
+            return ratios.independent(row, base_row)
         key = " ".join(f"{x.code_id} {x.frames}" for x in (row, base_row))
         key += f" {row.snr_db:g}dB L{row.list_size} seed{row.seed}"
         enough = min(row.errors, base_row.errors) >= _ENOUGH_TO_PAIR

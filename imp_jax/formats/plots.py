@@ -87,15 +87,16 @@ def draw_fer(
     min_errors: int = 1,
     styles: Mapping[str, Mapping[str, Any]] | None = None,
     rate: str = "fer",
-) -> None:
-    """One curve a label, with 95% intervals. Points with too few errors become upper bounds."""
+    legend_under: Axes | None = None,
+) -> dict[str, dict[str, Any]]:
+    """One curve a label, with 95% intervals. Points with too few errors become upper bounds.
+
+    Returns each label's style.
+    """
     axis = "probability" if results[0].probability else "ebn0_db" if ebn0 else "snr_db"
     results = [r for r in results if rate == "fer" or r.estimator not in BOUNDS]
-    handles, marks, labels = (
-        [],
-        dict[str, Line2D](),
-        list(dict.fromkeys(result.code for result in results)),
-    )
+    drawn, marks = {}, dict[str, Line2D]()
+    labels = list(dict.fromkeys(result.code for result in results))
     looks = zip(itertools.cycle(COLOURS), itertools.cycle("os^DxP*"), strict=False)
     for label, (colour, marker) in zip(labels, looks, strict=False):
         rows = [r for r in results if r.code == label]
@@ -104,8 +105,9 @@ def draw_fer(
             style |= {"color": "#555555", "ls": dashes, "marker": "|" * (len(rows) == 1)}
         style |= (styles or {}).get(label, {})
         marks |= _draw_curve(axes, rows, rate, axis, min_errors, style)
-        handles.append(Line2D([], [], **style))
-    handles, labels = [*handles, *marks.values()], [*labels, *marks]
+        drawn[label] = style
+    handles = [*(Line2D([], [], **style) for style in drawn.values()), *marks.values()]
+    labels += marks
     names = {"snr_db": "Es/N0 (dB)", "ebn0_db": "Eb/N0 (dB)"}
     xlabel = names.get(axis, f"{'erasure' if results[0].channel == 'bec' else 'flip'} probability")
     axes.set(yscale="log", xlabel=xlabel, ylabel=RATES[rate])
@@ -114,11 +116,13 @@ def draw_fer(
     axes.grid(which="minor", alpha=0.12)
     # A long legend would hide points, so it goes under the plot.
     place: dict[str, Any] = {"loc": "lower right" if axis == "probability" else "lower left"}
-    if len(labels) > 6 or max(map(len, labels)) > 30:
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
-    legend = axes.legend(handles, ["-"] * len(labels), fontsize=8, **place)
+    if legend_under or len(labels) > 6 or max(map(len, labels)) > 30:
+        # The padding, in font sizes, clears the axis's label.
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.5}
+    legend = (legend_under or axes).legend(handles, ["-"] * len(labels), fontsize=8, **place)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=printable(label), parse_math=False)
+    return drawn
 
 
 def plot_fer(

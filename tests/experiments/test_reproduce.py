@@ -1,6 +1,8 @@
+import dataclasses
+
 import pytest
 
-from experiments import figures, reproduce
+from experiments import charts, figures, ratios, reproduce
 from experiments.figures import Panel
 from experiments.panels import EFFORTS, panel_rows
 from experiments.store import PUBLISHED, Store
@@ -28,6 +30,33 @@ def test_a_figure_resumes_redraws_and_takes_a_users_code(tmp_path, monkeypatch):
     reproduce.main(line)
     assert read_results(tmp_path / "fer.csv") == rows
     assert (tmp_path / "toy.png").exists()
+
+
+def test_a_curve_may_have_a_decoder_of_its_own(tmp_path):
+    curves = figures.NR, dataclasses.replace(figures.NR, label="stack", decoder="sequential")
+    store, code = Store(tmp_path), nr_code(32, 16)
+    rows = panel_rows(store, EFFORTS["quick"], Panel("toy", 32, 16, 4, (-2.0,), curves), [])
+    assert [(row.decoder, bool(row.visits)) for row in rows] == [("list", 0), ("sequential", 1)]
+    # One code, but two decoders: that is no ratio of exactly 1.
+    assert store.ratio(code, rows[1], code, rows[0]) == ratios.independent(rows[1], rows[0])
+
+
+def test_the_strip_holds_the_ratios_that_have_enough_errors():
+    panel = Panel("toy", 32, 16, 4, (0.0, 1.0, 2.0), (figures.NR, figures.Curve("$a", "rm")))
+    row = Point(nr_code(32, 16), 0.0, 4, EFFORTS["quick"].rule(panel)).simulate()
+    errors = {"5G": (50, 50, 9), "$a": (50, 9, 50)}
+    rows = [
+        dataclasses.replace(row, code=label, snr_db=snr_db, errors=count)
+        for label, counts in errors.items()
+        for snr_db, count in zip(panel.snrs, counts, strict=True)
+    ]
+    found = [ratios.Ratio(1, 1, 1)] * 3 + [ratios.Ratio(0.5, 0.4, 0.7)] * 3
+    _, [(curves, strip)] = charts.grid([panel])
+    charts.draw((curves, strip), panel.title, rows, found, charts.styles([panel]), 10)
+    points = [bars[0].get_xydata().tolist() for bars in strip.containers]
+    assert points == [[[0, 1], [1, 1]], [[0, 0.5]]]
+    assert strip.containers[1][2][0].get_segments()[0][:, 1] == pytest.approx([0.4, 0.7])
+    assert [x.get_text() for x in strip.get_legend().get_texts()][:2] == ["5G", "$a"]
 
 
 def test_every_published_point_is_stored_for_its_stored_code():
