@@ -1,0 +1,20 @@
+"""P(128,64,4) for L = 2, on [-2.5, 0.5] dB, by deep Q-learning."""
+
+import ml_collections
+
+import imp_jax
+
+
+def get_config() -> ml_collections.ConfigDict:
+    config = imp_jax.train_config("dqn")
+    config.n, config.k = 128, 64
+    config.list_size = 2
+    config.snr_min, config.snr_max = -2.5, 0.5
+    config.snr_points = 13
+    config.iterations = 1500
+    config.validate_every = 100
+    config.learning_rate = 1e-3
+    config.reward_errors = 400
+    config.discount_start = config.discount = 0.25
+    config.hindsight = 4.0
+    return config
