@@ -11,7 +11,7 @@ def get_config() -> ml_collections.ConfigDict:
     config.list_size = 8
     config.snr_min, config.snr_max = -2.5, 0.5
     config.snr_points = 13
-    config.iterations = 1000
+    config.iterations = 600
     config.validate_every = 100
     config.learning_rate = 1e-3
     config.reward_errors = 400

@@ -11,7 +11,8 @@ def get_config() -> ml_collections.ConfigDict:
     config.list_size = 8
     config.snr_min, config.snr_max = 0.0, 2.0
     config.snr_points = 9
-    config.iterations = 700
+    config.iterations = 400
+    config.reward_errors = 400
     config.reward_frames = 3_000_000
     config.validation_frames = 16_000_000
     config.discount_start = config.discount = 0.25
