@@ -1,7 +1,5 @@
 """Rate-matching patterns worth trying for a length, and a quick way to rank them."""
 
-import functools
-
 import numpy as np
 from scipy import optimize, special
 
@@ -16,19 +14,18 @@ def plain(n: int) -> Pattern:
     return Pattern(n, tuple(range(n)))
 
 
-@functools.lru_cache(8)
-def candidates(k: int, length: int, most: int) -> tuple[Pattern, ...]:
+def candidates(k: int, length: int, most: int) -> list[Pattern]:
     """For K bits in `length`, with N at most `most`. Each order gives up its first or last bits."""
     n = max(2, 1 << (length - 1).bit_length())
     if n == length <= most:
-        return (plain(n),)
+        return [plain(n)]
     standard = nr.pattern(nr.mother_length(k, length, most), k, length)
     found = [Pattern(standard.n, tuple(sorted(standard.sent)), standard.shortened)]
     orders = [np.arange(n), nr.buffer(n), beta_expansion.order(n), bit_reversal(n)]
     for order in orders if length < n <= most else ():
         first, last = (tuple(sorted(x.tolist())) for x in (order[: n - length], order[length:]))
         found += [matching.own_pattern(n, first, (), ()), matching.own_pattern(n, (), last, ())]
-    return tuple(x for x in dict.fromkeys(found) if x.usable.sum() >= k)
+    return [x for x in dict.fromkeys(found) if x.usable.sum() >= k]
 
 
 def log_sc_bound(pattern: Pattern, k: int, channel: Channel) -> float:

@@ -58,6 +58,14 @@ def test_each_shard_counts_once_in_the_training_time(model, tmp_path, monkeypatc
     assert train(CONFIG, tmp_path).training["seconds"] == pytest.approx(2e5, rel=0.1)
 
 
+def test_the_networks_code_is_the_same_on_any_number_of_threads(model, monkeypatch):
+    codes = []
+    for threads in ("1", "5"):
+        monkeypatch.setenv("IMP_JAX_THREADS", threads)
+        codes.append(design(**CASE, target_fer=0.01, seconds=0, model=model))
+    assert codes[0] == codes[1]
+
+
 def test_the_best_sum_of_few_sources_is_found():
     rng = np.random.default_rng(0)
     sources, broken, risk = rng.random((6, 80)) < 0.5, rng.random(80) < 0.5, rng.random(80)
