@@ -62,12 +62,12 @@ def reproduce(
     if panels[0].sets_only:
         return _draw_sets(name, panels[0], store, effort)
     figure, places = charts.grid(panels)
+    looks, least = charts.styles(panels), min(_ENOUGH_ERRORS, effort.min_errors)
     for place, panel in zip(places, panels, strict=True):
         own = [code for where, code in supplied if where == panel.name]
         rows = panel_rows(store, effort, panel, own)
         _print_ratios(panel, rows, ratios := _ratios(store, rows, own))
-        least = min(_ENOUGH_ERRORS, effort.min_errors)
-        charts.draw(place, panel.title, rows, ratios, charts.styles(panels), least)
+        charts.draw(place, panel.title, rows, ratios, looks, least)
     plots.save(figure, store.folder / f"{name}.png")
 
 

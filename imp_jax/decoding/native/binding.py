@@ -8,7 +8,8 @@ import importlib.machinery
 import itertools
 import os
 import pathlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,6 +25,8 @@ MISSING = f"the native kernel is not built: {_REMEDY}"
 _GRAIN = 1 << 18
 _NO_MEMORY, _NAN = 1, 2
 HOLDS_NAN = "llr holds NaN: use 0 for an erased bit"
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
 
 
 class _Code(ctypes.Structure):
@@ -96,6 +99,15 @@ def threads() -> int:
     if text := os.environ.get("IMP_JAX_THREADS"):
         return limits.integer("IMP_JAX_THREADS", int(text) if text.isdigit() else text, 1, 1024)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(function: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
+    """For calls that drop the GIL. An error or Ctrl-C drops the items not yet begun."""
+    pool = concurrent.futures.ThreadPoolExecutor(threads())
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 @functools.cache

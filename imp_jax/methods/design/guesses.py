@@ -2,9 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +12,7 @@ from imp_jax.codes.channel import AWGN
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.matching import Pattern
 from imp_jax.codes.request import Request
-from imp_jax.decoding.native import binding
+from imp_jax.decoding.native.binding import in_threads
 from imp_jax.methods.design.problem import Problem
 from imp_jax.networks.designer.policy import BONUSES, Policy
 from imp_jax.training.models import Model
@@ -29,20 +27,12 @@ _USUAL_GAP_DB = 1.0
 _SPARE_BITS = 4
 # Up to here a descent from a larger set takes well under a second.
 _QUICK_N = 256
-_In = TypeVar("_In")
-_Out = TypeVar("_Out")
 
 
 class Guess(NamedTuple):
     log_fer: float
     policy: Policy
     mask: np.ndarray
-
-
-def _in_threads(function: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
-    """A pass of the network is too small to fill more than one core."""
-    with ThreadPoolExecutor(binding.threads()) as pool:
-        return list(pool.map(function, items))
 
 
 def ranked_patterns(k: int, length: int, snr_db: float) -> list[Pattern]:
@@ -79,7 +69,7 @@ def design_snr_db(problem: Problem, model: Model) -> float:
     request = (options := _requests(problem, snr_db, 1))[len(options) // 2]
     for _ in range(2):
         policy = Policy(model.network, model.params, dataclasses.replace(request, snr_db=snr_db))
-        log_fer = min(x.log_fer for x in _in_threads(policy.start, BONUSES[::2]))
+        log_fer = min(x.log_fer for x in in_threads(policy.start, BONUSES[::2]))
         snr_db = problem.moved(snr_db, math.exp(log_fer), fer)
     return problem.moved(snr_db, fer, problem.target_fer)
 
@@ -87,10 +77,11 @@ def design_snr_db(problem: Problem, model: Model) -> float:
 def guesses(problem: Problem, model: Model, snr_db: float, seconds: float) -> list[Guess]:
     """By swaps from the likeliest starts, and from more of them for a longer search. Best first."""
     requests = _requests(problem, snr_db, _PATTERNS)
-    policies = _in_threads(lambda x: Policy(model.network, model.params, x), requests)
+    # A pass of the network is too small to fill more than one core.
+    policies = in_threads(lambda x: Policy(model.network, model.params, x), requests)
     starts = {}
     for i, policy in enumerate(policies):
-        for bonus, start in zip(BONUSES, _in_threads(policy.start, BONUSES), strict=True):
+        for bonus, start in zip(BONUSES, in_threads(policy.start, BONUSES), strict=True):
             starts[i, start.mask.tobytes()] = start.log_fer, i, bonus, start
     # So that a pattern's second start does not crowd out another's first.
     ranked, taken = [], np.zeros(len(policies))
@@ -100,7 +91,7 @@ def guesses(problem: Problem, model: Model, snr_db: float, seconds: float) -> li
     chosen = [x[1:] for x in sorted(ranked)[: 2 + round(2 * math.log2(1 + seconds / 8))]]
     i, bonus, _ = chosen[0]
     if seconds or policies[i].request.n <= _QUICK_N:
-        chosen += [(i, bonus, x) for x in _in_threads(policies[i].design, (None, bonus))]
-    swapped = _in_threads(lambda x: (x[0], policies[x[0]].swapped(x[2], x[1])), chosen)
+        chosen += [(i, bonus, x) for x in in_threads(policies[i].design, (None, bonus))]
+    swapped = in_threads(lambda x: (x[0], policies[x[0]].swapped(x[2], x[1])), chosen)
     found = {(i, x.mask.tobytes()): Guess(x.log_fer, policies[i], x.mask) for i, x in swapped}
     return sorted(found.values(), key=lambda guess: guess.log_fer)

@@ -1,6 +1,5 @@
 """The teacher's trajectories on disk, a shard to a file: a killed run loses one at most."""
 
-import concurrent.futures
 import dataclasses
 import itertools
 import pathlib
@@ -44,12 +43,7 @@ def make_shard(config: UniversalConfig, shard: int, params: Params = None) -> li
             request, start = own_states.start(config.network(), params, request, rng)
         return teacher.teach(request, failures, round(failures / config.least_fer), start)
 
-    # Unlike a `with` block, this drops the cases not yet begun on Ctrl-C.
-    pool = concurrent.futures.ThreadPoolExecutor(binding.threads())
-    try:
-        return list(pool.map(make, range(SHARD)))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return binding.in_threads(make, range(SHARD))
 
 
 def write(path: pathlib.Path, trajectories: Sequence[Trajectory], seconds: float) -> None:
