@@ -20,6 +20,18 @@ def test_the_manual_holds_the_stored_results_of_the_shipped_models(capsys):
         assert imp_jax.construct(code.n, code.k, **case, model=name) == code
 
 
+@pytest.mark.parametrize(
+    "name",
+    [x for x in catalog.shipped_names() if x.startswith("dqn_") and x not in learning.MODELS],
+)
+def test_the_manual_holds_the_record_of_each_other_model(name):
+    record, config = catalog.read_record(name)
+    run, snrs = record["training"], f"{config.snr_min:g} to {config.snr_max:g}"
+    code = f"P({config.n},{config.k},4), {config.list_size} | {snrs.replace('-', chr(0x2212))}"
+    cost = f"{run['episodes']:,} | {run['seconds'] / 60:.0f} | {run['validation_fer_ratio']:.2f}"
+    assert f"| `{name}` | {code} | {cost} |" in (ROOT / "docs/training.md").read_text()
+
+
 @pytest.mark.parametrize("name", learning.MODELS)
 def test_no_test_snr_is_on_a_models_grid_of_validation(name):
     config = catalog.read_record(name)[1]
