@@ -3,8 +3,8 @@
 usage:   python -m experiments.learning [--models=LIST] [--agents=LIST] [--seeds=LIST] [--redraw]
 example: python -m experiments.learning --models= --agents=dqn --seeds=3 --out=runs/learning
 
-It measures shipped models and draws their learning curves. Then each agent trains P(64,32,4) at
-L = 4 with each seed, for about 12 minutes of one core. The same command resumes.
+It measures shipped models and draws their FER and learning curves. Then each agent trains
+P(64,32,4) at L = 4 with each seed, for about 12 minutes of one core. The same command resumes.
 """
 
 import csv
@@ -12,13 +12,14 @@ import dataclasses
 import functools
 import pathlib
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
 import imp_jax
-from experiments import ratios
+from experiments import charts, ratios
+from experiments.figures import NR, Curve, Panel
 from experiments.store import PUBLISHED, Store
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
@@ -26,6 +27,7 @@ from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import plots
 from imp_jax.formats.points import Point
+from imp_jax.formats.results import Result
 from imp_jax.simulation.counting import Rule
 from imp_jax.training import catalog
 from imp_jax.training.models import Model
@@ -34,7 +36,7 @@ FOLDER = PUBLISHED / "learning"
 # Spread evenly over [-3, 0.5] dB, and off the grid of training and validation.
 TEST_SNRS_DB = (-2.95, -2.4, -1.8, -1.25, -0.7, -0.1, 0.45)
 _RULE = Rule(5000, 1, 10**8)
-MODELS = ("paper_p64_k32_l4", "dqn_p64_k32_l4", "p64_k32_l4")
+MODELS = ("paper_p64_k32_l4", "dqn_p64_k32_l4", "p64_k32_l4", "dqn_p128_k64_l4", "p128_k64_l4_wide")
 # The changes with which each preset takes about 12 minutes of one Zen 3 core.
 _EQUAL_TIME: dict[str, dict[str, Any]] = {
     "paper": {"iterations": 4300},
@@ -57,6 +59,7 @@ class Measured(NamedTuple):
     minutes: float
     ratio: ratios.Ratio
     worst: float
+    pairs: list[tuple[Result, Result]]  # its row and 5G's, at each SNR
 
 
 def measure(store: Store, name: str, model: Callable[[], Model]) -> Measured:
@@ -77,13 +80,12 @@ def measure(store: Store, name: str, model: Callable[[], Model]) -> Measured:
         pairs.append((store.row(name, a), store.row("5G", b)))
     run, worst = ours.provenance["training"], max(a.fer / b.fer for a, b in pairs)
     cost = run["episodes"], run["seconds"] / 60
-    return Measured(ours.provenance["learned_by"], *cost, ratios.over_points(pairs), worst)
+    return Measured(ours.provenance["learned_by"], *cost, ratios.over_points(pairs), worst, pairs)
 
 
-def models_table(store: Store, names: Sequence[str]) -> str:
+def models_table(models: Mapping[str, Measured]) -> str:
     rows = []
-    for name in names:
-        x = measure(store, name, functools.partial(imp_jax.load_model, name))
+    for name, x in models.items():
         cost = f"{x.episodes:,}", f"{x.minutes:,.0f}"
         rows.append([f"`{name}`", x.learned_by, *cost, x.ratio, f"{x.worst:.2f}"])
     header = "Model", "Learned by", "Episodes", "Minutes", "FER over 5G's", "At its worst SNR"
@@ -105,6 +107,28 @@ def equal_time_table(
     return ratios.table(("Preset", "Episodes", "Minutes", *(f"Seed {x}" for x in seeds)), rows)
 
 
+def draw_fer(models: Mapping[str, Measured], path: pathlib.Path) -> None:
+    """A panel for each code and list size."""
+    groups: dict[tuple[Any, ...], list[Curve]] = {}
+    for name, x in models.items():
+        curve = Curve(f"{x.learned_by}: {name}", x.learned_by, {"model": name})
+        groups.setdefault(catalog.read_record(name)[1].problems[0][:4], []).append(curve)
+    panels = [
+        Panel("", n, k, list_size, TEST_SNRS_DB, (NR, *curves), crc)
+        for (n, k, crc, list_size), curves in groups.items()
+    ]
+    figure, places = charts.grid(panels)
+    for place, panel in zip(places, panels, strict=True):
+        own = {x.label: models[x.options["model"]].pairs for x in panel.curves[1:]}
+        rows = [theirs for _, theirs in next(iter(own.values()))]
+        over = [ratios.Ratio(1.0, 1.0, 1.0)] * len(rows)
+        for label, pairs in own.items():
+            rows += [dataclasses.replace(ours, code=label) for ours, _ in pairs]
+            over += [ratios.independent(*pair) for pair in pairs]
+        charts.draw(place, panel.title, rows, over, charts.styles(panels), 1)
+    plots.save(figure, path)
+
+
 def draw_curves(names: Sequence[str], path: pathlib.Path) -> None:
     figure = Figure((4.6 * len(names), 3.6), layout="constrained")
     for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
@@ -124,11 +148,17 @@ def main(arguments: Sequence[str]) -> None:
     seeds = [limits.seed(int(x) if x.isdecimal() else x) for x in values.seeds]
     runtime.start_jax()
     store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
-    if values.models:
-        print(models_table(store, values.models), end="\n\n", flush=True)
+    names = values.models
+    if values.redraw and tuple(names) == MODELS:  # an earlier release measured fewer
+        names = [x for x in names if f"{x}/{TEST_SNRS_DB[0]:g}dB" in store.codes] or names
+    models = {x: measure(store, x, functools.partial(imp_jax.load_model, x)) for x in names}
+    if models:
+        print(models_table(models), end="\n\n", flush=True)
+    if models and not values.redraw:
+        draw_fer(models, store.folder / "fer.png")
     if agents and seeds:
         print(equal_time_table(store, agents, seeds, pathlib.Path(values.workdir)), end="\n\n")
-    by_dqn = [x for x in values.models if catalog.read_record(x)[1].kind == "dqn"]
+    by_dqn = [x for x in names if catalog.read_record(x)[1].kind == "dqn"]
     if by_dqn and not values.redraw:
         draw_curves(by_dqn, store.folder / "curves.png")
 

@@ -1,4 +1,4 @@
-"""P(128,64,4) for L = 4, on [-3, 0.5] dB, by deep Q-learning in 8 hours, for other N and K too."""
+"""P(128,64,4) for L = 4, on [-3, 0.5] dB, by deep Q-learning, for other N and K too."""
 
 import ml_collections
 

@@ -1,9 +1,11 @@
+import shutil
+
 import numpy as np
 import pytest
 
 import imp_jax
 from experiments import learning, transfer
-from experiments.store import Store
+from experiments.store import PUBLISHED, Store
 from imp_jax.training import catalog, validation
 from tests.helpers import ROOT, needs_kernel
 
@@ -18,6 +20,25 @@ def test_the_manual_holds_the_stored_results_of_the_shipped_models(capsys):
         code = Store(learning.FOLDER).codes[f"{name}/0.45dB"]
         case = {"crc": code.crc, "list_size": 4, "snr_db": 0.45}
         assert imp_jax.construct(code.n, code.k, **case, model=name) == code
+
+
+def test_a_folder_with_fewer_models_is_redrawn(tmp_path, capsys):
+    shutil.copy(learning.FOLDER / "fer.csv", tmp_path)
+    lines = (learning.FOLDER / "codes.jsonl").read_text().splitlines(keepends=True)
+    (tmp_path / "codes.jsonl").write_text("".join(x for x in lines if "p128" not in x))
+    learning.main(["--redraw", "--agents=", f"--out={tmp_path}"])
+    assert capsys.readouterr().out.count("| `") == 3
+
+
+def test_the_manual_holds_the_stored_results_of_transfer(tmp_path, capsys):
+    folder = shutil.copytree(PUBLISHED / "transfer", tmp_path / "transfer")
+    tables = []
+    for model in "dqn_p128_k64_l4", folder / "dqn_p128_k64_l4_early":
+        transfer.main([f"--model={model}", "--cases=paper", "--errors=1000", f"--out={folder}"])
+        tables.append(capsys.readouterr().out.splitlines()[2:])
+    rows = [f"{last}{early.split('|')[-2]}|" for last, early in zip(*tables, strict=True)]
+    assert len(rows) == 6
+    assert "\n".join(rows) in (ROOT / "docs/training.md").read_text()
 
 
 @pytest.mark.parametrize(
