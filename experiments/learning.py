@@ -112,7 +112,8 @@ def draw_fer(models: Mapping[str, Measured], path: pathlib.Path) -> None:
     groups: dict[tuple[Any, ...], list[Curve]] = {}
     for name, x in models.items():
         curve = Curve(f"{x.learned_by}: {name}", x.learned_by, {"model": name})
-        groups.setdefault(catalog.read_record(name)[1].problems[0][:4], []).append(curve)
+        row = x.pairs[0][0]
+        groups.setdefault((row.n, row.k, row.crc, row.list_size), []).append(curve)
     panels = [
         Panel("", n, k, list_size, TEST_SNRS_DB, (NR, *curves), crc)
         for (n, k, crc, list_size), curves in groups.items()
