@@ -57,9 +57,15 @@ class Measured(NamedTuple):
     learned_by: str
     episodes: int
     minutes: float
-    ratio: ratios.Ratio
-    worst: float
     pairs: list[tuple[Result, Result]]  # its row and 5G's, at each SNR
+
+    @property
+    def ratio(self) -> ratios.Ratio:
+        return ratios.over_points(self.pairs)
+
+    @property
+    def worst(self) -> float:
+        return max(a.fer / b.fer for a, b in self.pairs)
 
 
 def measure(store: Store, name: str, model: Callable[[], Model]) -> Measured:
@@ -78,9 +84,8 @@ def measure(store: Store, name: str, model: Callable[[], Model]) -> Measured:
         theirs = imp_jax.construct(ours.n, ours.k, crc=ours.crc, method="nr")
         a, b = (Point(x, snr_db, ours.provenance["list_size"], _RULE) for x in (ours, theirs))
         pairs.append((store.row(name, a), store.row("5G", b)))
-    run, worst = ours.provenance["training"], max(a.fer / b.fer for a, b in pairs)
-    cost = run["episodes"], run["seconds"] / 60
-    return Measured(ours.provenance["learned_by"], *cost, ratios.over_points(pairs), worst, pairs)
+    run = ours.provenance["training"]
+    return Measured(ours.provenance["learned_by"], run["episodes"], run["seconds"] / 60, pairs)
 
 
 def models_table(models: Mapping[str, Measured]) -> str:
