@@ -3,48 +3,79 @@
 Near codes fail on mostly the same frames, so their ratio is far surer than either FER.
 """
 
-import functools
+import collections
 
+import jax
 import numpy as np
 
 from experiments.ratios import Ratio, Z
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
-from imp_jax.codes.tables import Tables
-from imp_jax.decoding.native import binding
+from imp_jax.decoding.api import choose_backend
+from imp_jax.formats.points import Point
 from imp_jax.formats.results import Result
-from imp_jax.simulation import counting, host
+from imp_jax.simulation import estimate, host
+from imp_jax.simulation.counting import Counts, Rule
 from imp_jax.simulation.noise import Stream
 
+# The frames that the latest rows counted as errors: some megabytes each at the most.
+_KEPT_ROWS = 64
+_failed = collections.OrderedDict[tuple[object, ...], np.ndarray]()
 
-def _noise(n: int, snr_db: float, seed: int) -> host.ScreenedNoise:
-    return host.ScreenedNoise(n, AWGN(snr_db), seed, Stream.REPORT, sc_only=False, max_bytes=0)
 
-
-@functools.lru_cache(maxsize=16)
-def _failing(code: PolarCode, snr_db: float, list_size: int, seed: int, frames: int) -> np.ndarray:
-    noise, step = _noise(code.n, snr_db, seed), host.largest_step(code.n, list_size)
-    parts = (
-        noise.failures(code, list_size, start, min(start + step, frames)).frames
-        for start in range(0, frames, step)
+def can_pair(code: PolarCode, point: Point | Result) -> bool:
+    """Whether this point's errors can be set beside those of other codes of its N."""
+    how = point.estimator, point.decoder, point.channel, point.target_fer
+    return (
+        how == ("screened", "list", "awgn", None)
+        and not code.pattern
+        and code.blocks == 1
+        and choose_backend("auto", point.metric) == "native"
+        and jax.process_count() == 1
     )
-    return np.concatenate(list(parts))
 
 
-def shares_noise(*codes: PolarCode) -> bool:
-    """Whether `common_errors` serves these codes."""
-    return len({x.n for x in codes}) == 1 and not any(x.pattern or x.blocks > 1 for x in codes)
+def _key(code: PolarCode, point: Point | Result, frames: int) -> tuple[object, ...]:
+    return code, point.snr_db, point.list_size, point.seed, frames
+
+
+def _count(code: PolarCode, point: Point | Result, rule: Rule) -> Counts:
+    channel, size, parts = AWGN(float(point.snr_db or 0)), point.list_size, []
+    noise = host.ScreenedNoise(
+        code.n, channel, point.seed, Stream.REPORT, sc_only=size == 1, max_bytes=0
+    )
+
+    def find(start: int, stop: int) -> host.Failures:
+        parts.append(found := noise.failures(code, size, start, stop))
+        return found
+
+    counts = host.count_failures(find, rule, host.largest_step(code.n, size))
+    frames = np.concatenate([part.frames for part in parts])
+    _failed[_key(code, point, counts.frames)] = frames[frames < counts.frames]
+    while len(_failed) > _KEPT_ROWS:
+        _failed.popitem(last=False)
+    return counts
+
+
+def simulate(point: Point) -> Result:
+    """`point.simulate()`, which also keeps the frames in error, so that pairing costs nothing."""
+    if not can_pair(point.code, point):
+        return point.simulate()
+    counts = _count(point.code, point, point.rule)
+    return point.result(estimate.from_counts(counts, point.code.block_bits, two_stage=False))
+
+
+def _failed_frames(code: PolarCode, row: Result) -> np.ndarray:
+    if (key := _key(code, row, row.frames)) not in _failed:
+        _count(code, row, Rule(0, row.frames, row.frames))
+    _failed.move_to_end(key)
+    return _failed[key]
 
 
 def common_errors(code: PolarCode, row: Result, base: PolarCode, base_row: Result) -> int:
     """The frames that both rows counted as errors. They must be screened rows of one AWGN point."""
-    snr_db = float(row.snr_db or 0)
-    frames = _failing(base, snr_db, row.list_size, row.seed, base_row.frames)
-    mask, dynamic, outer, _ = Tables.of(code)
-    decoder = binding.Decoder(mask, code.crc, row.list_size, dynamic, outer, code.systematic)
-    noise = _noise(code.n, snr_db, row.seed).noise
-    verdicts = decoder.verdicts(noise, frames[frames < row.frames], False).astype(np.int32)
-    return int(np.count_nonzero(counting.outcomes([verdicts], AWGN(snr_db))))
+    both = _failed_frames(code, row), _failed_frames(base, base_row)
+    return len(np.intersect1d(*both, assume_unique=True))
 
 
 def ratio(a: Result, b: Result, common: int) -> Ratio:

@@ -1,6 +1,8 @@
 """The codes and points of a figure's panel, at a given effort."""
 
 import dataclasses
+import itertools
+import pathlib
 from typing import Any
 
 from experiments.figures import Curve, Panel
@@ -44,7 +46,7 @@ def panel_code(
     # The name holds just what the code depends on, so panels share their codes.
     name = [
         curve.method,
-        *(f"{x}" if key == "model" else f"{key}{x}" for key, x in options.items()),
+        *(pathlib.Path(x).name if key == "model" else f"{key}{x}" for key, x in options.items()),
     ]
     name += [f"l{panel.list_size}"] * ("list_size" in needs and curve.method != "imp")
     name += [f"{snr_db:g}dB"] * ("snr_db" in needs)
@@ -56,19 +58,36 @@ def panel_code(
     return store.code(f"p{panel.n}_k{k}_m{crc_bits(crc)}/{'_'.join(name)}", panel.n, k, **options)
 
 
+def _snrs(effort: Effort, panel: Panel) -> tuple[float, ...]:
+    return panel.snrs[:: -effort.every][::-1]
+
+
 def panel_rows(
     store: Store, effort: Effort, panel: Panel, supplied: list[PolarCode]
 ) -> list[Result]:
-    found = []
-    for source in list[Curve | PolarCode]([*panel.curves, *supplied]):
-        for snr_db in panel.snrs[:: -effort.every][::-1]:
-            its = (
-                panel_code(store, effort, panel, source, snr_db)
-                if isinstance(source, Curve)
-                else source
-            )
-            point = Point(its, snr_db, panel.list_size, effort.rule(panel))
-            if isinstance(source, Curve) and source.decoder != point.decoder:
-                point = dataclasses.replace(point, decoder=source.decoder, estimator="plain")
-            found.append(store.row(source.label, point))
-    return found
+    """Curve by curve."""
+
+    def counted(source: Curve | PolarCode, snr_db: float) -> tuple[PolarCode, Result]:
+        if isinstance(source, Curve):
+            code, decoder = panel_code(store, effort, panel, source, snr_db), source.decoder
+        else:
+            code, decoder = source, "list"
+        how: dict[str, Any] = {} if decoder == "list" else {"estimator": "plain"}
+        point = Point(code, snr_db, panel.list_size, effort.rule(panel), decoder=decoder, **how)
+        return code, store.row(source.label, point)
+
+    sources, by_snr = list[Curve | PolarCode]([*panel.curves, *supplied]), []
+    for snr_db in _snrs(effort, panel):
+        by_snr.append([counted(source, snr_db) for source in sources])
+        store.pair(by_snr[-1])  # while the frames in error are still known
+    return [row for curve in zip(*by_snr, strict=True) for _, row in curve]
+
+
+def spent(store: Store, effort: Effort, panel: Panel, rows: list[Result]) -> str:
+    """The least that a point and a learned code of this panel had."""
+    least = [f"{min(getattr(row, x) for row in rows):,} {x}" for x in ("errors", "frames")]
+    for curve, unit in itertools.product(panel.curves, ("generations", "episodes")):
+        codes = [panel_code(store, effort, panel, curve, x) for x in _snrs(effort, panel)]
+        if unit in codes[0].provenance:
+            least.append(f"{min(x.provenance[unit] for x in codes):,} {unit} of {curve.label}")
+    return f"at least {', '.join(least)}"

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import imp_jax
 from experiments import charts
 from experiments.figures import FIGURES, Panel
-from experiments.panels import EFFORTS, Effort, panel_code, panel_rows
+from experiments.panels import EFFORTS, Effort, panel_code, panel_rows, spent
 from experiments.ratios import Ratio
 from experiments.store import PUBLISHED, Store
 from imp_jax.cli import runtime, shell
@@ -25,21 +25,20 @@ from imp_jax.formats.results import Result, code_id
 _ENOUGH_ERRORS = 100
 
 
-def _ratios(store: Store, rows: list[Result], own: list[PolarCode]) -> list[Ratio]:
-    """Of each row to the first curve's at its SNR."""
+def _ratios(store: Store, rows: list[Result], own: list[PolarCode], over: str) -> list[Ratio]:
+    """Of each row to that of the curve `over` at its SNR."""
     codes = {code_id(code): code for code in (*store.codes.values(), *own)}
-    first = {row.snr_db: row for row in rows if row.code == rows[0].code}
-    pairs = ((row, first[row.snr_db]) for row in rows)
+    base = {row.snr_db: row for row in rows if row.code == over}
+    pairs = ((row, base[row.snr_db]) for row in rows)
     return [store.ratio(codes[a.code_id], a, codes[b.code_id], b) for a, b in pairs]
 
 
-def _print_ratios(panel: Panel, rows: list[Result], ratios: list[Ratio]) -> None:
-    first, *others = dict.fromkeys(row.code for row in rows)
-    snrs = [row.snr_db for row in rows if row.code == first]
-    print(f"\n{panel.name}: {panel.title}. FER over {first}'s, with 95% intervals, at {snrs} dB")
-    for label in others:
+def _print_ratios(rows: list[Result], ratios: list[Ratio], over: str) -> None:
+    snrs = [row.snr_db for row in rows if row.code == over]
+    print(f"FER over {over}'s, with 95% intervals, at {snrs} dB")
+    for label in dict.fromkeys(row.code for row in rows if row.code != over):
         own = (x for row, x in zip(rows, ratios, strict=True) if row.code == label)
-        print(f"  {label}:", *own, sep="  ", flush=True)
+        print(f"  {label}:", *("same code" if x == (1, 1, 1) else x for x in own), sep="  ")
 
 
 def _draw_sets(name: str, panel: Panel, store: Store, effort: Effort) -> None:
@@ -56,7 +55,11 @@ def _draw_sets(name: str, panel: Panel, store: Store, effort: Effort) -> None:
 
 
 def reproduce(
-    name: str, store: Store, effort: Effort, supplied: Sequence[tuple[str, PolarCode]] = ()
+    name: str,
+    store: Store,
+    effort: Effort,
+    supplied: Sequence[tuple[str, PolarCode]] = (),
+    over: Sequence[str] = (),
 ) -> None:
     panels = FIGURES[name]
     if panels[0].sets_only:
@@ -66,8 +69,13 @@ def reproduce(
     for place, panel in zip(places, panels, strict=True):
         own = [code for where, code in supplied if where == panel.name]
         rows = panel_rows(store, effort, panel, own)
-        _print_ratios(panel, rows, ratios := _ratios(store, rows, own))
-        charts.draw(place, panel.title, rows, ratios, looks, least)
+        print(f"\n{panel.name}: {panel.title}, with {spent(store, effort, panel, rows)}")
+        labels = [curve.label for curve in panel.curves]
+        bases = [label for label in labels if label in over] or labels[:1]
+        for base in bases:
+            _print_ratios(rows, _ratios(store, rows, own, base), base)
+        sys.stdout.flush()
+        charts.draw(place, panel.title, rows, _ratios(store, rows, own, labels[0]), looks, least)
     plots.save(figure, store.folder / f"{name}.png")
 
 
@@ -83,6 +91,7 @@ _FLAGS = (
     Flag(
         "supply", shell.REPEATED, "PANEL=FILE adds your own code to a panel, such as fig4_l8.", []
     ),
+    Flag("over", shell.REPEATED, "Print ratios to the curve of this label, not the first.", []),
 )
 
 
@@ -93,7 +102,9 @@ def main(arguments: Sequence[str]) -> None:
     names = (
         list(FIGURES) if names == ["all"] else [limits.one_of("figure", x, FIGURES) for x in names]
     )
-    panels = [panel.name for name in names for panel in FIGURES[name] if not panel.sets_only]
+    panels = {panel.name: panel for name in names for panel in FIGURES[name] if not panel.sets_only}
+    labels = dict.fromkeys(curve.label for panel in panels.values() for curve in panel.curves)
+    over = [limits.one_of("over", label, labels) for label in values.over]
     supplied = [
         (limits.one_of("the panel", where, panels), imp_jax.read_code(path))
         for where, _, path in (text.partition("=") for text in values.supply)
@@ -104,7 +115,7 @@ def main(arguments: Sequence[str]) -> None:
     store = Store(pathlib.Path(folder), simulate=not values.redraw)
     runtime.start_jax()
     for name in names:
-        reproduce(name, store, EFFORTS[values.budget], supplied)
+        reproduce(name, store, EFFORTS[values.budget], supplied, over)
         print(f"wrote {store.folder / name}.png")
 
 

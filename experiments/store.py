@@ -3,10 +3,14 @@
 common.json counts the errors that pairs of those rows share.
 """
 
+import contextlib
 import dataclasses
+import itertools
 import json
 import pathlib
+import signal
 import warnings
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import filelock
@@ -15,7 +19,6 @@ import imp_jax
 from experiments import paired, ratios
 from experiments.ratios import Ratio
 from imp_jax.codes.polar import PolarCode
-from imp_jax.decoding.api import choose_backend
 from imp_jax.formats import files, results, text_formats
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import Result
@@ -23,6 +26,30 @@ from imp_jax.formats.results import Result
 PUBLISHED = pathlib.Path(__file__).parent / "results"
 # Below so many errors, a ratio's logarithm is far from normal.
 _ENOUGH_TO_PAIR = 30
+
+
+@contextlib.contextmanager
+def _whole_or_not_at_all() -> Iterator[None]:
+    """On Ctrl-C, a method that simulates returns its best code so far. No study may keep that."""
+    interrupted = False
+
+    def note(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    before = signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if interrupted:
+        raise KeyboardInterrupt
+
+
+def _pair_name(row: Result, other: Result) -> str:
+    name = " ".join(f"{x.code_id} {x.frames}" for x in (row, other))
+    return f"{name} {row.snr_db:g}dB L{row.list_size} seed{row.seed}"
 
 
 class Store:
@@ -79,9 +106,10 @@ class Store:
         """The code of this name, which `build(*size, **how)` makes if it is new."""
         if name not in self.codes:
             self._may_simulate(name)
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _whole_or_not_at_all():
                 warnings.filterwarnings("ignore", "model .* is outside its training range")
-                self.codes[name] = build(*size, **how)
+                code = build(*size, **how)
+            self.codes[name] = code
             self.save()
         return self.codes[name]
 
@@ -90,23 +118,33 @@ class Store:
         if (row := point.find(self.rows)) is None:
             where = f"an FER of {point.target_fer:g}" if point.target_fer else point.link
             self._may_simulate(f"{label} at {where}")
-            self.rows.append(row := point.simulate())
+            self.rows.append(row := paired.simulate(point))
             self.save()
         return row
+
+    def _common_errors(self, row: Result, other: Result) -> int | None:
+        names = _pair_name(row, other), _pair_name(other, row)
+        return next((self._common[name] for name in names if name in self._common), None)
+
+    def pair(self, rows: Iterable[tuple[PolarCode, Result]]) -> None:
+        """Counts the errors that each two of these rows, of one point, have in common."""
+        known = len(self._common)
+        fit = [x for x in rows if self._simulate and paired.can_pair(*x)]
+        for (code, row), (other, its) in itertools.combinations(fit, 2):
+            new = row.code_id != its.code_id and self._common_errors(row, its) is None
+            if new and code.n == other.n and min(row.errors, its.errors) >= _ENOUGH_TO_PAIR:
+                self._common[_pair_name(row, its)] = paired.common_errors(code, row, other, its)
+        if len(self._common) > known:
+            self.save()
 
     def ratio(self, code: PolarCode, row: Result, base: PolarCode, base_row: Result) -> Ratio:
         """Of two rows at one AWGN point. Where it cannot pair them, it is cautious."""
         if {(x.estimator, x.decoder) for x in (row, base_row)} != {("screened", "list")}:
             return ratios.independent(row, base_row)
-        key = " ".join(f"{x.code_id} {x.frames}" for x in (row, base_row))
-        key += f" {row.snr_db:g}dB L{row.list_size} seed{row.seed}"
-        enough = min(row.errors, base_row.errors) >= _ENOUGH_TO_PAIR
         if row.code_id == base_row.code_id:
             return Ratio(1.0, 1.0, 1.0)
-        can = self._simulate and choose_backend("auto", row.metric) == "native"
-        if enough and can and key not in self._common and paired.shares_noise(code, base):
-            self._common[key] = paired.common_errors(code, row, base, base_row)
-            self.save()
-        if enough and key in self._common:
-            return paired.ratio(row, base_row, self._common[key])
-        return ratios.independent(row, base_row)
+        self.pair([(code, row), (base, base_row)])
+        common = self._common_errors(row, base_row)
+        if common is None or min(row.errors, base_row.errors) < _ENOUGH_TO_PAIR:
+            return ratios.independent(row, base_row)
+        return paired.ratio(row, base_row, common)

@@ -5,9 +5,12 @@ import pytest
 
 from experiments import paired
 from experiments.store import Store
-from imp_jax import PolarCode
+from imp_jax import PolarCode, construct
+from imp_jax.codes.channel import AWGN
+from imp_jax.decoding.native import binding
 from imp_jax.formats.points import Point
 from imp_jax.simulation.counting import Rule
+from imp_jax.simulation.noise import Stream
 from tests.helpers import CRC4, needs_kernel, nr_code
 
 pytestmark = needs_kernel
@@ -16,14 +19,32 @@ NEAR = PolarCode(32, tuple(sorted({*BASE.info} ^ {7, 24})), CRC4)
 
 
 def rows(code, rule, seed=0):
-    return [Point(x, -1.0, 2, rule, seed).simulate() for x in (code, BASE)]
+    return [paired.simulate(Point(x, -1.0, 2, rule, seed)) for x in (code, BASE)]
 
 
-def test_common_errors_are_those_of_both_rows():
+@pytest.mark.parametrize("list_size", [1, 4])
+@pytest.mark.parametrize("rule", [Rule(200, 1, 10**6), Rule(1, 4000, 10**6), Rule(10**4, 1, 999)])
+@pytest.mark.parametrize("code", [NEAR, construct(32, 16, method="dynamic_rm")], ids=["crc", "rm"])
+def test_keeping_the_frames_changes_no_row(code, rule, list_size):
+    point = Point(code, -1.0, list_size, rule, seed=3)
+    assert paired.can_pair(code, point)
+    assert paired.simulate(point) == point.simulate()
+
+
+@pytest.mark.parametrize("kept", [0, 1, 2])
+def test_common_errors_are_those_of_both_rows(kept):
+    paired._failed.clear()
     a, b = rows(NEAR, Rule(200, 1, 10**6))
-    own, other = (paired._failing(x, -1.0, 2, 0, r.frames) for x, r in ((NEAR, a), (BASE, b)))
-    assert (len(own), len(other)) == (200, 200)
-    assert 0 < paired.common_errors(NEAR, a, BASE, b) == len(np.intersect1d(own, other)) < 200
+    for _ in range(2 - kept):
+        paired._failed.popitem()
+    noise = binding.Noise(0, Stream.REPORT, *AWGN(-1.0).llr_moments())
+    own, other = (
+        binding.Decoder(x.info_mask, CRC4, 2, None).wrong(noise, np.arange(row.frames))
+        for x, row in ((NEAR, a), (BASE, b))
+    )
+    assert (own.sum(), other.sum()) == (200, 200)
+    both = np.intersect1d(np.flatnonzero(own), np.flatnonzero(other))
+    assert 0 < paired.common_errors(NEAR, a, BASE, b) == len(both) < 200
     assert paired.common_errors(BASE, b, BASE, b) == 200
 
 
@@ -46,5 +67,7 @@ def test_a_store_keeps_the_common_errors_and_redraws_without_them(tmp_path, monk
     assert cautious.low < sharp.low < sharp.high < cautious.high
     monkeypatch.delattr(paired, "common_errors")
     assert Store(tmp_path, simulate=False).ratio(NEAR, a, BASE, b) == sharp
+    back = Store(tmp_path, simulate=False).ratio(BASE, b, NEAR, a)
+    assert back == pytest.approx((1 / sharp.value, 1 / sharp.high, 1 / sharp.low))
     few = dataclasses.replace(a, errors=0, fer=0.0)
     assert Store(tmp_path).ratio(NEAR, few, BASE, b).low == 0

@@ -1,15 +1,16 @@
 import dataclasses
+import signal
 
 import pytest
 
-from experiments import charts, figures, ratios, reproduce
+from experiments import charts, figures, paired, ratios, reproduce
 from experiments.figures import Panel
-from experiments.panels import EFFORTS, panel_rows
+from experiments.panels import EFFORTS, panel_rows, spent
 from experiments.store import PUBLISHED, Store
 from imp_jax import write_code
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import read_results, write_results
-from tests.helpers import nr_code
+from tests.helpers import needs_kernel, nr_code
 
 FIGURES, EFFORT = PUBLISHED / "figures", EFFORTS["published"]
 
@@ -25,11 +26,53 @@ def test_a_figure_resumes_redraws_and_takes_a_users_code(tmp_path, monkeypatch):
     rows = read_results(tmp_path / "fer.csv")
     assert [(row.code, row.errors) for row in rows] == [("5G", 50), ("RM", 50), ("nr", 50)]
 
-    monkeypatch.delattr(Point, "simulate")
+    monkeypatch.delattr(paired, "simulate")
     (tmp_path / "toy.png").unlink()
     reproduce.main(line)
     assert read_results(tmp_path / "fer.csv") == rows
     assert (tmp_path / "toy.png").exists()
+
+
+@needs_kernel
+def test_any_two_curves_are_paired_with_no_further_simulation(tmp_path, monkeypatch, capsys):
+    rivals = figures.Curve("RM", "rm", k=12), figures.Curve("long", "nr", k=18)
+    panel = Panel("toy", 32, 16, 4, (-2.0,), (figures.NR, *rivals, figures.Curve("twin", "nr")))
+    monkeypatch.setitem(figures.FIGURES, "toy", (panel,))
+    counted, count = [], paired._count
+    monkeypatch.setattr(paired, "_count", lambda *x: counted.append(x[0]) or count(*x))
+    line = ["--figure=toy", "--budget=quick", f"--out={tmp_path}"]
+    reproduce.main(line)
+    assert len(counted) == 3
+    assert "twin:  same code" in capsys.readouterr().out
+
+    reproduce.main([*line, "--redraw", "--over=RM"])
+    _, rm, long = Store(tmp_path).rows
+    sharp = paired.ratio(long, rm, paired.common_errors(counted[2], long, counted[1], rm))
+    assert str(sharp) != str(ratios.independent(long, rm))
+    assert f"long:  {sharp}" in capsys.readouterr().out
+    with pytest.raises(ValueError, match="over = 'PAC': must be one of 5G, RM, long, twin"):
+        reproduce.main([*line, "--over=PAC"])
+
+
+def test_a_panel_says_the_least_that_its_points_and_rivals_had(tmp_path):
+    rival = figures.Curve("GenAlg", "genalg", {"generations": 2})
+    panel = Panel("toy", 32, 16, 4, (-2.0, 2.0), (figures.NR, rival))
+    store, effort = Store(tmp_path), dataclasses.replace(EFFORT, work=256e3, seconds=600)
+    rows = panel_rows(store, effort, panel, [])
+    errors = min(row.errors for row in rows)
+    assert errors < min(rows[0].errors, rows[2].errors)
+    wanted = f"at least {errors} errors, 1,000 frames, 2 generations of GenAlg"
+    assert spent(store, effort, panel, rows) == wanted
+
+
+def test_a_search_that_ctrl_c_cut_short_is_not_stored(tmp_path):
+    store, handler = Store(tmp_path), signal.getsignal(signal.SIGINT)
+    how = {"method": "genalg", "list_size": 2, "snr_db": 0.0}
+    with pytest.raises(KeyboardInterrupt):
+        store.code("cut", 32, 16, **how, progress=lambda *_: signal.raise_signal(signal.SIGINT))
+    assert not store.codes
+    assert not Store(tmp_path).codes
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_a_curve_may_have_a_decoder_of_its_own(tmp_path):
