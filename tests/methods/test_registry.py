@@ -1,3 +1,4 @@
+import dataclasses
 import warnings
 
 import jax.numpy as jnp
@@ -9,7 +10,7 @@ from imp_jax.analysis import gaussian
 from imp_jax.codes.channel import AWGN
 from imp_jax.methods import imp
 from imp_jax.methods.registry import CHAINS, METHODS
-from imp_jax.training import catalog, presets
+from imp_jax.training import catalog, loop, presets
 from tests.helpers import CRC4, needs_kernel, nr_code
 
 # Fine-tuning is tested with training, and the others have sizes of their own.
@@ -90,6 +91,24 @@ def test_shipped_models_are_whole_runs_of_their_configs(name):
     else:
         assert model.training["iterations"] == model.config.iterations
     assert f"configs/{name}.py" in model.training["command"]
+
+
+def test_a_model_of_dqn_is_fine_tuned_by_100_episodes_of_dqn(monkeypatch):
+    other, runs = load_model("p64_k32_l8_high"), []
+
+    def fine_tune(model, config, *_):
+        runs.append(config)
+        return dataclasses.replace(model, params=other.params, training={"episodes": 100})
+
+    monkeypatch.setattr(loop, "fine_tune", fine_tune)
+    case = {"n": 64, "k": 32, "crc": CRC4, "list_size": 8, "snr_db": 0.5}
+    code = construct(**case, method="imp_fine_tuned", model="dqn_p64_k32_l2")
+    (run,) = runs
+    assert (run.kind, run.iterations * run.episodes) == ("dqn", 100)
+    assert (run.list_size, run.snr_min, run.snr_max) == (8, 0.5, 0.5)
+    with pytest.warns(UserWarning, match="outside its training range"):
+        untuned = construct(**case, model="dqn_p64_k32_l2")
+    assert code == construct(**case, model=other) != untuned
 
 
 def test_neighbourhood_search_returns_the_best_neighbour(monkeypatch):
