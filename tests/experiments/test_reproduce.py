@@ -1,4 +1,5 @@
 import dataclasses
+import re
 import signal
 
 import pytest
@@ -10,7 +11,7 @@ from experiments.store import PUBLISHED, Store
 from imp_jax import write_code
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import read_results, write_results
-from tests.helpers import needs_kernel, nr_code
+from tests.helpers import ROOT, needs_kernel, nr_code
 
 FIGURES, EFFORT = PUBLISHED / "figures", EFFORTS["published"]
 
@@ -108,6 +109,19 @@ def test_every_published_point_is_stored_for_its_stored_code():
         assert (FIGURES / f"{name}.png").exists()
         for panel in (p for p in panels if not p.sets_only):
             assert len(panel_rows(store, EFFORT, panel, [])) == len(panel.curves) * len(panel.snrs)
+
+
+def test_the_manual_opens_with_the_count_of_its_verdicts():
+    manual = (ROOT / "docs/reproduction.md").read_text()
+    table = manual.split("## Claims")[1].split("\n## ")[0]
+    verdicts = [row.split("|")[-2].strip() for row in re.findall(r"^\| [^*].*", table, re.M)[1:]]
+    whole, part, none = (
+        sum(verdict.startswith(word) for verdict in verdicts)
+        for word in ("Reproduced", "Partly", "Not reproduced")
+    )
+    assert whole + part + none == len(verdicts)
+    count = f"Of {len(verdicts)} claims in the paper's section V, we reproduce {whole}, {part} in"
+    assert manual.splitlines()[2] == f"{count} part, and {none} not."
 
 
 def test_published_codes_and_counts_come_out_again(tmp_path):
