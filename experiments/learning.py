@@ -123,7 +123,7 @@ def draw_fer(models: Mapping[str, Measured], path: pathlib.Path) -> None:
         Panel("", n, k, list_size, TEST_SNRS_DB, (NR, *curves), crc)
         for (n, k, crc, list_size), curves in groups.items()
     ]
-    figure, places = charts.grid(panels)
+    (figure, places), looks = charts.grid(panels), charts.styles(panels)
     for place, panel in zip(places, panels, strict=True):
         own = {x.label: models[x.options["model"]].pairs for x in panel.curves[1:]}
         rows = [theirs for _, theirs in next(iter(own.values()))]
@@ -131,7 +131,7 @@ def draw_fer(models: Mapping[str, Measured], path: pathlib.Path) -> None:
         for label, pairs in own.items():
             rows += [dataclasses.replace(ours, code=label) for ours, _ in pairs]
             over += [ratios.independent(*pair) for pair in pairs]
-        charts.draw(place, panel.title, rows, over, charts.styles(panels), 1)
+        charts.draw(place, panel.title, rows, over, looks, 1)
     plots.save(figure, path)
 
 

@@ -14,9 +14,9 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding.api import choose_backend
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import Result
-from imp_jax.simulation import estimate, host
-from imp_jax.simulation.counting import Counts, Rule
-from imp_jax.simulation.noise import Stream
+from imp_jax.simulation import fer
+from imp_jax.simulation.counting import Rule
+from imp_jax.simulation.estimate import FerEstimate
 
 # The frames that the latest rows counted as errors: some megabytes each at the most.
 _KEPT_ROWS = 64
@@ -39,30 +39,22 @@ def _key(code: PolarCode, point: Point | Result, frames: int) -> tuple[object, .
     return code, point.snr_db, point.list_size, point.seed, frames
 
 
-def _count(code: PolarCode, point: Point | Result, rule: Rule) -> Counts:
-    channel, size, parts = AWGN(float(point.snr_db or 0)), point.list_size, []
-    noise = host.ScreenedNoise(
-        code.n, channel, point.seed, Stream.REPORT, sc_only=size == 1, max_bytes=0
+def _count(code: PolarCode, point: Point | Result, rule: Rule) -> FerEstimate:
+    channel, parts = AWGN(float(point.snr_db or 0)), list[np.ndarray]()
+    found = fer.simulate(
+        code, channel, rule, list_size=point.list_size, seed=point.seed, failed=parts
     )
-
-    def find(start: int, stop: int) -> host.Failures:
-        parts.append(found := noise.failures(code, size, start, stop))
-        return found
-
-    counts = host.count_failures(find, rule, host.largest_step(code.n, size))
-    frames = np.concatenate([part.frames for part in parts])
-    _failed[_key(code, point, counts.frames)] = frames[frames < counts.frames]
+    _failed[_key(code, point, found.frames)] = np.concatenate(parts)
     while len(_failed) > _KEPT_ROWS:
         _failed.popitem(last=False)
-    return counts
+    return found
 
 
 def simulate(point: Point) -> Result:
     """`point.simulate()`, which also keeps the frames in error, so that pairing costs nothing."""
     if not can_pair(point.code, point):
         return point.simulate()
-    counts = _count(point.code, point, point.rule)
-    return point.result(estimate.from_counts(counts, point.code.block_bits, two_stage=False))
+    return point.result(_count(point.code, point, point.rule))
 
 
 def _failed_frames(code: PolarCode, row: Result) -> np.ndarray:

@@ -71,11 +71,12 @@ def reproduce(
         rows = panel_rows(store, effort, panel, own)
         print(f"\n{panel.name}: {panel.title}, with {spent(store, effort, panel, rows)}")
         labels = [curve.label for curve in panel.curves]
-        bases = [label for label in labels if label in over] or labels[:1]
-        for base in bases:
-            _print_ratios(rows, _ratios(store, rows, own, base), base)
+        printed = [label for label in labels if label in over] or labels[:1]
+        ratios = {base: _ratios(store, rows, own, base) for base in {labels[0], *printed}}
+        for base in printed:
+            _print_ratios(rows, ratios[base], base)
         sys.stdout.flush()
-        charts.draw(place, panel.title, rows, _ratios(store, rows, own, labels[0]), looks, least)
+        charts.draw(place, panel.title, rows, ratios[labels[0]], looks, least)
     plots.save(figure, store.folder / f"{name}.png")
 
 

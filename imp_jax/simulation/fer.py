@@ -57,7 +57,13 @@ def _across_processes(
     return host.Failures(start + wrong, outcome[wrong])
 
 
-def _on_host(code: PolarCode, channel: Channel, sim: Simulator, key: np.ndarray) -> _Advance:
+def _on_host(
+    code: PolarCode,
+    channel: Channel,
+    sim: Simulator,
+    key: np.ndarray,
+    failed: list[np.ndarray] | None,
+) -> _Advance:
     noise = host.ScreenedNoise(
         code.n, channel, *key.tolist(), sc_only=sim.sc_only, max_bytes=0, pattern=code.pattern
     )
@@ -65,7 +71,7 @@ def _on_host(code: PolarCode, channel: Channel, sim: Simulator, key: np.ndarray)
     if jax.process_count() > 1:
         find = functools.partial(_across_processes, find)
     largest = host.largest_step(code.n, sim.list_size) * jax.process_count()
-    return lambda rule, counts: host.count_failures(find, rule, largest, counts)
+    return lambda rule, counts: host.count_failures(find, rule, largest, counts, failed)
 
 
 def _on_devices(code: PolarCode, channel: Channel, sim: Simulator, key: np.ndarray) -> _Advance:
@@ -86,8 +92,12 @@ def simulate(
     estimator: str = "auto",
     counts: Counts = Counts(),
     progress: Callable[[Counts], None] | None = None,
+    failed: list[np.ndarray] | None = None,
 ) -> FerEstimate:
-    """On any noise stream, from `counts` on, reporting progress."""
+    """On any noise stream, from `counts` on, reporting progress.
+
+    The native back end on AWGN appends to `failed` the frames that it counts as errors.
+    """
     list_size = limits.list_size(list_size)
     native = choose_backend(backend, metric) == "native"
     estimator, platform = choose_estimator(estimator, metric, channel), jax.default_backend()
@@ -104,11 +114,11 @@ def simulate(
         tally=True,
     )
     key = np.array([limits.seed(seed), stream], np.uint32)
-    on = _on_host if native and channel.gaussian else _on_devices
-    advance = on(code, channel, sim, key)
+    on_host, case = native and channel.gaussian, (code, channel, sim, key)
+    advance = _on_host(*case, failed) if on_host else _on_devices(*case)
     # Return to Python about once a second, for progress and Ctrl-C. The counts do not depend on it.
     chunk = math.prod(sim.tiling(code.n))
-    speed = 8 if platform == "cpu" and on is _on_host else 1 if platform == "cpu" else 64
+    speed = 8 if platform == "cpu" and on_host else 1 if platform == "cpu" else 64
     step = chunk * max(1, (speed << 26) // (code.n * list_size * chunk)) * jax.device_count()
     while not rule.met(counts):
         counts = advance(

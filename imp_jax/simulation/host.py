@@ -141,14 +141,23 @@ def counted_on(counts: Counts, failures: Failures, stop: int, rule: Rule) -> Cou
 
 
 def count_failures(
-    find: Callable[[int, int], Failures], rule: Rule, largest: int, counts: Counts = Counts()
+    find: Callable[[int, int], Failures],
+    rule: Rule,
+    largest: int,
+    counts: Counts = Counts(),
+    failed: list[np.ndarray] | None = None,
 ) -> Counts:
-    """Goes on from `counts` until the rule is met, to the frame. find(start, stop) simulates."""
+    """Goes on from `counts` until the rule is met, to the frame. find(start, stop) simulates.
+
+    The frames that count as errors are appended to `failed`.
+    """
     while not rule.met(counts):
         start, needed = counts.frames, rule.min_errors - counts.errors
         # Aim just past the end, since whatever lies beyond it is wasted.
         likely = min(4 * start, (needed + 2) * start // (counts.errors + 1))
         step = min(largest, max(likely, needed, rule.min_frames - start, 64))
         stop = min(start + step, rule.max_frames)
-        counts = counted_on(counts, find(start, stop), stop, rule)
+        counts = counted_on(counts, found := find(start, stop), stop, rule)
+        if failed is not None:
+            failed.append(found.frames[found.frames < counts.frames])
     return counts
