@@ -12,9 +12,9 @@ from collections.abc import Sequence
 import imp_jax
 from experiments import charts
 from experiments.figures import FIGURES, Panel
-from experiments.panels import EFFORTS, Effort, panel_code, panel_rows, spent
+from experiments.panels import EFFORTS, Effort, panel_code, panel_rows, spent, stored_part
 from experiments.ratios import Ratio
-from experiments.store import PUBLISHED, Store
+from experiments.store import PUBLISHED, NotStoredError, Store
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
@@ -66,7 +66,8 @@ def reproduce(
         return _draw_sets(name, panels[0], store, effort)
     figure, places = charts.grid(panels)
     looks, least = charts.styles(panels), min(_ENOUGH_ERRORS, effort.min_errors)
-    for place, panel in zip(places, panels, strict=True):
+    for place, whole in zip(places, panels, strict=True):
+        panel = whole if store.simulates else stored_part(store, effort, whole)
         own = [code for where, code in supplied if where == panel.name]
         rows = panel_rows(store, effort, panel, own)
         print(f"\n{panel.name}: {panel.title}, with {spent(store, effort, panel, rows)}")
@@ -115,9 +116,17 @@ def main(arguments: Sequence[str]) -> None:
     )
     store = Store(pathlib.Path(folder), simulate=not values.redraw)
     runtime.start_jax()
+    missing = []
     for name in names:
-        reproduce(name, store, EFFORTS[values.budget], supplied, over)
-        print(f"wrote {store.folder / name}.png")
+        try:
+            reproduce(name, store, EFFORTS[values.budget], supplied, over)
+        except NotStoredError as error:
+            missing.append(error)
+            print(f"{name} is not stored, and is left out")
+        else:
+            print(f"wrote {store.folder / name}.png")
+    if missing and len(missing) == len(names):
+        raise missing[0]
 
 
 if __name__ == "__main__":

@@ -28,6 +28,10 @@ PUBLISHED = pathlib.Path(__file__).parent / "results"
 _ENOUGH_TO_PAIR = 30
 
 
+class NotStoredError(ValueError):
+    """A code or a point that a store which may not simulate was asked for."""
+
+
 @contextlib.contextmanager
 def _whole_or_not_at_all() -> Iterator[None]:
     """On Ctrl-C, a method that simulates returns its best code so far. No study may keep that."""
@@ -56,7 +60,7 @@ class Store:
     """Each new code and point is saved as it ends. With `simulate` false, a new one is an error."""
 
     def __init__(self, folder: pathlib.Path, *, simulate: bool = True) -> None:
-        self.folder, self._simulate = folder, simulate
+        self.folder, self.simulates = folder, simulate
         self.codes: dict[str, PolarCode] = {}
         self.rows: list[Result] = []
         self._common: dict[str, int] = {}
@@ -99,8 +103,8 @@ class Store:
         results.write_results(table, self.rows)
 
     def _may_simulate(self, what: str) -> None:
-        if not self._simulate:
-            raise ValueError(f"{what} is not stored in {self.folder}: run without --redraw")
+        if not self.simulates:
+            raise NotStoredError(f"{what} is not stored in {self.folder}: run without --redraw")
 
     def code(self, name: str, *size: int, build: Any = imp_jax.construct, **how: Any) -> PolarCode:
         """The code of this name, which `build(*size, **how)` makes if it is new."""
@@ -129,7 +133,7 @@ class Store:
     def pair(self, rows: Iterable[tuple[PolarCode, Result]]) -> None:
         """Counts the errors that each two of these rows, of one point, have in common."""
         known = len(self._common)
-        fit = [x for x in rows if self._simulate and paired.can_pair(*x)]
+        fit = [x for x in rows if self.simulates and paired.can_pair(*x)]
         for (code, row), (other, its) in itertools.combinations(fit, 2):
             new = row.code_id != its.code_id and self._common_errors(row, its) is None
             if new and code.n == other.n and min(row.errors, its.errors) >= _ENOUGH_TO_PAIR:

@@ -34,6 +34,22 @@ def test_a_figure_resumes_redraws_and_takes_a_users_code(tmp_path, monkeypatch):
     assert (tmp_path / "toy.png").exists()
 
 
+def test_a_redraw_leaves_out_and_names_what_is_not_stored(tmp_path, monkeypatch, capsys):
+    panel = Panel("toy", 32, 16, 4, (-2.0,), (figures.NR, figures.Curve("RM", "rm", k=12)))
+    monkeypatch.setitem(figures.FIGURES, "toy", (panel,))
+    line = ["--budget=quick", f"--out={tmp_path}"]
+    reproduce.main([*line, "--figure=toy"])
+    more = dataclasses.replace(panel, curves=(*panel.curves, figures.TAL_VARDY))
+    monkeypatch.setitem(figures.FIGURES, "toy", (more,))
+    capsys.readouterr()
+    reproduce.main([*line, "--figure=6,toy", "--redraw"])
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0] == "fig6 is not stored, and is left out"
+    assert lines[1] == "toy: Tal-Vardy is not stored, and is left out"
+    assert lines[-2].startswith("  RM:")
+    assert lines[-1] == f"wrote {tmp_path}/toy.png"
+
+
 @needs_kernel
 def test_any_two_curves_are_paired_with_no_further_simulation(tmp_path, monkeypatch, capsys):
     rivals = figures.Curve("RM", "rm", k=12), figures.Curve("long", "nr", k=18)
