@@ -50,12 +50,18 @@ def panel_code(
     ]
     name += [f"l{panel.list_size}"] * ("list_size" in needs and curve.method != "imp")
     name += [f"{snr_db:g}dB"] * ("snr_db" in needs)
-    if curve.method == "imp_fine_tuned":
-        options["iterations"] = effort.fine_tune_iterations
-    else:
-        options["seconds"] = effort.seconds * (4 if panel.n >= 1024 else 1)
+    key = f"p{panel.n}_k{k}_m{crc_bits(crc)}/{'_'.join(name)}"
+    if {"list_size", "seed"} <= {*needs}:
+        unit, budget = "seconds", effort.seconds * (4 if panel.n >= 1024 else 1)
+        if curve.method == "imp_fine_tuned":
+            unit, budget = "iterations", effort.fine_tune_iterations
+        options[unit] = budget
+        # Earlier releases left the budget out of the name.
+        earlier = store.codes.get(key)
+        if not earlier or earlier.provenance.get("budget_seconds") != options.get("seconds"):
+            key += f"_{budget:g}{unit}"
     options |= {"crc": crc, "list_size": panel.list_size, "snr_db": snr_db, "method": curve.method}
-    return store.code(f"p{panel.n}_k{k}_m{crc_bits(crc)}/{'_'.join(name)}", panel.n, k, **options)
+    return store.code(key, panel.n, k, **options)
 
 
 def _snrs(effort: Effort, panel: Panel) -> tuple[float, ...]:

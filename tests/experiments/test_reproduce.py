@@ -6,7 +6,7 @@ import pytest
 
 from experiments import charts, figures, paired, ratios, reproduce
 from experiments.figures import Panel
-from experiments.panels import EFFORTS, panel_rows, spent
+from experiments.panels import EFFORTS, panel_code, panel_rows, spent
 from experiments.store import PUBLISHED, Store
 from imp_jax import write_code
 from imp_jax.formats.points import Point
@@ -80,6 +80,18 @@ def test_a_panel_says_the_least_that_its_points_and_rivals_had(tmp_path):
     assert errors < min(rows[0].errors, rows[2].errors)
     wanted = f"at least {errors} errors, 1,000 frames, 2 generations of GenAlg"
     assert spent(store, effort, panel, rows) == wanted
+
+
+@pytest.mark.parametrize("earlier_release", [False, True])
+def test_a_rival_is_reused_only_at_the_budget_that_it_had(tmp_path, earlier_release):
+    rival = figures.Curve("GenAlg", "genalg", {"generations": 1})
+    store, panel = Store(tmp_path), Panel("toy", 32, 16, 4, (-2.0,), (rival,))
+    short, long = (dataclasses.replace(EFFORT, seconds=x) for x in (100, 200))
+    first = panel_code(store, short, panel, rival, -2.0)
+    if earlier_release:
+        store.codes = {"p32_k16_m4/genalg_generations1_l4_-2dB": first}
+    assert panel_code(store, short, panel, rival, -2.0) is first
+    assert panel_code(store, long, panel, rival, -2.0).provenance["budget_seconds"] == 200
 
 
 def test_a_search_that_ctrl_c_cut_short_is_not_stored(tmp_path):
