@@ -15,9 +15,10 @@ from imp_jax.formats import plots
 from imp_jax.formats.results import Result
 
 Styles = Mapping[str, Mapping[str, Any]]
+# On top, since a broken line hides no other.
 _YARDSTICKS = {
-    "5G": {"color": "#000000", "marker": "x", "ls": "--"},
-    "Tal-Vardy": {"color": "#999999", "marker": "+", "ls": "-."},
+    "5G": {"color": "#000000", "marker": "x", "ls": "--", "zorder": 4},
+    "Tal-Vardy": {"color": "#999999", "marker": "+", "ls": "-.", "zorder": 3.5},
 }
 _COLOURS, _MARKERS = (*plots.COLOURS[:6], "#882255", "#999933"), "os^DP*<h"
 
@@ -31,8 +32,13 @@ def styles(panels: Sequence[Panel]) -> Styles:
         for curve in sorted(curves, key=lambda curve: not curve.method.startswith("imp")):
             place = [c for c in curves if c.method == curve.method].index(curve)
             groups.setdefault((curve.method, place), []).append(curve.label)
-    looks = zip(groups.values(), itertools.cycle(_COLOURS), itertools.cycle(_MARKERS), strict=False)
-    return _YARDSTICKS | {x: {"color": c, "marker": m} for labels, c, m in looks for x in labels}
+    # Methods often find the same code, and then the first, which is IMP, hides the others.
+    looks = (
+        {"color": colour, "marker": marker, "zorder": 3 - i / 100}
+        for i, (colour, marker) in enumerate(itertools.cycle(zip(_COLOURS, _MARKERS, strict=True)))
+    )
+    chosen = zip(groups.values(), looks, strict=False)
+    return _YARDSTICKS | {label: look for labels, look in chosen for label in labels}
 
 
 def grid(panels: Sequence[Panel]) -> tuple[Figure, list[tuple[Axes, Axes]]]:

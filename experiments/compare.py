@@ -40,7 +40,7 @@ def main(arguments: Sequence[str]) -> None:
     runtime.start_jax()
     methods = dict.fromkeys(["nr", *(name for name in METHODS if name not in _OTHER_SIZES)])
     panel = Panel("methods", 128, 64, 8, (0.0,), tuple(map(_curve, methods)))
-    effort = dataclasses.replace(EFFORTS["published"], seconds=DEFAULT_SECONDS)
+    effort = dataclasses.replace(EFFORTS["short"], seconds=DEFAULT_SECONDS)
     store = Store(pathlib.Path(values.out or PUBLISHED / "methods"), simulate=not values.redraw)
     rows = panel_rows(store, effort, panel, [])
     print("| Method | FER | Errors / frames | Over 5G's | Seconds |\n|---|---|---|---|---|")

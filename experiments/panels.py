@@ -31,9 +31,10 @@ class Effort:
 
 EFFORTS = {
     "quick": Effort(50, 1, 2e8, 0.5, 5, every=4),
-    "published": Effort(1000, 1, 1e10, 8, 60),
-    # Budgets so large that the paper's counts of errors, generations and episodes end each run.
-    "paper": Effort(500, 10**6, 1e14, 1e6, 200),
+    "short": Effort(1000, 1, 1e10, 8, 60),
+    # The paper's counts. Time ends only GenAlg at N = 1024, after two hours.
+    "published": Effort(500, 10**6, 1e14, 1800, 100),
+    "paper": Effort(500, 10**6, 1e14, 1e6, 100),
 }
 
 

@@ -1,6 +1,6 @@
 """Reproduce the figures of the paper's section V. A run resumes from what is stored.
 
-usage:   python -m experiments.reproduce --figure=NAME|all [--budget=quick|published|paper]
+usage:   python -m experiments.reproduce --figure=NAME|all [--budget=quick|short|published|paper]
 example: python -m experiments.reproduce --figure=fig4 --budget=quick
 """
 
@@ -81,9 +81,15 @@ def reproduce(
     plots.save(figure, store.folder / f"{name}.png")
 
 
+def _effort(budget: str, store: Store) -> Effort:
+    # What earlier releases stored as `published` is now `short`.
+    earlier = all(row.min_frames != EFFORTS["published"].min_frames for row in store.rows)
+    return EFFORTS["short" if budget == "published" and earlier and not store.simulates else budget]
+
+
 _FLAGS = (
     Flag("figure", list, f"all, or some of {', '.join(FIGURES)}."),
-    Flag("budget", str, "How much to simulate: quick, published or paper.", "published"),
+    Flag("budget", str, "How much to simulate: quick, short, published or paper.", "published"),
     Flag(
         "out",
         str,
@@ -119,7 +125,7 @@ def main(arguments: Sequence[str]) -> None:
     missing = []
     for name in names:
         try:
-            reproduce(name, store, EFFORTS[values.budget], supplied, over)
+            reproduce(name, store, _effort(values.budget, store), supplied, over)
         except NotStoredError as error:
             missing.append(error)
             print(f"{name} is not stored, and is left out")

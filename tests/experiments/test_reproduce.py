@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import re
 import signal
 
@@ -10,10 +11,10 @@ from experiments.panels import EFFORTS, panel_code, panel_rows, spent
 from experiments.store import PUBLISHED, Store
 from imp_jax import write_code
 from imp_jax.formats.points import Point
-from imp_jax.formats.results import read_results, write_results
+from imp_jax.formats.results import code_id, read_results, write_results
 from tests.helpers import ROOT, needs_kernel, nr_code
 
-FIGURES, EFFORT = PUBLISHED / "figures", EFFORTS["published"]
+FIGURES, EFFORT = PUBLISHED / "figures", EFFORTS["short"]
 
 
 def test_a_figure_resumes_redraws_and_takes_a_users_code(tmp_path, monkeypatch):
@@ -48,6 +49,17 @@ def test_a_redraw_leaves_out_and_names_what_is_not_stored(tmp_path, monkeypatch,
     assert lines[1] == "toy: Tal-Vardy is not stored, and is left out"
     assert lines[-2].startswith("  RM:")
     assert lines[-1] == f"wrote {tmp_path}/toy.png"
+
+
+def test_a_folder_at_the_earlier_published_budget_is_still_redrawn(tmp_path, monkeypatch, capsys):
+    panel = Panel("toy", 32, 16, 4, (-2.0,), (figures.NR,))
+    monkeypatch.setitem(figures.FIGURES, "toy", (panel,))
+    line = ["--figure=toy", f"--out={tmp_path}"]
+    reproduce.main([*line, "--budget=short"])
+    first = capsys.readouterr().out
+    reproduce.main([*line, "--redraw"])
+    assert capsys.readouterr().out == first
+    assert "at least 1,000 errors" in first
 
 
 @needs_kernel
@@ -131,12 +143,20 @@ def test_the_strip_holds_the_ratios_that_have_enough_errors():
     assert [x.get_text() for x in strip.get_legend().get_texts()][:2] == ["5G", "$a"]
 
 
+def test_imp_lies_on_top_of_a_rival_that_finds_its_code():
+    looks = charts.styles(figures.FIGURES["fig4"])
+    order = {label: look["zorder"] for label, look in looks.items() if "ls" not in look}
+    assert order.pop("IMP fine-tuned") > max(order.values())
+
+
 def test_every_published_point_is_stored_for_its_stored_code():
     store = Store(FIGURES, simulate=False)
     for name, panels in figures.FIGURES.items():
         assert (FIGURES / f"{name}.png").exists()
         for panel in (p for p in panels if not p.sets_only):
-            assert len(panel_rows(store, EFFORT, panel, [])) == len(panel.curves) * len(panel.snrs)
+            rows = panel_rows(store, EFFORTS["published"], panel, [])
+            assert len(rows) == len(panel.curves) * len(panel.snrs)
+            assert all(row.errors >= 500 and row.frames >= 10**6 for row in rows)
 
 
 def test_the_manual_opens_with_the_count_of_its_verdicts():
@@ -152,12 +172,23 @@ def test_the_manual_opens_with_the_count_of_its_verdicts():
     assert manual.splitlines()[2] == f"{count} part, and {none} not."
 
 
+def test_every_ratio_in_the_manual_comes_from_the_published_counts():
+    store, stored = Store(FIGURES, simulate=False), set()
+    codes = {code_id(code): code for code in store.codes.values()}
+    for a, b in itertools.permutations(store.rows, 2):
+        if (a.n, a.list_size, a.snr_db) == (b.n, b.list_size, b.snr_db):
+            stored.add(str(store.ratio(codes[a.code_id], a, codes[b.code_id], b)))
+    quoted = re.findall(r"[\d.]+ \[[\d.]+, [\d.]+]", (ROOT / "docs/reproduction.md").read_text())
+    assert len(quoted) > 24
+    assert set(quoted) - stored == set()
+
+
 def test_published_codes_and_counts_come_out_again(tmp_path):
     panel = Panel(
         "again", 64, 32, 4, (-2.0,), (figures.TAL_VARDY, figures.FIGURES["fig6"][0].curves[0])
     )
-    published = panel_rows(Store(FIGURES, simulate=False), EFFORT, panel, [])
-    fresh = panel_rows(Store(tmp_path), EFFORT, panel, [])
+    published = panel_rows(Store(FIGURES, simulate=False), EFFORTS["published"], panel, [])
+    fresh = panel_rows(Store(tmp_path), EFFORTS["published"], panel, [])
     assert [row.code_id for row in fresh] == [row.code_id for row in published]
     assert [row.fer for row in fresh] == pytest.approx([row.fer for row in published], rel=0.01)
 
