@@ -6,7 +6,7 @@ import pathlib
 from typing import Any
 
 from experiments.figures import Curve, Panel
-from experiments.store import NotStoredError, Store
+from experiments.store import Store
 from imp_jax.codes.crc import crc_bits, parse_crc
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats.points import Point
@@ -88,21 +88,6 @@ def panel_rows(
         by_snr.append([counted(source, snr_db) for source in sources])
         store.pair(by_snr[-1])  # while the frames in error are still known
     return [row for curve in zip(*by_snr, strict=True) for _, row in curve]
-
-
-def stored_part(store: Store, effort: Effort, panel: Panel) -> Panel:
-    """For a redraw, without the curves that a stopped run or an earlier release left out."""
-
-    def stored(curve: Curve) -> bool:
-        try:
-            panel_rows(store, effort, dataclasses.replace(panel, curves=(curve,)), [])
-        except NotStoredError:
-            print(f"{panel.name}: {curve.label} is not stored, and is left out")
-            return False
-        return True
-
-    base, *others = panel.curves
-    return dataclasses.replace(panel, curves=(base, *filter(stored, others)))
 
 
 def spent(store: Store, effort: Effort, panel: Panel, rows: list[Result]) -> str:

@@ -10,9 +10,9 @@ import sys
 from collections.abc import Sequence
 
 import imp_jax
-from experiments import charts
+from experiments import charts, redraw
 from experiments.figures import FIGURES, Panel
-from experiments.panels import EFFORTS, Effort, panel_code, panel_rows, spent, stored_part
+from experiments.panels import EFFORTS, Effort, panel_code, panel_rows, spent
 from experiments.ratios import Ratio
 from experiments.store import PUBLISHED, NotStoredError, Store
 from imp_jax.cli import runtime, shell
@@ -61,13 +61,12 @@ def reproduce(
     supplied: Sequence[tuple[str, PolarCode]] = (),
     over: Sequence[str] = (),
 ) -> None:
-    panels = FIGURES[name]
+    panels = [x if store.simulates else redraw.stored_part(store, effort, x) for x in FIGURES[name]]
     if panels[0].sets_only:
         return _draw_sets(name, panels[0], store, effort)
     figure, places = charts.grid(panels)
     looks, least = charts.styles(panels), min(_ENOUGH_ERRORS, effort.min_errors)
-    for place, whole in zip(places, panels, strict=True):
-        panel = whole if store.simulates else stored_part(store, effort, whole)
+    for place, panel in zip(places, panels, strict=True):
         own = [code for where, code in supplied if where == panel.name]
         rows = panel_rows(store, effort, panel, own)
         print(f"\n{panel.name}: {panel.title}, with {spent(store, effort, panel, rows)}")
@@ -79,12 +78,6 @@ def reproduce(
         sys.stdout.flush()
         charts.draw(place, panel.title, rows, ratios[labels[0]], looks, least)
     plots.save(figure, store.folder / f"{name}.png")
-
-
-def _effort(budget: str, store: Store) -> Effort:
-    # What earlier releases stored as `published` is now `short`.
-    earlier = all(row.min_frames != EFFORTS["published"].min_frames for row in store.rows)
-    return EFFORTS["short" if budget == "published" and earlier and not store.simulates else budget]
 
 
 _FLAGS = (
@@ -121,11 +114,12 @@ def main(arguments: Sequence[str]) -> None:
         PUBLISHED / "figures" if values.budget == "published" else f"runs/{values.budget}"
     )
     store = Store(pathlib.Path(folder), simulate=not values.redraw)
+    effort = redraw.stored_effort(store, values.budget) if values.redraw else EFFORTS[values.budget]
     runtime.start_jax()
     missing = []
     for name in names:
         try:
-            reproduce(name, store, _effort(values.budget, store), supplied, over)
+            reproduce(name, store, effort, supplied, over)
         except NotStoredError as error:
             missing.append(error)
             print(f"{name} is not stored, and is left out")
