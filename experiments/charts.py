@@ -1,6 +1,5 @@
 """How a figure's panels look: FER curves, over a strip of ratios that parts those which overlap."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -33,12 +32,11 @@ def styles(panels: Sequence[Panel]) -> Styles:
             place = [c for c in curves if c.method == curve.method].index(curve)
             groups.setdefault((curve.method, place), []).append(curve.label)
     # Methods often find the same code, and then the first, which is IMP, hides the others.
-    looks = (
-        {"color": colour, "marker": marker, "zorder": 3 - i / 100}
-        for i, (colour, marker) in enumerate(itertools.cycle(zip(_COLOURS, _MARKERS, strict=True)))
-    )
-    chosen = zip(groups.values(), looks, strict=False)
-    return _YARDSTICKS | {label: look for labels, look in chosen for label in labels}
+    looks = dict(_YARDSTICKS)
+    for i, labels in enumerate(groups.values()):
+        colour, marker = _COLOURS[i % len(_COLOURS)], _MARKERS[i % len(_MARKERS)]
+        looks |= {x: {"color": colour, "marker": marker, "zorder": 3 - i / 100} for x in labels}
+    return looks
 
 
 def grid(panels: Sequence[Panel]) -> tuple[Figure, list[tuple[Axes, Axes]]]:

@@ -54,10 +54,7 @@ def stored_part(store: Store, effort: Effort, panel: Panel) -> Panel:
         elif (old.method, old.options, old.decoder) not in own and stored(old):
             curves.append(old)
         elif panel.sets_only or not curves:
-            raise NotStoredError(
-                f"{curve.label} of {panel.name} is not stored in {store.folder}: "
-                "run without --redraw"
-            )
+            raise store.not_stored(f"{curve.label} of {panel.name}")
         else:
             print(f"{panel.name}: {curve.label} is not stored, and is left out")
     return dataclasses.replace(panel, curves=tuple(curves))

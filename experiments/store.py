@@ -102,9 +102,12 @@ class Store:
         self.rows = list({Point.settings_of(row): row for row in rows}.values())
         results.write_results(table, self.rows)
 
+    def not_stored(self, what: str) -> NotStoredError:
+        return NotStoredError(f"{what} is not stored in {self.folder}: run without --redraw")
+
     def _may_simulate(self, what: str) -> None:
         if not self.simulates:
-            raise NotStoredError(f"{what} is not stored in {self.folder}: run without --redraw")
+            raise self.not_stored(what)
 
     def code(self, name: str, *size: int, build: Any = imp_jax.construct, **how: Any) -> PolarCode:
         """The code of this name, which `build(*size, **how)` makes if it is new."""
