@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from imp_jax.training.api import train_config as train_config
     from imp_jax.training.models import load_model as load_model
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Imported on first use, so that the command's help does not wait for JAX.
 _HOMES = {
