@@ -39,8 +39,8 @@ _FLAGS = (
     Flag("false_alarms", bool, "In place of those: how often noise alone passes the CRC.", False),
     Flag("channel", str, "awgn, rayleigh, bsc or bec.", "awgn"),
     Flag("bounds", bool, "Add the normal approximation and the meta-converse.", False),
-    Flag("out", str, "The CSV table to write."),
-    Flag("plot", str, "The plot to write: .png, .pdf or .svg."),
+    Flag("out", shell.OUTPUT, "The CSV table to write."),
+    Flag("plot", shell.OUTPUT, "The plot to write: .png, .pdf or .svg."),
     Flag("plot_rates", list, "Its panels: any of fer, ber and undetected.", "fer"),
     Flag("min_errors", float, "Errors to collect at each point.", 500),
     Flag("min_frames", float, "Frames to simulate at least.", 0),
@@ -173,13 +173,7 @@ def main(arguments: Sequence[str]) -> None:
     import jax
 
     from imp_jax.decoding.api import choose_backend
-    from imp_jax.formats import files
 
-    outputs = [pathlib.Path(path).resolve() for path in (values.out, values.plot) if path]
-    if len({*outputs} - {pathlib.Path(path).resolve() for path in values.code}) < len(outputs):
-        raise ValueError("--out and --plot must differ from each other and from every --code")
-    if values.out:
-        files.check_writable(values.out)
     if values.plot:
         from imp_jax.formats import plots
 

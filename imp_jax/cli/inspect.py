@@ -29,7 +29,7 @@ def _picture(code: "PolarCode", other: "PolarCode | None") -> str:
 
 _FLAGS = (
     Flag("against", str, "A code file to compare with; by default the 5G code."),
-    Flag("plot", str, "The picture to write: .png, .pdf or .svg."),
+    Flag("plot", shell.OUTPUT, "The picture to write: .png, .pdf or .svg."),
     Flag(
         "paths", int, "The list size of the search for light codewords; by default up to 2^26 / N."
     ),

@@ -2,6 +2,7 @@
 
 import io
 import os
+import pathlib
 import sys
 import textwrap
 import warnings
@@ -11,6 +12,8 @@ from typing import Any, NamedTuple
 from absl import flags
 
 REPEATED = "repeated"
+# A file to write, which `parse` checks against every other argument.
+OUTPUT = "output"
 _DEFINE: dict[Any, Any] = {
     str: flags.DEFINE_string,
     int: flags.DEFINE_integer,
@@ -18,8 +21,10 @@ _DEFINE: dict[Any, Any] = {
     bool: flags.DEFINE_bool,
     list: flags.DEFINE_list,
     REPEATED: flags.DEFINE_multi_string,
+    OUTPUT: flags.DEFINE_string,
 }
 _HANG = " " * 22
+_MODEL_FILES = "model.json", "config.json", "metrics.csv", "weights-*.npz"
 
 
 class Flag(NamedTuple):
@@ -64,6 +69,21 @@ def guarded(command: Callable[[Sequence[str]], None], arguments: Sequence[str]) 
     return 0
 
 
+def _check_outputs(table: Sequence[Flag], values: flags.FlagValues, inputs: list[Any]) -> None:
+    written = given(values, [flag.name for flag in table if flag.kind == OUTPUT])
+    if not written:
+        return
+    from imp_jax.formats import outputs
+
+    for name, kind, *_ in table:
+        if kind in (str, REPEATED) and (value := values[name].value):
+            inputs += [value] if kind is str else value
+    if "model" in values and values.model:
+        for pattern in _MODEL_FILES:
+            inputs += pathlib.Path(values.model).glob(pattern)
+    outputs.check(*written.values(), inputs=inputs)
+
+
 def parse(
     table: Sequence[Flag],
     arguments: Sequence[str],
@@ -94,6 +114,12 @@ def parse(
             if rest[files:]
             else "a FILE must be given; see --help"
         )
+    for name, kind, *_ in table:
+        # A shell expands no ~ after an equals sign.
+        if kind in (str, REPEATED) and (value := values[name].value):
+            home = os.path.expanduser
+            values[name].value = home(value) if kind is str else [*map(home, value)]
+    _check_outputs(table, values, [*rest])
     return values, rest
 
 

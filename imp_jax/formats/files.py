@@ -8,6 +8,7 @@ import os
 import pathlib
 import re
 import secrets
+import stat
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,7 +27,7 @@ def refuse_url(path: Path) -> None:
 
 def read_bytes(path: Path) -> bytes:
     refuse_url(path)
-    with open(path, "rb") as file:
+    with open(os.path.expanduser(path), "rb") as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise ValueError(f"the file is larger than the limit of {MAX_BYTES >> 20} MiB")
@@ -104,35 +105,67 @@ def naming(path: Path) -> Iterator[None]:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
 
 
+def resolved(path: Path) -> pathlib.Path:
+    """The file that a path leads to. A shell leaves the `~` of `--out=~/a.json` to us."""
+    return pathlib.Path(os.path.realpath(os.path.expanduser(path)))
+
+
 def check_writable(path: Path) -> None:
     """Fails now, rather than after a long computation. Missing folders are made on writing."""
     with naming(path):
         refuse_url(path)
-    target = pathlib.Path(path)
-    if target.exists() and not target.is_file():
-        raise ValueError(f"{target}: exists and is not a regular file")
-    folder = next(parent for parent in target.resolve().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise ValueError(f"{target}: cannot be written, as {folder} is not a writable folder")
+        target = resolved(path)
+        if os.path.basename(path) in ("", ".", "..") or target.is_dir():
+            raise ValueError("names a folder: add the name of a file")
+        if os.path.lexists(target):
+            if not target.is_file():
+                raise ValueError("exists and is not a regular file")
+            # The mode counts too, as root has access to any file.
+            if not os.access(target, os.W_OK) or not target.stat().st_mode & 0o222:
+                raise ValueError("is write-protected: choose another name")
+        folder = next(parent for parent in target.parents if parent.exists())
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise ValueError(f"cannot be written, as {folder} is not a writable folder")
 
 
-def write_atomically(path: Path, data: bytes) -> None:
-    """A reader sees the old file or the new one, never a part."""
-    check_writable(path)
-    target = pathlib.Path(path).resolve()
+def _inherit_access(file: pathlib.Path, source: pathlib.Path) -> None:
+    old = source.stat()
+    # Only root may give a file away, and some file systems have no owners or modes.
+    for owner in ((-1, old.st_gid), (old.st_uid, -1)):
+        with contextlib.suppress(OSError, AttributeError):
+            os.chown(file, *owner)
+    with contextlib.suppress(OSError):
+        file.chmod(stat.S_IMODE(old.st_mode))
+
+
+@contextlib.contextmanager
+def staged(target: pathlib.Path, data: bytes) -> Iterator[pathlib.Path]:
+    """A hidden file beside the target, with its owner and mode, that holds the data on disk."""
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{secrets.token_hex(6)}.partial")
     try:
         with open(partial, "xb") as file:
+            if target.exists():
+                _inherit_access(partial, target)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(partial, target)
+        yield partial
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """A reader sees the old file or the new one, never a part.
+
+    This is for the files of our own folders. A file that a user names goes through `outputs`.
+    """
+    check_writable(path)
+    with staged(target := resolved(path), data) as partial:
+        os.replace(partial, target)
 
 
 def unused_name(path: pathlib.Path) -> pathlib.Path:
     """`path`, or else name-2.ext, name-3.ext and so on."""
     others = (path.with_stem(f"{path.stem}-{i}") for i in itertools.count(2))
-    return next(p for p in itertools.chain([path], others) if not p.exists())
+    return next(p for p in itertools.chain([path], others) if not os.path.lexists(p))

@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 
 from imp_jax.codes.limits import printable
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats import files
+from imp_jax.formats import files, outputs
 from imp_jax.formats.results import BOUNDS, Result
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -40,7 +40,7 @@ def save(figure: Figure, path: files.Path) -> None:
     picture = io.BytesIO()
     with matplotlib.rc_context({"text.usetex": False}):
         figure.savefig(picture, format=pathlib.Path(path).suffix[1:].lower(), dpi=120)
-    files.write_atomically(path, picture.getvalue())
+    outputs.write(path, picture.getvalue())
 
 
 def _draw_curve(
