@@ -42,8 +42,11 @@ def _private_cache(tmp_path_factory):
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command in this process, in an empty folder: (status, stdout, stderr)."""
+    from imp_jax.cli import progress
     from imp_jax.cli.main import main
 
+    # What a test reads must not depend on the machine's speed.
+    monkeypatch.setattr(progress, "LONGEST_PAUSE", float("inf"))
     monkeypatch.chdir(tmp_path)
 
     def run(line):

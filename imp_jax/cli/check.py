@@ -8,7 +8,7 @@ It takes about a minute, mostly to compile. On a mismatch the exit status is 1.
 
 from collections.abc import Sequence
 
-from imp_jax.cli import runtime, shell
+from imp_jax.cli import progress, runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 
@@ -28,6 +28,7 @@ def main(arguments: Sequence[str]) -> None:
     print(*comparisons.machine(), sep="\n", flush=True)
     mismatches = 0
     for part in parts:
+        progress.status(f"checking: {part}")
         for found in comparisons.PARTS[part]():
             mismatches += not found.agrees
             print(f"{'ok' if found.agrees else 'MISMATCH':<9}{found.text}", flush=True)

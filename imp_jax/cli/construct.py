@@ -16,7 +16,7 @@ methods: universal                                        one network for any re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from imp_jax.cli import options, runtime, shell
+from imp_jax.cli import options, progress, runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import channel, limits
 
@@ -91,7 +91,6 @@ def _print_report(report: Mapping[str, Mapping[str, Any]]) -> None:
 def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__, required=("out",))
 
-    from imp_jax.cli import report
     from imp_jax.codes.crc import crc_bits, parse_crc
     from imp_jax.formats import code_files
     from imp_jax.methods import registry, sizes
@@ -125,9 +124,8 @@ def main(arguments: Sequence[str]) -> None:
     if "list_size" in needs:
         runtime.start_jax()
 
-    with report.share_bar(method) as progress:
-        shared = shell.given(values, _SHARED) | size
-        code = registry.construct(crc=crc, snr_db=snr_db, progress=progress, **shared, **extra)
+    shared = shell.given(values, _SHARED) | size | {"progress": progress.of_share(method)}
+    code = registry.construct(crc=crc, snr_db=snr_db, **shared, **extra)
     print(f"{code} by {code.label}, rate {code.rate:.4g}, in {code.provenance['seconds']:.2f} s")
     if check := code.provenance.get("check"):
         print(

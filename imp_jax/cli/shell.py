@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 from absl import flags
 
+from imp_jax.cli import progress
+
 REPEATED = "repeated"
 # A file to write, which `parse` checks against every other argument.
 OUTPUT = "output"
@@ -46,8 +48,9 @@ def guarded(command: Callable[[Sequence[str]], None], arguments: Sequence[str]) 
         note(f"imp-jax: {kind}: {' '.join(str(message).split())}")
 
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+        # A pipe would otherwise hold lines back, and mix them into those of stderr.
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
+    with progress.never_silent(), warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
             command(arguments)

@@ -1,0 +1,104 @@
+"""A status line that keeps every command from falling silent, even while JAX compiles.
+
+On a terminal it is redrawn in place. In a pipe or a log it is a whole line after each pause, so
+that it never runs into the results.
+"""
+
+import contextlib
+import datetime
+import shutil
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, TextIO
+
+LONGEST_PAUSE = 4.0
+_TERMINAL_PAUSE = 1.0
+_TICK = 0.1
+_IDLE = "working"
+_status = _IDLE
+
+
+def status(text: str = _IDLE) -> None:
+    """What the command is doing now."""
+    global _status
+    _status = text
+
+
+def of_frames(frames: int, text: str) -> None:
+    status(f"{frames:,} frames, {text}")
+
+
+def of_share(name: str) -> Callable[[float, str], None]:
+    status(name)
+    return lambda share, text: status(f"{name}: {share:.0%}, {text}".rstrip(", "))
+
+
+class _Console:
+    """Sees all that a command writes, and writes the status in the pauses."""
+
+    def __init__(self) -> None:
+        self._errors, self._terminal = sys.stderr, sys.stdout.isatty() and sys.stderr.isatty()
+        self._lock = threading.RLock()
+        self._started = self._last = time.monotonic()
+        self._drawn = 0  # the width of the status on the terminal
+        self._inside_line = False  # such as a training run's own bar
+
+    def erase(self) -> None:
+        if self._drawn:
+            print(f"\r{' ' * self._drawn}\r", end="", file=self._errors, flush=True)
+            self._drawn = 0
+
+    def write(self, stream: TextIO, text: str) -> int:
+        with self._lock:
+            if text:
+                self.erase()
+                self._last, self._inside_line = time.monotonic(), not text.endswith("\n")
+            return stream.write(text)
+
+    def tick(self) -> None:
+        with self._lock, contextlib.suppress(OSError):
+            now, in_place = time.monotonic(), self._terminal and not self._inside_line
+            if now - self._last < (_TERMINAL_PAUSE if in_place else LONGEST_PAUSE):
+                return
+            line = f"[{datetime.timedelta(seconds=int(now - self._started))}] {_status}"
+            start, self._last, self._inside_line = "\n" * self._inside_line, now, False
+            if self._terminal:
+                line = line.ljust(self._drawn)[: shutil.get_terminal_size().columns - 1]
+                print(f"{start}\r{line}", end="", file=self._errors, flush=True)
+                self._drawn = len(line)
+            else:
+                print(f"{start}{line}", file=self._errors, flush=True)
+
+
+class _Watched:
+    def __init__(self, stream: TextIO, console: _Console) -> None:
+        self._stream, self._console = stream, console
+
+    def write(self, text: str) -> int:
+        return self._console.write(self._stream, text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextlib.contextmanager
+def never_silent() -> Iterator[None]:
+    console, ended = _Console(), threading.Event()
+
+    def watch() -> None:
+        while not ended.wait(_TICK):
+            console.tick()
+
+    out: Any = _Watched(sys.stdout, console)
+    errors: Any = _Watched(sys.stderr, console)
+    status()
+    (thread := threading.Thread(target=watch, daemon=True)).start()
+    try:
+        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(errors):
+            yield
+    finally:
+        ended.set()
+        thread.join()
+        console.erase()
