@@ -1,5 +1,6 @@
 """Runs the manual's examples: `python` blocks, and `console` lines that start with `$ imp-jax`."""
 
+import pathlib
 import pkgutil
 import re
 
@@ -12,21 +13,29 @@ PAGES = [ROOT / "README.md", ROOT / "BUILD.md", *sorted((ROOT / "docs").glob("*.
 BLOCK = re.compile(r"^```(python|console|json)\n(.*?)^```", re.S | re.M)
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
-)
-def test_examples_run(page, cli, tmp_path):
-    names = {}
-    for language, text in BLOCK.findall(page.read_text()):
+def run_examples(page, cli):
+    """Returns how many blocks the page has."""
+    names, blocks = {}, BLOCK.findall(page.read_text())
+    for language, text in blocks:
         if language == "python":
             exec(compile(text, page.name, "exec"), names)
         elif language == "json":
-            (tmp_path / "example.json").write_text(text)
+            pathlib.Path("example.json").write_text(text)
             assert imp_jax.read_code("example.json").k
         else:
             for line in re.findall(r"^\$ imp-jax (.*)", text, re.M):
                 status, _, error = cli(line)
                 assert status == 0, error
+    return len(blocks)
+
+
+# One worker compiles for these pages and for those of the last release.
+@pytest.mark.xdist_group("manual")
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
+)
+def test_examples_run(page, cli):
+    assert run_examples(page, cli)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
