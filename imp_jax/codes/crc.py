@@ -1,8 +1,8 @@
 """CRCs: appended to the message, most significant bit first, with a zero initial value."""
 
+import contextlib
 import dataclasses
 import re
-import warnings
 
 import numpy as np
 
@@ -51,6 +51,20 @@ class CRC:
         return table
 
 
+def _in_any_base(bits: int, digits: str) -> CRC:
+    """Digits with no prefix, if every base in which they are a polynomial gives the same one."""
+    readings = {}
+    for name, base in (("hexadecimal", 16), ("decimal", 10), ("octal", 8), ("binary", 2)):
+        with contextlib.suppress(ValueError):
+            readings[name] = CRC(bits, int(digits, base))
+    if not readings:
+        return CRC(bits, int(digits, 16))  # Its error names the rule that is broken.
+    if len(found := set(readings.values())) > 1:
+        spellings = ", ".join(f"{crc} if it is {name}" for name, crc in readings.items())
+        raise ValueError(f"CRC = {bits}:{digits} does not say its base: write {spellings}")
+    return found.pop()
+
+
 def parse_crc(spec: CRC | str | None) -> CRC | None:
     """Reads `bits:poly`, `none` or a 5G name. A CRC or None passes through."""
     if spec is None or isinstance(spec, CRC):
@@ -60,18 +74,10 @@ def parse_crc(spec: CRC | str | None) -> CRC | None:
         return None
     if text in _NR:
         return CRC(*_NR[text])
-    if match := re.fullmatch(
-        r"([0-9]{1,3}):(0x[0-9a-f]{1,16}|0b[01]{1,64}|[1-9][0-9]{0,15})", text
-    ):
-        crc = CRC(int(match[1]), int(match[2], 0))
-        # One digit means the same in every base.
-        if match[2].isdecimal() and len(match[2]) > 1:
-            warnings.warn(
-                f"CRC = {text} is read as decimal, which is {crc}: for hexadecimal write"
-                f" {match[1]}:0x{match[2]}, and for binary begin with 0b",
-                stacklevel=2,
-            )
-        return crc
+    if match := re.fullmatch(r"([0-9]{1,3}):(0x[0-9a-f]{1,16}|0o[0-7]{1,22}|0b[01]{1,64})", text):
+        return CRC(int(match[1]), int(match[2], 0))
+    if match := re.fullmatch(r"([0-9]{1,3}):([0-9a-f]{1,33})", text):
+        return _in_any_base(int(match[1]), match[2])
     raise ValueError(
         f"CRC = {limits.shown(spec)}: write the length and the polynomial, such as 11:0x621,"
         f" or one of none, {', '.join(_NR)}"

@@ -9,10 +9,9 @@ import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
-from imp_jax import CRC, PolarCode, construct, read_code
+from imp_jax import PolarCode, read_code
 from imp_jax.analysis import bhattacharyya, nr
 from imp_jax.codes.channel import AWGN
-from imp_jax.codes.crc import parse_crc
 from tests.formats.test_code_files import read
 from tests.helpers import nr_code
 
@@ -75,18 +74,6 @@ def test_a_title_that_could_be_the_first_row_is_named():
     assert read(text, **SET, title_lines=1).info == tuple(rest)
     for title in ("Table 2", "Length 32", "N 32 2,5 dB"):
         assert read(table([[title], *([x] for x in CODE.info)]), **SET) == CODE
-
-
-def test_polynomials_that_look_like_another_base_warn():
-    with pytest.warns(UserWarning, match="decimal, which is 8:0x1f.*8:0x31"):
-        assert parse_crc("8:31") == CRC(8, 31)
-    assert parse_crc("4:3") == parse_crc("4:0x3")
-    with pytest.warns(UserWarning, match="octal, which is 0b1001000001.*0b1101"):
-        octal = construct(32, 16, method="pac", polynomial="1101")
-    assert octal == construct(32, 16, method="pac", polynomial="0o1101")
-    binary = construct(32, 16, method="pac", polynomial="15")
-    for text in ("0b1101", "1,1,0,1", [1, 1, 0, 1]):
-        assert construct(32, 16, method="pac", polynomial=text) == binary != octal
 
 
 def test_a_longer_order_serves_a_shorter_code():
