@@ -49,7 +49,7 @@ def reading(values: flags.FlagValues, explain: Any = shell.note) -> dict[str, An
 WRITING = (
     Flag(
         "out",
-        str,
+        shell.OUTPUT,
         "The code file to write: .json, .pc, .mpec, .hex, .npy, .npz, .mat, .txt or .csv.",
     ),
     *_layout("out_", "the output"),
@@ -123,7 +123,9 @@ def snr_list(name: str, text: str) -> list[float]:
             )
         if len(numbers) == 3 and abs(step) - 1e-9 > abs(stop - start) > 0:
             raise ValueError(f"{name} = {part}: the step overshoots; the order is START:STEP:STOP")
+        points = [start + i * step for i in range(int((stop - start) / step + 1e-6) + 1)]
+        # As a result table stores them: probabilities by their digits, and dB by decimals.
         snrs += [
-            round(start + i * step, 6) + 0.0 for i in range(int((stop - start) / step + 1e-6) + 1)
+            number(name, str(x)) if name == "probability" else round(x, 6) + 0.0 for x in points
         ]
     return snrs

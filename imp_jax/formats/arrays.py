@@ -13,6 +13,7 @@ import numpy as np
 from imp_jax.formats import files
 
 _MAT_SECONDS = 30
+_MAT_TEXT = 116  # bytes of free text at the start of the file
 _MAT_OBJECTS = ("cell", "struct", "object", "function", "opaque")
 
 
@@ -77,7 +78,8 @@ def mat_bytes(arrays: dict[str, np.ndarray]) -> bytes:
     # MATLAB computes with doubles.
     doubles = {name: x if x.dtype.kind == "U" else x.astype(float) for name, x in arrays.items()}
     scipy.io.savemat(stream, doubles)
-    return stream.getvalue()
+    # In place of SciPy's text, which holds the time: the same arrays always give the same bytes.
+    return b"MATLAB 5.0 MAT-file".ljust(_MAT_TEXT) + stream.getvalue()[_MAT_TEXT:]
 
 
 def read_mat(data: bytes) -> dict[str, np.ndarray]:

@@ -12,7 +12,16 @@ import numpy as np
 from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_name, parse_crc
 from imp_jax.codes.polar import PolarCode, bit_reversal
-from imp_jax.formats import arrays, files, layout, numbers, plausibility, tables, text_formats
+from imp_jax.formats import (
+    arrays,
+    files,
+    layout,
+    numbers,
+    outputs,
+    plausibility,
+    tables,
+    text_formats,
+)
 from imp_jax.formats.layout import Layout
 
 _WRITTEN = (".json", ".pc", ".mpec", ".hex", ".npy", ".npz", ".mat", ".txt", ".csv")
@@ -283,10 +292,11 @@ def write_code(
     """Writes a code atomically, in the format of the path's ending. The options are `read_code`'s.
 
     Only .json keeps everything. By default, .txt, .csv and .npy list 0-based information indices.
+    Other content that the path held is kept as NAME.old.EXT.
     """
     how = output_layout(
         path, kind=kind, marks=marks, base=base, order=order, bit_reversed=bit_reversed
     )
     with files.naming(path):
         data = _contents(code, pathlib.Path(path).suffix.lower(), how, bit_reversed)
-    files.write_atomically(path, data)
+    outputs.write(path, data)
