@@ -8,16 +8,16 @@ example: imp-jax evaluate --code=a.json --code=b.json --list_size=8 --snr_db=-1:
 Each point is saved as it ends. The same command again resumes.
 """
 
+import collections
 import contextlib
 import dataclasses
-import pathlib
-import sys
-from collections.abc import Sequence
+import itertools
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
-from imp_jax.cli import options, runtime, shell
+from imp_jax.cli import options, progress, runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import channel, limits
 
@@ -115,55 +115,74 @@ def _points(values: flags.FlagValues) -> list["Point"]:
     return points
 
 
-def _stored(path: str, points: Sequence["Point"], writes: bool) -> list["Result"]:
-    """The table's earlier rows. A file that holds more than these points is first copied aside."""
+def _stored(path: str) -> list["Result"]:
+    """The rows that can be read. Whatever else the file holds is kept aside when it is written."""
     from imp_jax.formats import files, results
 
-    file, stored = pathlib.Path(path), None
-    if not writes or not file.exists() or not file.stat().st_size:
+    if not (file := files.resolved(path)).exists() or not file.stat().st_size:
         return []
-    with contextlib.suppress(ValueError):
-        stored = [row for row in results.read_results(file) if row.estimator not in results.BOUNDS]
-    if stored is None or not all(any(point.find([row]) for point in points) for row in stored):
-        aside = files.unused_name(file.with_stem(f"{file.stem}.old"))
-        file.rename(aside)
-        print(f"{file} held other results, which are now in {aside}", file=sys.stderr)
-    return stored or []
+    try:
+        rows, faults, _ = results.read_table(path)
+    except ValueError as error:
+        shell.note(f"{path} cannot be resumed: {error}")
+        return []
+    if faults:
+        more = f", as are {len(faults) - 1} more" * (len(faults) > 1)
+        shell.note(f"{path}: {faults[0]}; that row is passed over{more}")
+    if any(row.outdated for row in rows):
+        shell.note(f"{path}: release 0.1.0's tempered rows past N = 128 ran low, and are not used")
+    return rows
 
 
-def _run(
-    values: flags.FlagValues, points: list["Point"], backend: str, writes: bool
-) -> list["Result"]:
-    """Prints and saves each row as it ends."""
-    from imp_jax.cli import report
-    from imp_jax.formats import points as table
-    from imp_jax.formats import results
+def _simulated(points: list["Point"], known: Container[Any], backend: str) -> Iterator["Result"]:
+    import numpy as np
+
+    from imp_jax.formats.points import simulated
     from imp_jax.simulation import sharding
 
-    stored = _stored(values.out, points, writes) if values.out else []
-    rows = [point.find(stored) for point in points]
     # Only the first process has the table, so it tells the others what to skip.
-    missing = [p for p, row in zip(points, rows, strict=True) if sharding.from_process(0, not row)]
+    needed = sharding.from_process(0, np.array([point.key not in known for point in points]))
+    missing: dict[Any, Point] = {}
+    for point in itertools.compress(points, needed):
+        missing.setdefault(point.key, point)
+    return simulated(list(missing.values()), backend, progress.of_frames)
+
+
+def _run(values: flags.FlagValues, points: list["Point"], backend: str) -> list["Result"]:
+    """Saves each row as it ends, and prints it once the rows before it are known."""
+    from imp_jax.cli import report
+    from imp_jax.formats import results
+    from imp_jax.formats.points import Gains, Point, bound_rows, still_wanted
+
+    stored = still_wanted(_stored(values.out), points, values.bounds) if values.out else []
+    known = {Point.settings_of(row): row for row in reversed(stored)}
+    table = results.GrowingTable(values.out, stored) if values.out else None
     width = max(4 + 28 * values.bounds, *(len(limits.printable(p.code.label)) for p in points))
+    waiting, gained, rows = collections.deque(points), Gains(), list[results.Result]()
 
-    def publish(shown: int, done: bool) -> tuple[int, list["Result"]]:
-        found = list(filter(None, rows))
-        found = table.with_gains(found + table.bound_rows(found if done and values.bounds else []))
-        ready = len(found) if all(rows) else rows.index(None)
-        if writes and values.out and found:
-            results.write_results(values.out, found)
-        for i in range(shown, ready) if writes else ():
-            report.show(
-                f"{report.heading(found[0], width)}\n" * (i == 0) + report.line(found[i], width)
-            )
-        return ready, found
+    def next_in_order() -> Iterator["Result"]:
+        while waiting and waiting[0].key in known:
+            point = waiting.popleft()
+            yield gained(point.labelled(known[point.key]))
 
-    shown, _ = publish(0, done=False)
-    with report.progress_bar(quiet=not writes) as progress:
-        for new in table.simulated(missing, backend, progress):
-            rows = [row or point.find([new]) for point, row in zip(points, rows, strict=True)]
-            shown, _ = publish(shown, done=False)
-    return publish(shown, done=True)[1]
+    def show(ready: Iterable["Result"]) -> None:
+        for row in ready:
+            print(f"{report.heading(row, width)}\n" * (not rows) + report.line(row, width))
+            rows.append(row)
+
+    show(next_in_order())
+    for row in _simulated(points, known, backend):
+        known[Point.settings_of(row)] = row
+        ready = list(next_in_order())
+        if table:
+            table.add(ready[0] if ready else row)
+        show(ready)
+    if values.bounds:
+        progress.status("computing the bounds")
+        show(map(gained, bound_rows(rows)))
+    if table:
+        table.finish(rows)
+    return rows
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -173,6 +192,7 @@ def main(arguments: Sequence[str]) -> None:
     import jax
 
     from imp_jax.decoding.api import choose_backend
+    from imp_jax.formats import outputs
 
     if values.plot:
         from imp_jax.formats import plots
@@ -180,14 +200,20 @@ def main(arguments: Sequence[str]) -> None:
         plots.check_path(values.plot)
         rates = [limits.one_of("plot_rates", x, plots.RATES) for x in values.plot_rates or [""]]
     runtime.start_jax(values)
-    sequential, writes = values.decoder == "sequential", jax.process_index() == 0
+    sequential = values.decoder == "sequential"
     backend = choose_backend(values.backend, values.metric, "cpu" if sequential else None)
+    if jax.process_index():
+        list(_simulated(points, (), backend))
+        return
 
-    if writes:
+    with outputs.claim(values.out) if values.out else contextlib.nullcontext():
         how = points[0].channel, *dict.fromkeys(point.estimator for point in points), values.metric
         size = f"{'sequential, ' * sequential}L = {values.list_size}"
         print(f"{size}, {', '.join(how)}, {backend} back end, seed {values.seed}")
-    rows = _run(values, points, backend, writes)
-    if writes and values.plot:
+        rows = _run(values, points, backend)
+    if values.target_fer and len({row.payload for row in rows}) > 1:
+        print("Each gain is over the first code with the same A/E.")
+    if values.plot:
+        progress.status("plotting")
         ebn0 = values.ebn0_db is not None or values.target_fer is not None
         plots.plot_fer(rows, values.plot, ebn0=ebn0, rates=rates)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from imp_jax import __version__
 from imp_jax.codes.limits import printable
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import files, outputs
@@ -26,20 +27,28 @@ RATES = {
     "ber": "bit error rate",
     "undetected": "undetected errors a frame",
 }
-_ENDINGS = (".png", ".pdf", ".svg")
+_MAKER = f"imp-jax {__version__}"
+# With no date and no random names, the same plot is the same file.
+_METADATA: dict[str, dict[str, Any]] = {
+    ".png": {"Software": _MAKER},
+    ".pdf": {"Creator": _MAKER, "CreationDate": None},
+    ".svg": {"Creator": _MAKER, "Date": None},
+}
+# Publishers' checks reject the default Type 3 fonts, and take TrueType.
+_SAVING: Any = {"text.usetex": False, "pdf.fonttype": 42, "svg.hashsalt": "imp-jax"}
 
 
 def check_path(path: files.Path) -> None:
-    if pathlib.Path(path).suffix.lower() not in _ENDINGS:
-        raise ValueError(f"{path}: a plot's ending must be one of {', '.join(_ENDINGS)}")
+    if pathlib.Path(path).suffix.lower() not in _METADATA:
+        raise ValueError(f"{path}: a plot's ending must be one of {', '.join(_METADATA)}")
     files.check_writable(path)
 
 
 def save(figure: Figure, path: files.Path) -> None:
     check_path(path)
-    picture = io.BytesIO()
-    with matplotlib.rc_context({"text.usetex": False}):
-        figure.savefig(picture, format=pathlib.Path(path).suffix[1:].lower(), dpi=120)
+    picture, ending = io.BytesIO(), pathlib.Path(path).suffix.lower()
+    with matplotlib.rc_context(_SAVING):
+        figure.savefig(picture, format=ending[1:], dpi=120, metadata=_METADATA[ending])
     outputs.write(path, picture.getvalue())
 
 
@@ -138,7 +147,8 @@ def plot_fer(
     channel = {"awgn": "", "rayleigh": "Rayleigh fading, "}.get(
         x := results[0].channel, f"{x.upper()}, "
     )
-    figure.suptitle(f"{channel}CA-SCL, L = {results[0].list_size}, with 95% intervals")
+    decoder = "CA-SCL" if results[0].decoder == "list" else f"{results[0].decoder} decoding"
+    figure.suptitle(f"{channel}{decoder}, L = {results[0].list_size}, with 95% intervals")
     save(figure, path)
 
 

@@ -53,14 +53,23 @@ class Point:
         given["code_id"] = code_id(self.code)
         return {name: given[name] for name in _SETTINGS}
 
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """Equal to the `settings_of` each row that answers this point."""
+        return tuple(self._columns.values())
+
     @staticmethod
     def settings_of(row: Result) -> tuple[Any, ...]:
-        row = dataclasses.replace(row, snr_db=None) if row.target_fer else row
-        return tuple(getattr(row, name) for name in _SETTINGS)
+        return tuple(
+            None if x == "snr_db" and row.target_fer else getattr(row, x) for x in _SETTINGS
+        )
+
+    def labelled(self, row: Result) -> Result:
+        return dataclasses.replace(row, code=self.code.label)
 
     def find(self, stored: Iterable[Result]) -> Result | None:
-        same = (r for r in stored if self.settings_of(r) == tuple(self._columns.values()))
-        return next((dataclasses.replace(r, code=self.code.label) for r in same), None)
+        key = self.key
+        return next((self.labelled(row) for row in stored if self.settings_of(row) == key), None)
 
     @property
     def link(self) -> channels.Channel:
@@ -101,6 +110,18 @@ def simulated(points: Sequence[Point], backend: str, progress: Progress) -> Iter
             yield by_link[link].result(found)
 
 
+def still_wanted(stored: Sequence[Result], points: Sequence[Point], bounds: bool) -> list[Result]:
+    """The rows that answer these points, and if asked the bounds that belong to them."""
+
+    def place(row: Result) -> tuple[Any, ...]:
+        return row.payload, row.target_fer, None if row.target_fer else row.snr_db
+
+    keys = {point.key for point in points}
+    own = [row for row in stored if Point.settings_of(row) in keys and not row.outdated]
+    places = {place(row) for row in own if bounds}
+    return own + [row for row in stored if row.estimator in BOUNDS and place(row) in places]
+
+
 def bound_rows(rows: Sequence[Result]) -> list[Result]:
     """Both bounds for each size and point among these rows."""
     found = {}
@@ -126,17 +147,28 @@ def bound_rows(rows: Sequence[Result]) -> list[Result]:
     return list(found.values())
 
 
-def with_gains(rows: Sequence[Result]) -> list[Result]:
-    """Each row's gain in Eb/N0 over the first with its target.
+def with_gains(rows: Iterable[Result]) -> list[Result]:
+    return list(map(Gains(), rows))
 
+
+class Gains:
+    """Gives each row its gain in Eb/N0 over the first with its target and its payload.
+
+    The first of a second payload gets none, as 0 would say that it ties with the rows above it.
     The interval treats the two as independent, which is cautious on shared noise.
     """
-    first = {row.target_fer: row for row in reversed(rows)}
 
-    def gained(row: Any, base: Any) -> Result:
-        gain, own = base.ebn0_db - row.ebn0_db, row is not base
-        down = own * math.hypot(base.snr_db - base.snr_low, row.snr_high - row.snr_db)
-        up = own * math.hypot(base.snr_high - base.snr_db, row.snr_db - row.snr_low)
+    def __init__(self) -> None:
+        self._first: dict[float, dict[tuple[int, int], Any]] = {}
+
+    def __call__(self, row: Any) -> Result:
+        if not row.target_fer:
+            return row
+        first = self._first.setdefault(row.target_fer, {})
+        if (base := first.get(row.payload)) is None:
+            zero, first[row.payload] = None if first else 0.0, row
+            return dataclasses.replace(row, gain_db=zero, gain_low=zero, gain_high=zero)
+        gain = base.ebn0_db - row.ebn0_db
+        down = math.hypot(base.snr_db - base.snr_low, row.snr_high - row.snr_db)
+        up = math.hypot(base.snr_high - base.snr_db, row.snr_db - row.snr_low)
         return dataclasses.replace(row, gain_db=gain, gain_low=gain - down, gain_high=gain + up)
-
-    return [gained(row, first[row.target_fer]) if row.target_fer else row for row in rows]
