@@ -15,7 +15,9 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import crc_checks
 
 # Paths times N. It takes a few seconds and some hundred megabytes.
-_USUAL_BITS, _MOST_BITS = 1 << 26, 1 << 30
+_USUAL_BITS = 1 << 26
+# Both keep the search under 4 GB: short codes pay more for each path than for its bits.
+_MOST_BITS, _MOST_PATHS = 1 << 30, 1 << 22
 
 
 class LeastWeight(NamedTuple):
@@ -83,7 +85,7 @@ class _Beam(Beam):
 
     def decide(self, llr: np.ndarray, first: int) -> Survivors | None:
         if not self._live[first : first + len(llr)].any():
-            self.metric -= np.minimum(llr, 0).sum(axis=0, dtype=np.int32)
+            self.metric -= np.minimum(llr, 0, out=llr).sum(axis=0, dtype=np.int32)
             return np.zeros(llr.shape, bool), None
         return self._leaf(llr[0], first) if len(llr) == 1 else None
 
@@ -93,10 +95,10 @@ def light_words(code: PolarCode, paths: int, freed: Sequence[int] = ()) -> Light
 
     Under a CRC mask they are the differences between codewords.
     """
-    huge = code.length + 1
+    huge = min(code.length, limits.MAX_LENGTH) + 1
     copies = np.minimum(code.pattern.copies, huge) if code.pattern else np.ones(code.n)
     beam = _Beam(code, paths, huge, freed)
-    words, _ = beam.visit(copies.astype(np.int16 if huge < 1 << 14 else np.int32)[:, None])
+    words, _ = beam.visit(copies.astype(np.int16)[:, None])
     order = np.argsort(beam.metric, stable=True)[1:]
     return LightWords(words.take(order, axis=1), beam.metric[order], float(beam.dropped))
 
@@ -107,7 +109,7 @@ def least_weight(code: PolarCode, *, paths: int | None = None) -> LeastWeight:
     Returns `weight`, `multiplicity`, `lower_bound` and `exact`. A longer list of `paths` proves
     more; by default it grows up to 2^26 / N, or until the result is exact.
     """
-    most = _MOST_BITS // code.n
+    most = min(_MOST_BITS // code.n, _MOST_PATHS)
     usual = [_USUAL_BITS // code.n >> shift for shift in (8, 4, 0)]
     for size in usual if paths is None else [limits.integer("paths", paths, 2, most)]:
         if (least := light_words(code, size).least()).exact:

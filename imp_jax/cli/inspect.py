@@ -9,7 +9,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from imp_jax.cli import options, shell
+from imp_jax.cli import options, progress, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes.limits import printable
 
@@ -45,6 +45,10 @@ def main(arguments: Sequence[str]) -> None:
     from imp_jax.codes.polar import PolarCode
     from imp_jax.formats import code_files
 
+    if values.plot:
+        from imp_jax.formats import plots
+
+        plots.check_path(values.plot)
     reading = options.reading(values)
     code, other = code_files.read_code(path, **reading), None
     if values.against:
@@ -53,10 +57,10 @@ def main(arguments: Sequence[str]) -> None:
     elif code.n <= nr.MAX_N:
         order = nr.matched_order(code.k, code.pattern) if code.pattern else nr.order(code.n)
         other = PolarCode(code.n, order[-code.k :].tolist(), label="5G")
+    progress.status("searching for the lightest codewords")
     least = spectrum.least_weight(code, paths=values.paths)
     if values.plot:
-        from imp_jax.formats import plots
-
+        progress.status("plotting")
         plots.plot_sets([code], other, values.plot)
 
     print(f"{printable(code.label)}: {code}, CRC {crc_name(code.crc)}, rate {code.rate:.4g}")
