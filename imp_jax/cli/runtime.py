@@ -7,12 +7,13 @@ import logging
 import os
 import pathlib
 import re
+import socket
 import warnings
 from typing import Any
 
 from absl import flags
 
-from imp_jax.cli import shell
+from imp_jax.cli import progress, shell
 from imp_jax.cli.shell import Flag
 
 _DAMAGED_ENTRY = re.compile(r"Error reading persistent compilation cache entry for '([^'/]+)'")
@@ -53,15 +54,36 @@ def _replace_damaged_entries(folder: str) -> None:
     warnings.showwarning = delete_or_show
 
 
-def bind_address(coordinator: str) -> str | None:
-    """Where process 0 listens. None is JAX's default, every interface.
-
-    An address is taken at its word. A name is not, as Debian maps a host's own name to loopback.
-    """
-    host = coordinator.rpartition(":")[0].strip("[]")
+def bind_address(coordinator: str) -> str:
+    """Where process 0 listens: at the coordinator's address, and not on every interface."""
+    host, _, port = coordinator.rpartition(":")
     with contextlib.suppress(ValueError):
-        return coordinator if host == "localhost" or ipaddress.ip_address(host) else None
-    return None
+        if host == "localhost" or ipaddress.ip_address(host.strip("[]")):
+            return coordinator
+    try:
+        found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise ValueError(f"coordinator = {coordinator!r}: that name has no address") from None
+    # Debian maps a host's own name to loopback, where the other hosts cannot follow.
+    address = min((ipaddress.ip_address(x[4][0]) for x in found), key=lambda x: x.is_loopback)
+    if address.is_loopback:
+        shell.note(f"{host} is {address} here: for other hosts to join, give its IP address")
+    return f"[{address}]:{port}" if address.version == 6 else f"{address}:{port}"
+
+
+def _listening(hosts: dict[str, Any]) -> str | None:
+    """None on a process that does not listen, or where JAX's own variable says where."""
+    # JAX has no public way to ask which coordinator a cluster names.
+    from jax._src.clusters import ClusterEnv
+
+    coordinator, process = hosts.get("coordinator"), hosts.get("process_id")
+    if not hosts:
+        coordinator, _, process, _ = ClusterEnv.auto_detect_unset_distributed_params(
+            os.environ.get("JAX_COORDINATOR_ADDRESS"), None, None, None, None, 300
+        )
+    if process != 0 or not coordinator or os.environ.get("JAX_COORDINATOR_BIND_ADDRESS"):
+        return None
+    return bind_address(coordinator)
 
 
 def _join(values: flags.FlagValues, hosts: dict[str, Any]) -> None:
@@ -75,13 +97,15 @@ def _join(values: flags.FlagValues, hosts: dict[str, Any]) -> None:
         raise ValueError(f"local_devices = {values.local_devices}: must be numbers, such as 0,1")
     # That service would swallow SIGTERM, which must end a command, after a checkpoint in training.
     jax.config.update("jax_enable_preemption_service", False)
+    progress.status("waiting for the other hosts")
     jax.distributed.initialize(
         hosts.get("coordinator"),
         hosts.get("num_processes"),
         hosts.get("process_id"),
         local_device_ids=values.local_devices and list(map(int, values.local_devices)),
-        coordinator_bind_address=bind_address(hosts["coordinator"]) if hosts else None,
+        coordinator_bind_address=_listening(hosts),
     )
+    progress.status()
 
 
 def start_jax(values: flags.FlagValues | None = None) -> None:

@@ -1,4 +1,5 @@
 import os
+import socket
 
 import jax
 import numpy as np
@@ -46,12 +47,44 @@ def test_a_second_command_reuses_compiled_code_even_after_damage(tmp_path, monke
     assert hit in finish(start([*line, "--snr_db=-1"]))
 
 
+@pytest.fixture
+def names(monkeypatch):
+    known = {"node-1": ["127.0.1.1", "192.0.2.7"], "node-6": ["2001:db8::1"], "me": ["127.0.1.1"]}
+
+    def resolve(host, *_, **__):
+        if host not in known:
+            raise socket.gaierror
+        return [(0, 0, 0, "", (address, 0)) for address in known[host]]
+
+    monkeypatch.setattr(socket, "getaddrinfo", resolve)
+
+
 @pytest.mark.parametrize(
-    ("coordinator", "bound"),
-    [("127.0.0.1:9", True), ("[::1]:9", True), ("localhost:9", True), ("node-1:9", False)],
+    ("host", "bound"),
+    [
+        *((host, host) for host in ("127.0.0.1", "[::1]", "localhost")),
+        ("node-1", "192.0.2.7"),
+        ("node-6", "[2001:db8::1]"),
+        ("me", "127.0.1.1"),
+    ],
 )
-def test_process_0_binds_to_an_address_but_not_to_a_name(coordinator, bound):
-    assert runtime.bind_address(coordinator) == (coordinator if bound else None)
+def test_process_0_listens_only_at_the_coordinators_address(names, host, bound):
+    assert runtime.bind_address(f"{host}:9") == f"{bound}:9"
+
+
+def test_a_clusters_coordinator_too_listens_only_at_its_address(cli, names, monkeypatch):
+    def initialize(*_, coordinator_bind_address, **__):
+        raise ValueError(coordinator_bind_address)
+
+    monkeypatch.setattr(jax.distributed, "initialize", initialize)
+    monkeypatch.setattr(jax.config, "update", lambda *_: None)
+    job = {"JOB_ID": 1, "STEP_NODELIST": "node-[1-2]", "NTASKS": 2, "PROCID": 0, "LOCALID": 0}
+    for name, value in job.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
+    line = "train --config=paper --workdir=w"
+    assert "error: 192.0.2.7:" in cli(f"{line} --distributed")[2]
+    hosts = "--coordinator=unknown:9 --num_processes=2 --process_id=0"
+    assert "has no address" in cli(f"{line} {hosts}")[2]
 
 
 def test_joining_hosts_takes_the_named_devices_and_no_cache(cli, monkeypatch):
