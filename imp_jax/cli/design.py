@@ -9,7 +9,7 @@ It ends by measuring the code beside 5G's. On Ctrl-C it goes on with the best co
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from imp_jax.cli import options, runtime, shell
+from imp_jax.cli import options, progress, runtime, shell
 from imp_jax.cli.shell import Flag
 
 _FLAGS = (
@@ -28,7 +28,7 @@ _FLAGS = (
     Flag("report", bool, "End with the comparison on fresh noise; --noreport skips it.", True),
     Flag("model", str, "A training folder, in place of the shipped network."),
     Flag("backend", str, "The report's simulator: auto, lax or native.", "auto"),
-    Flag("out", str, "The code file to write: .json, or .mpec if E is a power of two."),
+    Flag("out", shell.OUTPUT, "The code file to write: .json, or .mpec if E is a power of two."),
 )
 
 
@@ -60,7 +60,6 @@ def main(arguments: Sequence[str]) -> None:
     required = "message_bits", "length", "list_size", "out"
     values, _ = shell.parse(_FLAGS, arguments, __doc__, required=required)
 
-    from imp_jax.cli import report
     from imp_jax.codes.crc import crc_name
     from imp_jax.formats import code_files
     from imp_jax.methods.design import api
@@ -71,8 +70,7 @@ def main(arguments: Sequence[str]) -> None:
         raise ValueError(f"{values.out}: use .json, or .mpec if the length is a power of two")
     runtime.start_jax()
     given = shell.given(values, [flag.name for flag in _FLAGS if flag.name != "out"])
-    with report.share_bar("design") as progress:
-        code = api.design(**given, progress=progress)
+    code = api.design(**given, progress=progress.of_share("design"))
     code_files.write_code(code, values.out)
 
     parts = [f"CRC {crc_name(code.crc)}", f"{len(code.dynamic)} dynamic frozen bits", code.pattern]

@@ -1,11 +1,6 @@
-"""Rows of a result table as lines of a terminal, and the progress towards them."""
+"""Rows of a result table as lines of a terminal."""
 
-import contextlib
-from collections.abc import Callable, Iterator
-
-import tqdm
-
-from imp_jax.codes import limits, request
+from imp_jax.codes import limits
 from imp_jax.formats.results import BOUNDS, Result, gain_text
 
 
@@ -51,35 +46,3 @@ def heading(row: Result, width: int) -> str:
 def line(row: Result, width: int) -> str:
     cells = (f"{text:>{size}}" for _, size, text in _cells(row))
     return " ".join([f"{limits.printable(row.code):<{width}}", *cells]).rstrip()
-
-
-@contextlib.contextmanager
-def progress_bar(quiet: bool) -> Iterator[Callable[[int, str], None]]:
-    layout = "{elapsed}{postfix}"
-    with tqdm.tqdm(bar_format=layout, delay=2, leave=False, miniters=0, disable=quiet) as bar:
-
-        def progress(frames: int, status: str) -> None:
-            bar.set_postfix_str(f"{frames:,} frames, {status}", refresh=False)
-            bar.update(0)
-
-        yield progress
-
-
-@contextlib.contextmanager
-def share_bar(name: str) -> Iterator[request.Progress]:
-    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-    with tqdm.tqdm(
-        desc=name, total=1, bar_format=layout, delay=1, mininterval=0.5, miniters=0
-    ) as bar:
-
-        def progress(share: float, status: str) -> None:
-            bar.set_postfix_str(status, refresh=False)
-            bar.update(share - bar.n)
-
-        yield progress
-
-
-def show(text: str) -> None:
-    """Above the progress bar."""
-    with tqdm.tqdm.external_write_mode():
-        print(text, flush=True)
