@@ -7,6 +7,7 @@ example: imp-jax convert order.pc --k=64 --crc=nr11 --out=code.json
 Nothing is guessed: where a file could be read in two ways, a message names the flag to give.
 """
 
+import dataclasses
 from collections.abc import Sequence
 
 from imp_jax.cli import options, shell
@@ -14,6 +15,7 @@ from imp_jax.cli import options, shell
 _FLAGS = (
     *options.READING,
     *options.WRITING,
+    shell.Flag("out_crc", str, "Another CRC for the output, on the same frozen set."),
 )
 
 
@@ -22,7 +24,10 @@ def main(arguments: Sequence[str]) -> None:
 
     from imp_jax.formats import code_files
 
+    code_files.output_layout(values.out, **options.writing(values))
     lines: list[str] = []
     code = code_files.read_code(path, **options.reading(values, lines.append))
     print(*lines or [f"read {code} from {path}"])
+    if values.out_crc is not None:
+        code = dataclasses.replace(code, crc=values.out_crc)
     options.write(code, values)

@@ -1,7 +1,7 @@
 """Flags that several commands have: how to read and write code files, and SNRs."""
 
-import pathlib
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from absl import flags
@@ -15,13 +15,9 @@ _LAYOUT = ("kind", "marks", "base", "order", "bit_reversed")
 CRC_HELP = "The CRC: bits:poly such as 4:0x3, a 5G name such as nr11, or none."
 
 
-def _layout(prefix: str, file: str) -> tuple[Flag, ...]:
+def _layout(prefix: str, file: str, kinds: str) -> tuple[Flag, ...]:
     return (
-        Flag(
-            f"{prefix}kind",
-            str,
-            f"What {file} holds: indices, mask, order, sionna_order, hex or scores.",
-        ),
+        Flag(f"{prefix}kind", str, f"What {file} holds: indices, mask, order, {kinds}."),
         Flag(f"{prefix}marks", str, "What its indices or ones stand for: information or frozen."),
         Flag(f"{prefix}base", int, "Its first index: 0 or 1."),
         Flag(f"{prefix}order", str, "The direction of its order: best_first or worst_first."),
@@ -32,54 +28,78 @@ def _layout(prefix: str, file: str) -> tuple[Flag, ...]:
 READING = (
     Flag("n", int, "N, where a file does not say."),
     Flag("k", int, "K with the CRC bits, where a file does not say."),
-    Flag("crc", str, CRC_HELP + " It replaces a file's own."),
-    *_layout("", "the input"),
+    Flag("crc", str, CRC_HELP + " It is for files that name none."),
+    *_layout("", "the input", "sionna_order, hex, scores, packed_lsb or packed_msb"),
     Flag("better", str, "Which scores mark better bits: higher or lower."),
     Flag("title_lines", int, "The lines of a text file above its numbers."),
-    Flag("variable", str, "The array to read from a .npz or .mat file."),
+    Flag("variable", str, "The array to read from a .npz, .mat, JSON or source file."),
+    Flag("dynamic", str, "The array whose rows each list bits that sum to 0."),
+    Flag("ignore", list, "Variables or JSON keys that are no part of the code."),
     Flag("row", int, "The row to read, from 0, of a table of codes."),
 )
 
 
 def reading(values: flags.FlagValues, explain: Any = shell.note) -> dict[str, Any]:
-    names = "n", "k", "crc", *_LAYOUT, "variable", "row", "better", "title_lines"
+    # --nobit_reversed says more than no flag does.
+    names = [flag.name for flag in READING if flag.kind is not bool or values[flag.name].present]
     return shell.given(values, names) | {"explain": explain}
 
 
+def read(paths: Sequence[str], values: flags.FlagValues, *, same_length: bool = False) -> list[Any]:
+    """The codes of a command's files. A flag holds for the files that leave it open."""
+    from imp_jax.formats import code_files
+
+    return code_files.read_codes(paths, same_length=same_length, **reading(values))
+
+
+CRC_AS_CONSTRAINTS = Flag(
+    "crc_as_constraints",
+    bool,
+    "Let a .mpec file hold the CRC as constraints, which detect no errors.",
+    False,
+)
 WRITING = (
     Flag(
         "out",
         shell.OUTPUT,
         "The code file to write: .json, .pc, .mpec, .hex, .npy, .npz, .mat, .txt or .csv.",
     ),
-    *_layout("out_", "the output"),
+    *_layout("out_", "the output", "sionna_order or hex"),
+    CRC_AS_CONSTRAINTS,
 )
 
 
 def writing(values: flags.FlagValues) -> dict[str, Any]:
-    return shell.given(values, _LAYOUT, "out_")
+    """Those of the flags for writing that the command has."""
+    names = [name for name in _LAYOUT if f"out_{name}" in values]
+    return shell.given(values, names, "out_") | {"crc_as_constraints": values.crc_as_constraints}
 
 
 def write(code: Any, values: flags.FlagValues) -> None:
-    """Writes --out, and says how to read back a file that does not describe itself."""
+    """Writes --out, and gives the flags that read a list back."""
     from imp_jax.codes.crc import crc_name
-    from imp_jax.formats import code_files
+    from imp_jax.formats import code_files, code_writing, plausibility
 
     code_files.write_code(code, values.out, **writing(values))
-    how = code_files.output_layout(values.out, **writing(values))
-    suffix = pathlib.Path(values.out).suffix.lower()
-    needed = {"kind": how.kind, "n": code.n, "k": code.k, "crc": crc_name(code.crc)}
-    if how.kind in ("order", "sionna_order"):
-        needed |= {"order": how.order}
-    else:
-        needed |= {"marks": how.marks} | ({"base": how.base} if how.kind == "indices" else {})
-    note = " ".join(
-        [f"--{k}={v}" for k, v in needed.items()] + ["--bit_reversed"] * values.out_bit_reversed
+    how, suffix = (
+        code_files.output_layout(values.out, **writing(values)),
+        code_writing.ending(values.out),
     )
-    if suffix == ".mpec" and code.crc:
-        print(f"wrote {values.out}, with the CRC as dynamic frozen bits")
-    else:
-        print(f"wrote {values.out}" + (f"; read it with {note}" if how.kind else ""))
+    line = f"wrote {values.out}"
+    if suffix == ".mpec":
+        line += ", with the CRC as dynamic frozen bits" * bool(code.crc)
+        if code.sent and list(code.sent) != sorted(code.sent):
+            line += "; it sends the same bits, in their natural order"
+    if how.kind:
+        needed = {"kind": how.kind, "n": code.n, "k": code.k, "crc": crc_name(code.crc)}
+        if how.kind in ("order", "sionna_order"):
+            needed |= {"order": how.order} | ({"base": how.base} if how.base else {})
+        else:
+            needed |= {"marks": how.marks} | ({"base": how.base} if how.kind == "indices" else {})
+        line += "; read it with " + " ".join(f"--{name}={x}" for name, x in needed.items())
+        if how.bit_reversed or plausibility.is_better_reversed(code.info_mask):
+            line += " --bit_reversed" if how.bit_reversed else " --nobit_reversed"
+    print(line)
 
 
 def number(name: str, text: str) -> float:

@@ -211,8 +211,20 @@ class PolarCode:
         may_be_one = self.info_mask
         may_be_one[[i for i, _ in self.dynamic]] = True
         shortened = matching.always_zero(may_be_one)
-        shortened[list(self.sent)] = False
+        unsent = np.bincount(self.sent, minlength=self.n) == 0
+        if self.dynamic and (unsent & ~shortened).any():
+            shortened = self._always_zero()
+        shortened &= unsent
         return matching.Pattern(self.n, self.sent, tuple(np.flatnonzero(shortened).tolist()))
+
+    def _always_zero(self) -> np.ndarray:
+        """[N]: the code bits that are 0 in every codeword, also where constraints cancel."""
+        # Each bit of a word is one random message, so another code bit passes with odds of 2^-64.
+        u = np.random.default_rng(0).integers(1 << 64, size=self.n, dtype=np.uint64)
+        u[~self.info_mask] = 0
+        for i, sources in self.dynamic:
+            u[i] = np.bitwise_xor.reduce(u.take(sources))
+        return matching.butterflies(u, lambda a, b: (a ^ b, b)) == 0
 
     @property
     def minimum_distance(self) -> int:

@@ -10,14 +10,48 @@ import zipfile
 
 import numpy as np
 
-from imp_jax.formats import files
+from imp_jax.formats import files, numbers
 
+_NPY_HEADER = 256  # bytes, with room to spare
 _MAT_SECONDS = 30
 _MAT_TEXT = 116  # bytes of free text at the start of the file
 _MAT_OBJECTS = ("cell", "struct", "object", "function", "opaque")
+_MOST_ENTRIES = files.MAX_BYTES // 8
+# Stands for a variable that is no plain array, so that its name is still seen.
+UNREAD = np.zeros((), "V1")
 
 
-def read_npy(data: bytes) -> np.ndarray:
+def text(array: np.ndarray) -> str:
+    """The one string that an array holds."""
+    value = array.item()
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+
+def from_rows(rows: list[list[float]]) -> np.ndarray:
+    """NaN pads the short rows. Whole numbers stay exact up to 64 bits."""
+    width = max(map(len, rows), default=0)
+    if width * len(rows) > _MOST_ENTRIES:
+        return UNREAD
+    values = [x for row in rows for x in (*row, *[math.nan] * (width - len(row)))]
+    if any(isinstance(x, int) and not -(2**63) <= x < 2**64 for x in values):
+        return UNREAD
+    unsigned = all(isinstance(x, int) and x >= 0 for x in values)
+    return np.array(values, np.uint64 if unsigned else None).reshape(len(rows), width)
+
+
+def to_rows(array: np.ndarray) -> list[list[float]]:
+    """A vector is one row. The rows of a table lose the NaN that pads them."""
+    if array.squeeze().ndim > 2:
+        raise ValueError(f"the array has shape {array.shape}: expected a vector, or one code a row")
+    table = np.atleast_2d(array.squeeze()) if array.size else ()
+    rows = [numbers.real(row) for row in table]
+    for row in rows if len(rows) > 1 else ():
+        while len(row) > 1 and math.isnan(row[-1]):
+            row.pop()
+    return rows
+
+
+def read_npy(data: bytes, *, skip_objects: bool = False) -> np.ndarray:
     stream = io.BytesIO(data)
     try:
         with warnings.catch_warnings():
@@ -29,6 +63,8 @@ def read_npy(data: bytes) -> np.ndarray:
             shape, fortran, dtype = header(stream)
     except Exception as error:  # The header is a Python literal, which can fail in many ways.
         raise ValueError(f"not a NumPy array file ({type(error).__name__})") from None
+    if dtype.hasobject and skip_objects:
+        return UNREAD
     if dtype.hasobject:
         raise ValueError("the array holds Python objects, which are never unpickled: save numbers")
     body = stream.read()
@@ -41,7 +77,7 @@ def read_npy(data: bytes) -> np.ndarray:
     return np.frombuffer(body, dtype).reshape(shape, order="F" if fortran else "C")
 
 
-def read_npz(data: bytes) -> dict[str, np.ndarray]:
+def read_npz(data: bytes, *, skip_objects: bool = False) -> dict[str, np.ndarray]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = archive.infolist()
@@ -53,7 +89,10 @@ def read_npz(data: bytes) -> dict[str, np.ndarray]:
         raise ValueError(
             f"the archive unpacks to more than the limit of {files.MAX_BYTES >> 20} MiB"
         )
-    return {name.removesuffix(".npy"): read_npy(content) for name, content in contents.items()}
+    return {
+        name.removesuffix(".npy"): read_npy(content, skip_objects=skip_objects)
+        for name, content in contents.items()
+    }
 
 
 def npy_bytes(array: np.ndarray) -> bytes:
@@ -97,28 +136,36 @@ def read_mat(data: bytes) -> dict[str, np.ndarray]:
     except subprocess.TimeoutExpired:
         raise ValueError(f"the MATLAB file could not be read in {_MAT_SECONDS} s") from None
     if child.returncode:
-        raise ValueError(
-            f"not an intact MATLAB file of at most {files.MAX_BYTES >> 20} MiB unpacked"
-        )
+        raise ValueError("not an intact MATLAB file")
     return read_npz(child.stdout)
 
 
 def _mat_to_npz(data: bytes) -> bytes:
     import scipy.io
+    import scipy.sparse
 
     # SciPy cannot list strings, tables and other objects of a workspace, so each goes by itself.
     version_5 = scipy.io.matlab.matfile_version(io.BytesIO(data))[0] == 1
     parts = scipy.io.matlab.varmats_from_mat(io.BytesIO(data)) if version_5 else None
-    loaded, size = dict[str, object](), 0
+    found, listed = {}, []
     for name, part in [("all", io.BytesIO(data))] if parts is None else parts:
-        if name and name != "None":
-            listed = [x for x in scipy.io.whosmat(part) if x[2] not in _MAT_OBJECTS]
-            size += 8 * sum(math.prod(shape) for _, shape, _ in listed)
-            if size > files.MAX_BYTES:
-                raise ValueError("too large")
-            loaded |= scipy.io.loadmat(part, variable_names=[x[0] for x in listed])
-    plain = {name: x for name, x in loaded.items() if isinstance(x, np.ndarray)}
-    return npz_bytes({name: x for name, x in plain.items() if not x.dtype.hasobject})
+        try:
+            listed += [(math.prod(x[1]), x[0], x[2], part) for x in scipy.io.whosmat(part) if name]
+        except TypeError:
+            if name == "None":  # Before SciPy 1.18, such an object's name is its first field.
+                name = scipy.io.loadmat(part)[name][0][0].decode(errors="replace")
+            found[name] = UNREAD
+    # The smallest come first, so that large results in the workspace do not crowd out the code.
+    room = _MOST_ENTRIES
+    for size, name, kind, part in sorted(listed, key=lambda x: x[0]):
+        room -= size + _NPY_HEADER // 8
+        if room < 0 or (kind in _MAT_OBJECTS and size):
+            found[name] = UNREAD
+            continue
+        array = scipy.io.loadmat(part, variable_names=[name])[name] if size else np.zeros(0)
+        array = array.toarray() if scipy.sparse.issparse(array) else array
+        found[name] = UNREAD if array.dtype.kind in "Oc" else array
+    return npz_bytes(found)
 
 
 if __name__ == "__main__":

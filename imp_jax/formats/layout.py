@@ -3,16 +3,18 @@
 import collections
 import dataclasses
 import itertools
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from imp_jax.analysis import beta_expansion
 from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode, bit_reversal
-from imp_jax.formats import numbers, plausibility
+from imp_jax.formats import files, numbers, plausibility
 
-KINDS = ("indices", "mask", "order", "sionna_order", "hex", "scores")
+PACKED = ("packed_lsb", "packed_msb")
+KINDS = ("indices", "mask", "order", "sionna_order", "hex", "scores", *PACKED)
 MARKS = ("information", "frozen")
 ORDERS = ("best_first", "worst_first")
 BETTER = ("higher", "lower")
@@ -29,6 +31,7 @@ class Layout:
     n: int | None = None
     k: int | None = None
     better: str | None = None  # which scores mark the better bits
+    bit_reversed: bool | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -46,19 +49,42 @@ class Layout:
         if self.k is not None:
             limits.integer("K", self.k, 1, self.n or limits.MAX_N)
 
-    def otherwise(self, **defaults: object) -> "Layout":
+    def otherwise(self, **defaults: object) -> Self:
         """Fills in what is not yet known."""
         unknown = {name: x for name, x in defaults.items() if getattr(self, name) is None}
         return dataclasses.replace(self, **unknown)  # type: ignore[arg-type]
+
+
+@dataclasses.dataclass(frozen=True)
+class Options(Layout):
+    """All of `read_code`'s options, and which of them a file has settled itself."""
+
+    crc: str | None = None
+    variable: str | None = None
+    row: int | None = None
+    title_lines: int | None = None
+    dynamic: str | None = None
+    ignore: tuple[str, ...] = ()
+    stated: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.title_lines is not None:
+            limits.integer("title_lines", self.title_lines, 0, files.MAX_BYTES)
+
+    def stating(self, **facts: Any) -> Self:
+        """What the file says takes the place of what was given."""
+        return dataclasses.replace(self, **facts, stated={**self.stated, **facts})
 
 
 class Reading(NamedTuple):
     n: int
     info: list[int]
     how: str  # in words, for the user to check
+    kind: str
 
 
-def _is_length(count: int) -> bool:
+def is_length(count: int) -> bool:
     return count >= 2 and not count & (count - 1)
 
 
@@ -115,7 +141,7 @@ def _from_order(values: list[int], layout: Layout) -> Reading:
         raise ValueError("an order does not say how many bits to use: give --k")
     k, way = limits.integer("K", layout.k, 1, n), layout.order or ends
     how = f"an order, {str(way).replace('_', ' ')}, counted from {base}{cut}"
-    return Reading(n, order[:k] if way == "best_first" else order[n - k :], how)
+    return Reading(n, order[:k] if way == "best_first" else order[n - k :], how, "order")
 
 
 def _better_by_ends(scores: np.ndarray) -> str | None:
@@ -133,7 +159,7 @@ def _are_scores(values: list[float], layout: Layout) -> bool:
         return layout.kind in (None, "scores")
     scores = np.array(values)
     no_indices = not all(numbers.is_whole(x) and 0 <= x <= len(values) for x in values)
-    if not no_indices or not _is_length(len(values)) or layout.marks or layout.k == len(values):
+    if not no_indices or not is_length(len(values)) or layout.marks or layout.k == len(values):
         return False
     better = _better_by_ends(scores) if np.isfinite(scores).all() else None
     # Sorted numbers are a list of indices, or scores that have lost their bits.
@@ -149,7 +175,7 @@ def _are_scores(values: list[float], layout: Layout) -> bool:
 
 def _from_scores(values: list[float], layout: Layout) -> Reading:
     scores, n = np.array(values), len(values)
-    if not _is_length(n) or layout.n not in (None, n):
+    if not is_length(n) or layout.n not in (None, n):
         raise ValueError(f"there are {n} scores: N must be {layout.n or 'a power of two'}")
     if np.isnan(scores).any():
         raise ValueError(f"bit {np.isnan(scores).argmax()} has no score")
@@ -161,7 +187,9 @@ def _from_scores(values: list[float], layout: Layout) -> Reading:
     order = order[::-1] if better == "higher" else order
     if k < n and scores[order[k - 1]] == scores[order[k]]:
         raise ValueError(f"bits {order[k - 1]} and {order[k]} tie in score, on either side of K")
-    return Reading(n, order[:k].tolist(), f"a score for each bit, the {better} the better")
+    return Reading(
+        n, order[:k].tolist(), f"a score for each bit, the {better} the better", "scores"
+    )
 
 
 def _lengths(values: list[int], layout: Layout, marks: str) -> list[int]:
@@ -171,7 +199,7 @@ def _lengths(values: list[int], layout: Layout, marks: str) -> list[int]:
     if marks == "frozen":
         return [len(values) + layout.k] if layout.k else []
     # Every useful code has the last bit, so the largest index gives N away.
-    return [n for n in (max(values, default=0) + extra for extra in (0, 1)) if _is_length(n)]
+    return [n for n in (max(values, default=0) + extra for extra in (0, 1)) if is_length(n)]
 
 
 def _from_set(values: list[int], layout: Layout) -> Reading:
@@ -185,7 +213,7 @@ def _from_set(values: list[int], layout: Layout) -> Reading:
         (marks, n)
         for marks in ([layout.marks] if layout.marks else MARKS)
         for n in _lengths(values, layout, marks)
-        if _is_length(n)
+        if is_length(n)
         and layout.k in (None, len(values) if marks == "information" else n - len(values))
     ]
     if not shapes and not layout.n and not (layout.k and _lengths(values, layout, "information")):
@@ -219,8 +247,28 @@ def _from_set(values: list[int], layout: Layout) -> Reading:
     marks, n, base = readings[0]
     listed = {i - base for i in values}
     info = listed if marks == "information" else set(range(limits.block_length(n))) - listed
-    how = "a mask with 1 at the" if layout.kind == "mask" else f"indices from {base} of the"
-    return Reading(n, sorted(info), f"{how} {marks} bits")
+    kind = "mask" if layout.kind == "mask" else "indices"
+    how = "a mask with 1 at the" if kind == "mask" else f"indices from {base} of the"
+    return Reading(n, sorted(info), f"{how} {marks} bits", kind)
+
+
+def _from_words(words: list[float], layout: Layout) -> Reading:
+    if layout.n is None:
+        raise ValueError("packed words do not say the block length: give --n")
+    if not words or layout.n % len(words):
+        raise ValueError(f"{len(words)} words of one size cannot hold N = {layout.n} bits")
+    width, bits = layout.n // len(words), list[int]()
+    for word in words:
+        if not isinstance(word, int):
+            (word,) = numbers.whole([word])
+        # A signed word is negative where its top bit is set.
+        if not -(1 << width - 1) <= word < 1 << width:
+            raise ValueError(f"{limits.printable(hex(word))} does not fit a word of {width} bits")
+        lowest_first = [word >> place & 1 for place in range(width)]
+        bits += lowest_first if layout.kind == "packed_lsb" else lowest_first[::-1]
+    reading = _from_whole_numbers(bits, dataclasses.replace(layout, kind="mask"))
+    first = "lowest" if layout.kind == "packed_lsb" else "top"
+    return reading._replace(how=f"{reading.how}, in words of {width} bits, {first} bit first")
 
 
 def interpret(found: list[float], layout: Layout) -> Reading:
@@ -229,13 +277,21 @@ def interpret(found: list[float], layout: Layout) -> Reading:
         raise ValueError(f"{len(found)} numbers: more than the limit of N = {limits.MAX_N}")
     if not found and layout.marks != "frozen":
         raise ValueError("the file holds no numbers")
+    if layout.kind in PACKED:
+        return _from_words(found, layout)
     if _are_scores(found, layout):
         return _from_scores(found, layout)
     try:
         return _from_whole_numbers(numbers.whole(found), layout)
     except ValueError as error:
-        could_be = _is_length(len(found)) and not (layout.kind or layout.marks)
+        could_be = is_length(len(found)) and not (layout.kind or layout.marks)
         hint = "; for one score a bit, give --kind=scores" * (could_be and "--" not in str(error))
+        if (
+            layout.n
+            and not (layout.kind or layout.n % len(found or [0]))
+            and "outside" in str(error)
+        ):
+            hint += "; for a mask in words, give --kind=packed_lsb or packed_msb"
         raise ValueError(f"{error}{hint}") from None
 
 
@@ -246,7 +302,7 @@ def _from_whole_numbers(values: list[int], layout: Layout) -> Reading:
     if kind == "mask":
         if stray := set(values) - {0, 1}:
             raise ValueError(f"a mask holds only 0 and 1, not {min(stray)}")
-        if not _is_length(len(values)) or layout.n not in (None, len(values)):
+        if not is_length(len(values)) or layout.n not in (None, len(values)):
             raise ValueError(
                 f"the mask has {len(values)} entries: N must be {layout.n or 'a power of two'}"
             )
@@ -263,9 +319,9 @@ def _own_order(code: PolarCode) -> np.ndarray:
     return beta_expansion.order(code.n)
 
 
-def express(code: PolarCode, layout: Layout, bit_reversed: bool) -> list[int]:
+def express(code: PolarCode, layout: Layout) -> list[int]:
     """The inverse of `interpret`, for a layout with nothing left open."""
-    place = bit_reversal(code.n) if bit_reversed else np.arange(code.n)
+    place = bit_reversal(code.n) if layout.bit_reversed else np.arange(code.n)
     if layout.kind in ("order", "sionna_order"):
         order = _own_order(code)
         order = place[order[np.argsort(code.info_mask[order], kind="stable")]] + (layout.base or 0)

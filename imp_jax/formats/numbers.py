@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Table(NamedTuple):
     rows: list[list[float]]
     heading: list[str]  # the words of the last title above the rows
     heading_line: int = 0
+    lines: Sequence[int] = ()  # of the rows
 
 
 def tokens(line: str) -> list[str]:
@@ -63,6 +65,22 @@ def lines(text: str) -> list[tuple[int, str]]:
     """Numbered lines, less comments and empty ones."""
     stripped = (_CONTINUED.sub("", _COMMENT.sub("", x).rstrip()) for x in text.split("\n"))
     return [(number, line) for number, line in enumerate(stripped, 1) if _SEPARATORS.sub("", line)]
+
+
+def words_below_title(text: str, keywords: Collection[str] = ()) -> list[str]:
+    """All words from the first line that starts with a number or a keyword."""
+    rows = [tokens(line) for _, line in lines(text)]
+    first = next(
+        (i for i, row in enumerate(rows) if is_number(row[0]) or row[0].lower() in keywords),
+        len(rows),
+    )
+    return [word for row in rows[first:] for word in row]
+
+
+def integers(words: list[str]) -> list[int]:
+    if stray := [word for word in words if not is_number(word)]:
+        raise ValueError(f"{limits.shown(stray[0])} is not a number")
+    return whole(list(map(float, words)))
 
 
 def _without_notes(numbered: list[tuple[int, str]]) -> list[tuple[int, str]]:
@@ -128,10 +146,12 @@ def parse(text: str, title_lines: int | None = None) -> Table:
     """With `title_lines`, that many lines are skipped, and the next holds data."""
     if len(text) > 4 * _MOST_NUMBERS:
         raise ValueError(f"the text is longer than the limit of {4 * _MOST_NUMBERS >> 20} MiB")
-    table = Table([], [])
+    table, places = Table([], []), []
     numbered = [(number, line) for number, line in lines(text) if number > (title_lines or 0)]
     for number, line in _without_notes(_without_labels(numbered)):
         line, first = _WRAPPERS.sub("", line), not table.rows
+        if offset := re.search(r"[\])}]'?[+-][0-9]+", line):
+            raise ValueError(f"line {number}: {limits.shown(offset[0])} is not a number")
         words, after_label = tokens(line), tokens(_LABEL.sub("", line))
         listed = len(after_label) > 1 or re.search(r"[\[{]", line)
         if first and listed and all(map(is_number, after_label)):
@@ -142,9 +162,10 @@ def parse(text: str, title_lines: int | None = None) -> Table:
             words = [word for word in words if is_number(word) or not _NOTE.search(word)]
         if all(map(is_number, words)):
             table.rows.extend([list(map(float, words))] if words else [])
+            places += [number] * bool(words)
         elif first and title_lines is None and _is_heading(line):
             table = Table([], words, number)
         else:
             stray = next(word for word in words if not is_number(word))
             raise ValueError(f"line {number}: {limits.shown(stray)} is not a number")
-    return table
+    return table._replace(lines=places)

@@ -5,11 +5,15 @@ from numpy.typing import ArrayLike
 
 from imp_jax.analysis import bhattacharyya
 from imp_jax.codes.channel import AWGN
-from imp_jax.codes.polar import PolarCode, bit_reversal
+from imp_jax.codes.polar import bit_reversal
 
+# A shorter code has too few bits to tell one convention from another.
+LEAST_N = 16
 _PLAINLY_BETTER = 2.0
 # Published orders hold a few inversions, from rounding at their ends.
 _PLAINLY_FEWER = 4
+# Of the pairs that a set splits, a random one inverts half, and searched ones a few in a hundred.
+_IRREGULAR_SHARE = 0.15
 
 
 def inversions(quality: ArrayLike) -> int:
@@ -34,27 +38,56 @@ def reads_as_ranks(values: list[float], *, unless_equal: bool = True) -> bool:
     return not _PLAINLY_FEWER * as_order < as_ranks
 
 
-def misreading(code: PolarCode) -> str | None:
-    """A sentence that names the option to check, or None."""
-    if code.info[0] == 0 and code.info[-1] != code.n - 1:
-        return "the worst bit carries information and the best is frozen: check --marks and --order"
-    if code.info[0] == 0 and code.k < code.n:
-        return "the worst bit, 0, carries information: if that 0 is a header, check --title_lines"
-    if code.n < 16:
-        return None
+def is_plainly_better_order(order: list[float], other: list[float]) -> bool:
+    """Each may run either way."""
+    ranks = np.argsort(order), np.argsort(other)
+    few, many = (min(inversions(x), inversions(-x)) for x in ranks)
+    return _PLAINLY_FEWER * few < many
+
+
+def plainly_sounder(mask: np.ndarray, other: np.ndarray) -> bool:
+    return _PLAINLY_FEWER * inversions(mask) < inversions(other)
+
+
+def is_flipped(mask: np.ndarray) -> bool:
+    """Whether an information mask is plainly one of frozen bits."""
+    return bool(mask[0] and not mask[-1]) and plainly_sounder(~mask, mask)
+
+
+def is_shifted(mask: np.ndarray, base: int | None) -> bool:
+    """Whether the indices were plainly counted from the wrong number.
+
+    If `base` was given, only a free bit 0 or a frozen last bit speaks against it.
+    """
+    if base is not None and mask[-1] and not mask[0]:
+        return False
+    moved = np.append(False, mask[:-1]), np.append(mask[1:], True)
+    return any(plainly_sounder(other, mask) for other in moved) and inversions(mask) > 2
+
+
+def is_irregular(mask: np.ndarray) -> bool:
+    wrong = inversions(mask)
+    return wrong > max(2, _IRREGULAR_SHARE * (wrong + inversions(~mask)))
+
+
+def _swap_inversions(mask: np.ndarray) -> int:
+    """As `inversions`, for the rule that holds in natural order alone.
+
+    Moving a binary digit of a position up by one place always improves it.
+    """
+    index = np.arange(len(mask))
+    digits = 1 << np.arange(len(mask).bit_length() - 2)[:, None]
+    movable = (index & 3 * digits) == digits
+    return int((movable & mask & ~mask[index ^ 3 * digits]).sum())
+
+
+def is_better_reversed(mask: np.ndarray) -> bool:
+    other = mask[bit_reversal(len(mask))]
+    if _PLAINLY_FEWER * _swap_inversions(other) < _swap_inversions(mask):
+        return True
     # Compare Bhattacharyya bounds at the SNR where a good code of this rate starts to work.
     for snr_db in np.arange(-40, 20.0):
-        z = np.exp(-np.logaddexp(0, -bhattacharyya.log_odds(code.n, AWGN(snr_db))))
-        if np.sort(z)[: code.k].sum() < 0.1:
+        z = np.exp(-np.logaddexp(0, -bhattacharyya.log_odds(len(mask), AWGN(snr_db))))
+        if np.sort(z)[: mask.sum()].sum() < 0.1:
             break
-    info = list(code.info)
-    if z[info].sum() > _PLAINLY_BETTER * z[bit_reversal(code.n)[info]].sum():
-        return "this code would be far better in the other bit order: check --bit_reversed"
-    if code.info[-1] != code.n - 1:
-        return "the best bit, N - 1, is frozen: check --base and --n"
-    if wrong := inversions(code.info_mask):
-        return (
-            f"a bit is frozen while a surely worse one carries information ({wrong} such pairs):"
-            " check --base, --kind and --title_lines"
-        )
-    return None
+    return bool(z[mask].sum() > _PLAINLY_BETTER * z[other].sum())

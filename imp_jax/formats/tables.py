@@ -6,7 +6,7 @@ import numpy as np
 
 from imp_jax.codes import limits
 from imp_jax.formats import plausibility
-from imp_jax.formats.layout import Layout
+from imp_jax.formats.layout import Layout, is_length
 from imp_jax.formats.numbers import Table
 
 Rows = list[list[float]]
@@ -87,4 +87,11 @@ def flatten(
         raise ValueError(
             f"{len(rows)} rows of {width}: give --row=0 to {len(rows) - 1} to choose one{also}"
         )
+    if same and not layout.kind and _lists_all(values) and is_length(len(values)):
+        down = [r[j] for j in range(width) for r in rows]
+        if plausibility.is_plainly_better_order(down, values):
+            raise ValueError(
+                "the order seems to run down the columns: save it as one row or column,"
+                " or give --kind=order to read it row by row"
+            )
     return values, layout

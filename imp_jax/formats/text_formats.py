@@ -1,9 +1,9 @@
-"""Text formats with a grammar of their own: our JSON, AFF3CT's .pc, .mpec and hex profiles."""
+"""Text formats with a grammar of their own: our JSON, AFF3CT's .pc, and masks in hex."""
 
 import re
-import warnings
 from typing import Any
 
+from imp_jax import __version__
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_name
 from imp_jax.codes.polar import PolarCode
@@ -19,6 +19,12 @@ def _whole(value: Any, depth: int = 3) -> Any:
     if isinstance(value, list) and depth:
         return [_whole(x, depth - 1) for x in value]
     return round(value) if isinstance(value, float) and numbers.is_whole(value) else value
+
+
+def is_ours(document: dict[str, Any], variable: str | None) -> bool:
+    """Ours has a format number. With `variable`, a file that lacks our "info" is another tool's."""
+    theirs = variable is not None and "info" not in document
+    return isinstance(document.get("format"), int | float) and not theirs
 
 
 def read_json(document: Any) -> PolarCode:
@@ -38,6 +44,12 @@ def read_json(document: Any) -> PolarCode:
         "label": str,
         "provenance": dict,
     }
+    if unknown := [key for key in document if key not in (*kinds, "format", "version", "k")]:
+        names = ",".join(map(limits.printable, unknown[:10]))
+        raise ValueError(
+            f"the JSON key {', '.join(map(limits.shown, unknown[:10]))} is unknown: rename it to"
+            f" one of {', '.join(kinds)}, or give --ignore={names}"
+        )
     for key, kind in kinds.items():
         if key not in document and key in ("n", "info", "crc"):
             raise ValueError(f'the key "{key}" is missing')
@@ -48,18 +60,17 @@ def read_json(document: Any) -> PolarCode:
     code = PolarCode(**{key: document[key] for key in kinds if key in document})
     if document.get("k", code.k) != code.k:
         raise ValueError(f'"k" is {limits.shown(document["k"])}, but "info" holds {code.k} bits')
-    if unknown := [key for key in document if key not in (*kinds, "format", "k")]:
-        warnings.warn(
-            f"ignoring the JSON key {', '.join(map(limits.shown, unknown[:5]))}: the known"
-            f" ones are {', '.join(kinds)}",
-            stacklevel=5,
-        )
     return code
 
 
 def json_bytes(code: PolarCode) -> bytes:
-    version = FORMAT if code.link_fields else 1
-    document = {"format": version, "n": code.n, "info": code.info, "crc": crc_name(code.crc)}
+    document = {
+        "format": FORMAT if code.link_fields else 1,
+        "version": __version__,
+        "n": code.n,
+        "info": code.info,
+        "crc": crc_name(code.crc),
+    }
     optional = {
         "dynamic": code.dynamic,
         **code.link_fields,
@@ -73,18 +84,7 @@ def _words(text: str) -> list[str]:
     """All words from the first line that starts with a number or a channel, so past any title."""
     # AFF3CT's noise value may have a decimal comma.
     text = re.sub(r"(?i)\b(awgn|bec|bsc)(\W{1,20}\d),(\d+)(?=[^\d,])", r"\1\2.\3", text, count=1)
-    rows = [numbers.tokens(line) for _, line in numbers.lines(text)]
-    first = next(
-        (i for i, r in enumerate(rows) if numbers.is_number(r[0]) or r[0].lower() in _CHANNELS),
-        len(rows),
-    )
-    return [word for row in rows[first:] for word in row]
-
-
-def _integers(words: list[str]) -> list[int]:
-    if stray := [word for word in words if not numbers.is_number(word)]:
-        raise ValueError(f"{limits.shown(stray[0])} is not a number")
-    return numbers.whole(list(map(float, words)))
+    return numbers.words_below_title(text, _CHANNELS)
 
 
 def looks_like_pc(text: str) -> bool:
@@ -107,7 +107,7 @@ def read_pc(text: str) -> tuple[int, list[float]]:
         )
     if len(words) < 4 or numbers.is_number(words[1]):
         raise ValueError("expected N, the channel, its noise and N indices, as AFF3CT writes them")
-    n, *order = _integers([words[0], *words[3:]])
+    n, *order = numbers.integers([words[0], *words[3:]])
     return limits.block_length(n), list(map(float, order))
 
 
@@ -116,7 +116,9 @@ def pc_bytes(order: list[int]) -> bytes:
 
 
 def looks_like_hex(text: str) -> bool:
-    return re.fullmatch(r"\s*0x[0-9a-f]+\s*", text, re.I) is not None
+    """Words after 0x and nothing else, perhaps below a title."""
+    rows = [numbers.tokens(line) for _, line in numbers.lines(text[:20_000])[:3]]
+    return any(all(word[:2].lower() == "0x" for word in row) for row in rows)
 
 
 def read_hex(text: str) -> list[float]:
@@ -142,60 +144,10 @@ def hex_bytes(mask: list[int]) -> bytes:
     return f"{int(''.join(map(str, mask)), 2):0{len(mask) // 4}X}\n".encode()
 
 
-def looks_like_specification(text: str) -> bool:
-    """Six numbers that hold N and log2 N, and then kernels or the constraint u_0 = 0."""
-    words = _words(text[:2000])
-    if len(words) < 8 or not all(re.fullmatch(r"[0-9]{1,5}", word) for word in words[:6]):
-        return False
-    layers, n = sorted(map(int, (words[0], words[3])))
-    return n == 1 << min(layers, 20) > 2 and (words[6].upper() == "A" or words[6:8] == ["1", "0"])
-
-
-def read_specification(text: str) -> PolarCode:
-    """N K d layers shortened punctured, the kernels, then N - K lists of bits that sum to 0.
-
-    Trifonov's database swaps N and the layers, and leaves out the kernels.
-    """
-    words = _words(text)
-    if len(words) < 6:
-        raise ValueError("expected the header: N, K, distance, layers, shortened, punctured")
-    n, k, _, layers, shortened, punctured = _integers(words[:6])
-    if shortened or punctured:
-        raise ValueError("shortened and punctured codes are read only from .json")
-    layers, n = sorted((layers, n))
-    kernels = [] if words[6:] and numbers.is_number(words[6]) else words[6 : 6 + max(layers, 0)]
-    if other := [name for name in kernels if name.upper() != "A"]:
-        raise ValueError(f"kernel {limits.shown(other[0])}: only Arıkan's kernel, A, is supported")
-    limits.integer("the number of layers", layers, *[limits.block_length(n).bit_length() - 1] * 2)
-    values, at, rows = _integers(words[6 + len(kernels) :]), 0, {}
-    for number in range(1, n - limits.dimension(k, n, 0) + 1):
-        if at >= len(values) or not 0 < values[at] < len(values) - at:
-            raise ValueError(f"constraint {number} of {n - k} is missing or cut short")
-        *sources, bit = sorted(values[at + 1 : at + 1 + values[at]])
-        if limits.integer(f"constraint {number}'s bit", bit, 0, n - 1) in rows:
-            raise ValueError(f"bit {bit} has two constraints")
-        rows[bit], at = sources, at + 1 + values[at]
-    if at < len(values):
-        raise ValueError(f"more than the N - K = {n - k} constraints")
-    return PolarCode(
-        n, set(range(n)) - set(rows), dynamic={i: row for i, row in rows.items() if row}
-    )
-
-
-def mpec_bytes(code: PolarCode) -> bytes:
-    """The format has no CRC, so the CRC's bits become constraints. The codewords are the same."""
-    message, rows = code.info[: code.message_bits], dict(code.dynamic)
-    if code.crc:
-        powers = code.crc.powers(code.k)[::-1]
-        for place, bit in enumerate(reversed(code.info[code.message_bits :])):
-            rows[bit] = tuple(
-                i for i, power in zip(message, powers, strict=False) if power >> place & 1
-            )
-    if rows:
-        limits.dynamic_length(code.n)
-    layers = code.n.bit_length() - 1
-    text = [f"{code.n} {len(message)} {code.minimum_distance} {layers} 0 0", " ".join("A" * layers)]
-    for bit in sorted(set(range(code.n)) - set(message)):
-        terms = (*rows.get(bit, ()), bit)
-        text.append(" ".join(map(str, (len(terms), *terms))))
-    return ("\n".join(text) + "\n").encode()
+def read_words(text: str, hexadecimal: bool) -> list[float]:
+    """Whole numbers of any size, exactly."""
+    words = [word for _, line in numbers.lines(text) for word in numbers.tokens(line)]
+    form = r"(0x)?[0-9a-f]+" if hexadecimal else r"0x[0-9a-f]+|0b[01]+|0|-?[1-9][0-9]{0,99}"
+    if stray := [word for word in words if not re.fullmatch(form, word, re.I)]:
+        raise ValueError(f"{limits.shown(stray[0])} is not a word: write it in decimal or after 0x")
+    return [int(word, 16 if hexadecimal else 0) for word in words]

@@ -107,7 +107,7 @@ def test_json_keeps_every_field_and_other_formats_refuse(tmp_path_factory, code)
     plain = PolarCode(code.n, code.info, code.crc, dynamic=code.dynamic)
     assert (code_id(plain) == code_id(code)) == (plain == code)
     assert ('"format": 1' in (folder / "a.json").read_text()) == (plain == code)
-    for ending in ("mpec", "pc", "npz", "txt") if plain != code else ():
+    for ending in ("pc", "npz", "txt") if plain != code else ():
         with pytest.raises(ValueError, match="cannot hold"):
             write_code(code, folder / f"a.{ending}")
     assert len(list(folder.iterdir())) == 1

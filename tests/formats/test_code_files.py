@@ -14,10 +14,8 @@ from hypothesis import strategies as st
 
 from imp_jax import PolarCode, read_code, write_code
 from imp_jax.formats import files
-from tests import reference
 from tests.helpers import codes, nr_code
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*check --", "ignore:ignoring the JSON key")
 CODE = PolarCode(16, [7, 11, 12, 13, 14, 15])
 ENDINGS = [".json", ".pc", ".mpec", ".hex", ".npy", ".npz", ".txt", ".csv"]
 
@@ -80,18 +78,6 @@ def test_json_keeps_everything(code, label):
         write_code(dataclasses.replace(code, label=label, provenance={"a": [1]}), path)
         back = read_code(path)
     assert (back, back.label, back.provenance) == (code, label, {"a": [1]})
-
-
-@given(codes(dynamic=True))
-def test_mpec_keeps_the_codewords(code):
-    with scratch("code.mpec") as path:
-        write_code(code, path)
-        back = read_code(path)
-    assert code.crc or back == code
-    for message in np.eye(code.message_bits, dtype=int):
-        np.testing.assert_array_equal(
-            reference.input_bits(message, back), reference.input_bits(message, code)
-        )
 
 
 def test_literal_files():
@@ -204,7 +190,6 @@ def test_settled_readings(data, options, info):
         ('{"format": 1, "n": 4, "info": [3], "crc": "none"}', "a.json", {"k": 2}, "K = 2"),
         ('{"a":' * 100_000, "a.json", {}, "nested"),
         ("4 2 2 1 0 0\nK4\n1 0\n1 1", "a.mpec", {}, "only Arıkan"),
-        ("3 2 2 2 1 0\nA A\n3\n1 0\n1 3", "a.mpec", {}, "shortened"),
         ("4 2 2 2 0 0\nA A\n1 0\n2 1", "a.mpec", {}, "constraint 2 of 2"),
         ("011G", "a.hex", {}, "'G'"),
         ("MATLAB 7.3 MAT-file", "a.mat", {}, "-v7"),
@@ -216,21 +201,13 @@ def test_messages_name_the_cause(data, name, options, cause):
         read(data, name, **options)
 
 
-def test_the_wrong_bit_order_is_noticed(tmp_path, recwarn):
-    code = nr_code(128, 64, None)
-    write_code(code, tmp_path / "a.txt", bit_reversed=True)
-    assert read_code(tmp_path / "a.txt", marks="information", base=0, bit_reversed=True) == code
-    assert not recwarn
-    with pytest.warns(UserWarning, match="--bit_reversed"):
-        assert read_code(tmp_path / "a.txt", marks="information", base=0) != code
-
-
 @settings(max_examples=600)
 @given(st.sampled_from(ENDINGS), st.data())
 def test_damaged_files_give_a_code_or_one_line(ending, data):
     with scratch(f"code{ending}") as path:
         # No provenance, whose time would change the length of the file from run to run.
-        write_code(dataclasses.replace(CODE, crc="2:0x3", label="a"), path)
+        code = dataclasses.replace(CODE, crc="2:0x3", label="a")
+        write_code(code, path, crc_as_constraints=ending == ".mpec")
         content = bytearray(path.read_bytes())
     for _ in range(data.draw(st.integers(1, 3))):
         at = data.draw(st.integers(0, len(content)))

@@ -20,6 +20,7 @@ CODE = nr_code(32, 10, None)
 SET = {"marks": "information", "base": 0}
 ORDER, RANKS = nr.order(32).tolist(), np.argsort(nr.order(32)).tolist()
 Z = 1 / (1 + np.exp(-bhattacharyya.log_odds(32, AWGN(0))))
+S = (13, 14, 15, 19, 21, 22, 23, *range(25, 32))
 marks = st.sampled_from([",", ";", "\t", " "])
 
 
@@ -43,16 +44,30 @@ def test_the_header_of_pandas_is_no_index():
     assert read(table(enumerate(CODE.info), header=("", 0)), **SET) == CODE
     assert read(table([(0, *CODE.info)], header=("", *range(10))), **SET) == CODE
     column = table([[x] for x in (0, *CODE.info)])
-    with pytest.warns(UserWarning, match="bit, 0, carries information.*--title_lines"):
-        assert read(column, **SET).k == 11
-    assert read(column, **SET, title_lines=1) == CODE
+    with pytest.raises(ValueError, match=r"bit, 0, would carry.*--title_lines=1, or --k=11"):
+        read(column, marks="information")
+    assert read(column, **SET, title_lines=1) == read(column, **SET, k=10) == CODE
+    assert read(column, **SET, k=11).info == read(column, **SET, title_lines=0).info
+    assert read(column, **SET, k=11).info == (0, *CODE.info)
+
+
+def test_the_header_of_pandas_above_other_lists():
+    frozen, mask = np.flatnonzero(~CODE.info_mask), CODE.info_mask.astype(int)
+    assert read(table([[0], *frozen[:, None]]), marks="frozen", n=32) == CODE
+    assert read(table([[0], *([x + 1] for x in ORDER)]), k=10) == CODE
+    assert read(table([range(32), mask]), marks="information") == CODE
+    assert read(table([(0, 1), *enumerate(ORDER)]), k=10) == CODE
+    for column, options in ((frozen + 1, {"marks": "frozen", "n": 32}), (mask, {"k": 10})):
+        with pytest.raises(ValueError, match="--title_lines=1"):
+            read(table([[0], *column[:, None]]), **options)
 
 
 def test_an_unknown_json_key_is_named_and_floats_are_whole():
     document = {"format": 1.0, "n": 4.0, "info": [1.0, 3], "crc": "none", "dynamic": [[2.0, [1.0]]]}
     assert read(json.dumps(document), "a.json") == PolarCode(4, [1, 3], dynamic={2: [1]})
-    with pytest.warns(UserWarning, match="ignoring the JSON key 'constraints'"):
-        read(json.dumps(document | {"constraints": []}), "a.json")
+    with pytest.raises(ValueError, match=r"key 'notes' is unknown.*--ignore=notes"):
+        read(json.dumps(document | {"notes": []}), "a.json")
+    assert read(json.dumps(document | {"notes": []}), "a.json", ignore=["notes"]).dynamic
     with pytest.raises(ValueError, match=r"1\.5"):
         read(json.dumps(document | {"info": [1.5, 3]}), "a.json")
 
@@ -161,7 +176,6 @@ def test_one_line_says_how_a_foreign_file_was_read(cli, tmp_path):
     assert cli("inspect a.json")[2] == ""
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("name", "options", "expected"),
     [
@@ -178,6 +192,24 @@ def test_one_line_says_how_a_foreign_file_was_read(cli, tmp_path):
         ("labelled_mask.txt", {"marks": "information"}, (14, 15, 21, 22, 23, *range(25, 32))),
         ("bhattacharyya_values.txt", {"k": 8}, (7, *range(9, 16))),
         ("with_string.mat", {}, (3, 5, 6, 7)),
+        ("with_string.mat", {"variable": "matstring1"}, "matstring1 is not a plain array"),
+        ("pandas_header.csv", {"marks": "information"}, "--title_lines=1"),
+        ("unknown_key.json", {}, "dynamic_expressions"),
+        ("all_title.txt", {"marks": "frozen", "n": 16}, "no numbers"),
+        ("packed_words.h", {"marks": "frozen", "n": 64}, "--kind=packed_lsb"),
+        (
+            "packed_words.h",
+            {"marks": "frozen", "n": 64, "kind": "packed_lsb"},
+            (15, 23, 27, 29, 30, 31, 39, 43, 44, 45, 46, 47, *range(50, 64)),
+        ),
+        ("mask_and_constraints.mat", {"variable": "frz", "marks": "frozen"}, "--dynamic=dCons"),
+        ("numpy_dtype.py", {"k": 14}, S),
+        ("function_end.m", {"k": 14}, S),
+        ("code_after_list.hpp", {"marks": "frozen"}, S),
+        ("several_arrays.c", {"variable": "order_32", "k": 14}, S),
+        ("several_arrays.c", {"k": 14}, "order_8, order_16, order_32, order_64: give --variable"),
+        ("foreign_indices.json", {"variable": "frozen", "marks": "frozen", "n": 32}, S),
+        ("foreign_mask.json", {"variable": "mask", "marks": "information"}, S),
     ],
 )
 def test_reference_files(reference_data, name, options, expected):
@@ -187,6 +219,13 @@ def test_reference_files(reference_data, name, options, expected):
             read_code(path, **options)
     else:
         assert read_code(path, **options).info == expected
+
+
+def test_the_reference_constraints(reference_data):
+    path = reference_data / "inputs/mask_and_constraints.mat"
+    assert read_code(path, marks="frozen", dynamic="dCons") == PolarCode(
+        16, [7, *range(10, 16)], dynamic={8: [7], 9: [7]}
+    )
 
 
 @pytest.mark.parametrize("n", [None, 16, 32])

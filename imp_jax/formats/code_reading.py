@@ -1,0 +1,203 @@
+"""Choosing a code file's reader, and the checks on what it finds."""
+
+import dataclasses
+import pathlib
+from collections.abc import Callable, Sequence
+
+from imp_jax.codes import limits
+from imp_jax.codes.crc import crc_name
+from imp_jax.codes.polar import PolarCode, bit_reversal
+from imp_jax.formats import (
+    arrays,
+    files,
+    layout,
+    number_lists,
+    plausibility,
+    source_files,
+    specification,
+    text_formats,
+    variables,
+)
+from imp_jax.formats.layout import Options
+from imp_jax.formats.number_lists import Found
+
+
+def _in_full(code: PolarCode, how: str, known: Options) -> Found:
+    facts = {"n": code.n, "k": code.k, "crc": crc_name(code.crc), "bit_reversed": False}
+    return Found(code, how, known.stating(**facts, base=0))
+
+
+def _from_json(text: str, known: Options) -> Found:
+    document = files.parse_json(text)
+    if not isinstance(document, dict):
+        raise ValueError("expected a JSON object or a list of numbers")
+    if text_formats.is_ours(document, known.variable):
+        kept = {key: value for key, value in document.items() if key not in known.ignore}
+        return _in_full(text_formats.read_json(kept), "", known.stating(marks="information"))
+    # Another tool's "format" is no version of ours.
+    return variables.read(variables.of_json(document | {"format": None}), known)
+
+
+def _from_pc(text: str, known: Options) -> Found:
+    n, values = text_formats.read_pc(text)
+    known = known.stating(kind="order", order="best_first", base=0)
+    found = number_lists.from_values(values, dataclasses.replace(known, n=min(n, known.n or n)))
+    if len(values) != n:
+        raise ValueError(f"the file says N = {n}, but holds {len(values)} indices")
+    return found._replace(known=known)
+
+
+def _from_hex(text: str, known: Options) -> Found:
+    if known.kind != "hex" and text.lower().count("0x") > 1:
+        raise ValueError(
+            "the words could hold their bits either way round: give --kind=hex if bit 0 is the"
+            " top bit of the first, or --kind=packed_lsb if it is the lowest"
+        )
+    mask = dataclasses.replace(known, kind="mask").otherwise(marks="information")
+    found = number_lists.from_values(text_formats.read_hex(text), mask)
+    return found._replace(known=known, kind="hex")
+
+
+def _from_plain_text(text: str, known: Options) -> Found:
+    if known.kind == "sionna_order":
+        known = known.otherwise(order="worst_first", base=0)
+    try:
+        return number_lists.from_text(text, known)
+    except ValueError as error:
+        # A program under another ending. Only its user knows that the rest is no part of the list.
+        if "is not a number" not in str(error) or len(text) > source_files.MAX_CHARACTERS:
+            raise
+        if not (lists := source_files.lists(text, None)):
+            raise
+        if known.variable is None:
+            names = ", ".join(map(limits.printable, [*lists][:30]))
+            raise ValueError(f"{error}; to read one of {names}, give --variable") from None
+    return variables.read(lists, known, source=True)
+
+
+def _from_text(text: str, suffix: str, known: Options) -> Found:
+    start, language = text.lstrip()[:1], source_files.LANGUAGES.get(suffix)
+    if (suffix == ".json" and start != "[") or (start == "{" and '":' in text and not language):
+        return _from_json(text, known)
+    if language and (lists := source_files.lists(text, language)):
+        return variables.read(lists, known, matlab=suffix == ".m", source=True)
+    if suffix == ".mpec" or (not known.kind and specification.looks_like(text)):
+        return _in_full(specification.read(text), "Trifonov's specification", known)
+    if suffix == ".pc" or text_formats.looks_like_pc(text):
+        return _from_pc(text, known)
+    if known.kind in layout.PACKED:
+        return number_lists.from_values(text_formats.read_words(text, suffix == ".hex"), known)
+    if suffix == ".hex" or known.kind == "hex" or text_formats.looks_like_hex(text):
+        return _from_hex(text, known)
+    return _from_plain_text(text, known)
+
+
+def _parse(data: bytes, suffix: str, known: Options) -> Found:
+    if suffix == ".npz" or data.startswith(b"PK\x03\x04"):
+        return variables.read(arrays.read_npz(data, skip_objects=True), known)
+    if suffix == ".mat":
+        return variables.read(arrays.read_mat(data), known, matlab=True)
+    if suffix == ".npy" or data.startswith(b"\x93NUMPY"):
+        return number_lists.from_array(arrays.read_npy(data), known)
+    return _from_text(files.decode_text(data), suffix, known)
+
+
+def _completed(found: Found, label: str) -> Found:
+    code, known = found.code, found.known
+    for name, given, has in (("N", known.n, code.n), ("K", known.k, code.k)):
+        if given not in (None, has):
+            raise ValueError(f"{name} = {given}, but the file's code has {name} = {has}")
+    if known.dynamic is not None and found.kind and not code.dynamic:
+        raise ValueError(f"the file holds no dynamic frozen bits in {limits.shown(known.dynamic)}")
+    if known.bit_reversed:
+        if code.dynamic:
+            raise ValueError(
+                "bit_reversed cannot apply to dynamic frozen bits, whose order matters"
+            )
+        code = dataclasses.replace(code, info=bit_reversal(code.n)[list(code.info)].tolist())
+    code = dataclasses.replace(code, crc=known.crc, label=code.label or label)  # type: ignore[arg-type]
+    return found._replace(code=code)
+
+
+def _check_sound(found: Found, given: Options, shared: bool) -> None:
+    """Refuses a list whose code suggests another reading, unless an option has settled it.
+
+    Options that are `shared` with another list may be meant for that one alone.
+    """
+    mask, known, kind = found.code.info_mask, found.known, found.kind
+    if kind is None or len(mask) < plausibility.LEAST_N:
+        return
+    confirmed = given.kind is not None and not shared
+    alone = "convert each file to .json by itself"
+    confirm = alone if shared else f"give --kind={kind} to read it as it is"
+    if not confirmed and plausibility.is_flipped(mask):
+        option = {"order": "--order", "scores": "--better"}.get(kind, "--marks and --k")
+        raise ValueError(
+            f"the worst bits would carry information and the best be frozen: correct {option}"
+            + ", give --kind=packed_lsb if bit 0 is the lowest" * (kind == "hex")
+            + f", or {confirm}"
+        )
+    listed = mask[bit_reversal(len(mask))] if known.bit_reversed else mask
+    if kind == "indices" and not confirmed and plausibility.is_shifted(listed, known.base):
+        raise ValueError(
+            "the code would be far sounder with every index moved by one: correct --base and --n,"
+            f" remove any header, or {confirm}"
+        )
+    # With K, a set has no stray numbers. An order or scores may still be in the wrong sequence.
+    ranks = kind in ("order", "scores")
+    settled = kind == "mask" or known.kind or ((known.order or known.better) if ranks else known.k)
+    if not settled and known.title_lines is None and plausibility.is_irregular(mask):
+        raise ValueError(
+            "many bits would be frozen while surely worse ones carry information: check that the"
+            f" file holds one list and nothing else, or give --kind={kind} to read it as it is"
+        )
+    if known.bit_reversed is None and plausibility.is_better_reversed(mask):
+        raise ValueError(
+            "the code would be plainly better in the other bit order:"
+            " give --bit_reversed, or --nobit_reversed to read it as it is"
+        )
+    if known.bit_reversed and shared and plausibility.is_better_reversed(mask):
+        raise ValueError(f"this code would be plainly better without --bit_reversed: {alone}")
+
+
+def _check_options(paths: Sequence[files.Path], found: list[Found], given: Options) -> None:
+    """An option is for the files that leave it open. If none does, it must agree with them all."""
+    for path, one in zip(paths, found, strict=True):
+        for name, value in one.known.stated.items():
+            asked = getattr(given, name)
+            if asked not in (None, value) and all(name in x.known.stated for x in found):
+                name = name.upper() if name in "nk" else name
+                raise ValueError(
+                    f"{path}: {name} = {asked}, but the file says {name} = {value}, which reading"
+                    " never changes"
+                    + "; `convert --out_crc` writes a copy with another"
+                    * (name == "crc")
+                )
+
+
+def read(
+    paths: Sequence[files.Path],
+    given: Options,
+    explain: Callable[[str], None] | None,
+    *,
+    same_length: bool = False,
+) -> list[PolarCode]:
+    found: list[Found] = []
+    for path in paths:
+        file = pathlib.Path(path)
+        known = dataclasses.replace(given, n=found[0].code.n) if found and same_length else given
+        with files.naming(path):
+            parsed = _parse(files.read_bytes(path), file.suffix.lower(), known)
+            found.append(_completed(parsed, file.stem))
+            if known.n != found[-1].code.n and same_length and found[1:]:
+                raise ValueError(f"N = {known.n}, but the file's code has N = {found[-1].code.n}")
+    _check_options(paths, found, given)
+    shared = len({path for path, one in zip(paths, found, strict=True) if one.kind}) > 1
+    for path, one in zip(paths, found, strict=True):
+        with files.naming(path):
+            _check_sound(one, given, shared)
+    for path, (code, how, known, _) in zip(paths, found, strict=True):
+        if explain and how:
+            extras = ", bit-reversed" * bool(known.bit_reversed) + f"; CRC {crc_name(code.crc)}"
+            explain(f"read {code} from {limits.printable(str(path))} as {how}{extras}")
+    return [one.code for one in found]

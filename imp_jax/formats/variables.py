@@ -1,0 +1,201 @@
+"""A code among named arrays: of a NumPy archive, a workspace, another tool's JSON or a program."""
+
+import contextlib
+import dataclasses
+import re
+from typing import Any
+
+import numpy as np
+
+from imp_jax import __version__
+from imp_jax.codes import limits
+from imp_jax.codes.crc import crc_name, parse_crc
+from imp_jax.codes.polar import PolarCode
+from imp_jax.formats import arrays, files, layout, number_lists, numbers, unread
+from imp_jax.formats.layout import Layout, Options
+from imp_jax.formats.number_lists import Found
+
+Variables = dict[str, np.ndarray]
+
+# Format 2 is bit-reversed, which a reader of format 1 would overlook.
+FORMAT = 2
+# Variables whose names say what they hold.
+_NAMED: dict[str, dict[str, Any]] = {
+    "info_mask": {"kind": "mask", "marks": "information"},
+    "frozen_mask": {"kind": "mask", "marks": "frozen"},
+    "frozen_pos": {"kind": "indices", "marks": "frozen"},
+    "info_pos": {"kind": "indices", "marks": "information"},
+}
+# The other names that we write, which say as much only in our own files.
+_OURS = _NAMED | {
+    "frozen": _NAMED["frozen_pos"],
+    "info": _NAMED["info_pos"],
+    "order": {"kind": "order"},
+}
+
+
+def of_code(code: PolarCode, values: np.ndarray, how: Layout, *, matlab: bool) -> Variables:
+    """What we store: the list, and all that it takes to read it."""
+    side = "info" if how.marks == "information" else "frozen"
+    positions = f"{side}_pos" if how.base == 0 and not matlab else side
+    name = {"mask": f"{side}_mask", "indices": positions}.get(how.kind or "", "order")
+    stored = {
+        "format": FORMAT if how.bit_reversed else 1,
+        "version": __version__,
+        "n": code.n,
+        "k": code.k,
+        "crc": crc_name(code.crc),
+        "bit_reversed": bool(how.bit_reversed),
+        **({} if how.kind == "mask" else {"base": how.base}),
+        **({"best_first": how.order == "best_first"} if name == "order" else {}),
+        name: values,
+    }
+    return {key: np.asarray(x) for key, x in stored.items()}
+
+
+def _json_array(value: Any) -> np.ndarray:
+    def flat(x: Any) -> list[Any]:
+        return [z for y in x for z in (y if isinstance(y, list) else [y])]
+
+    if isinstance(value, dict):  # Bits, each with its sources.
+        value = [[int(key), *flat([row])] for key, row in value.items()]
+    if not isinstance(value, list):
+        return np.asarray([] if value is None else value)
+    rows = list(map(flat, value)) if all(isinstance(x, list) for x in value) else [value]
+    if all(isinstance(x, int | float) for row in rows for x in row):
+        return arrays.from_rows(rows)
+    words = all(isinstance(x, str) and numbers.is_number(x) for x in value)
+    return np.asarray(" ".join(value)) if words else arrays.UNREAD
+
+
+def of_json(document: dict[str, Any], prefix: str = "") -> Variables:
+    """Nested objects give names such as `code.frozen`."""
+    found: Variables = {}
+    for key, value in document.items():
+        nested = isinstance(value, dict) and not all(re.fullmatch("[0-9]{1,5}", x) for x in value)
+        if nested and prefix.count(".") < 8:
+            found |= of_json(value, f"{prefix}{key}.")
+        else:
+            found[prefix + key] = arrays.UNREAD if nested else _json_array(value)
+    return found
+
+
+def _number(found: Variables, name: str) -> int | None:
+    x = found.get(name, arrays.UNREAD)
+    whole = x.size == 1 and x.dtype.kind in "biuf" and numbers.is_whole(x.item())
+    return round(x.item()) if whole else None
+
+
+def _could_be_a_code(array: np.ndarray) -> bool:
+    if array.dtype.kind in "SU" and array.size == 1:
+        return re.fullmatch(r"[0-9\s,;\[\]]{4,}", arrays.text(array)) is not None
+    return array.size > 1 and array.dtype.kind in "biuf"
+
+
+def _chosen(found: Variables, known: Options, *, source: bool) -> str:
+    if known.variable is not None:
+        return limits.one_of("variable", known.variable, [*map(limits.printable, found)])
+    if named := [name for name in _NAMED if name in found]:
+        return named[0]
+    names = [name for name in found if name not in (known.dynamic, *known.ignore)]
+    lists = [x for x in names if (source or _could_be_a_code(found[x])) and "crc" not in x.lower()]
+    if len(lists) == 1:
+        return lists[0]
+    shown = ", ".join(map(limits.printable, (lists or names)[:30])) or "no arrays"
+    raise ValueError(f"the file holds {shown}: give --variable to choose one")
+
+
+def _with_crc(found: Variables, known: Options) -> Options:
+    """Takes the CRC that the file names, and asks for one that it only hints at."""
+    hints = {
+        name: x
+        for name, x in found.items()
+        if "crc" in name.lower() and not unread.is_ignored(name, known)
+    }
+    for name, x in hints.items():
+        if name.lower() == "crc" and x.dtype.kind in "SU" and x.size == 1:
+            with contextlib.suppress(ValueError):
+                return known.stating(crc=crc_name(parse_crc(arrays.text(x))))
+    if known.crc is None and (names := [name for name, x in hints.items() if unread.is_set(x)]):
+        raise ValueError(
+            f"{limits.printable(names[0])} tells of a CRC, but not as its length and polynomial:"
+            " give --crc, such as --crc=11:0x621 or --crc=none"
+        )
+    return known
+
+
+def _from_ours(found: Variables, name: str, known: Options) -> Found:
+    facts = _OURS[name] | {"bit_reversed": bool(_number(found, "bit_reversed"))}
+    if facts["kind"] != "mask":
+        facts["base"] = _number(found, "base")
+    sizes = {size: _number(found, size) for size in "nk"}
+    if name == "order":  # An order serves other sizes too.
+        facts["order"] = layout.ORDERS[not _number(found, "best_first")]
+        known = known.otherwise(**sizes)
+    else:
+        facts |= sizes
+    known = dataclasses.replace(known, row=None, better=None)
+    return number_lists.from_array(found[name], known.stating(**facts))._replace(kind=None)
+
+
+def _from_theirs(
+    found: Variables, name: str, known: Options, *, matlab: bool, source: bool
+) -> Found:
+    array, known = found[name], known.stating(**_NAMED.get(name, {}))
+    # Other people's K may leave out the CRC, so only N is taken from the file. Their n may be
+    # log2 N, or not of the code at all.
+    scope = name[: name.rfind(".") + 1]
+    upper, lower = _number(found, f"{scope}N"), _number(found, f"{scope}n") or 0
+    released = "format" in found and "crc" in found
+    sizes = [upper] if upper else [lower] if released else [lower, 1 << min(max(lower, 0), 20)]
+    lengths = [n for n in sizes if layout.is_length(n) and n <= limits.MAX_N and not known.n]
+    sionnas = name in ("frozen_pos", "info_pos") and not matlab and array.dtype.kind in "iuf"
+
+    def reading(n: int | None) -> Found:
+        # Sionna's positions count from 0, which shows at the end that every code has.
+        end = 0 if name == "frozen_pos" else (n or 0) - 1
+        from_0 = sionnas and (released or (end in array and not (n and n in array)))
+        sized = dataclasses.replace(known, n=n).otherwise(base=0 if from_0 else None)
+        return number_lists.from_array(array, sized, wraps=source)
+
+    readings, errors = [], []
+    for n in lengths or [known.n]:
+        try:
+            readings.append(reading(n))
+        except ValueError as error:
+            errors.append(error)
+    if len(readings) > 1:
+        raise ValueError(f"n = {lower} could be N or log2 N: give --n")
+    if not readings:
+        raise errors[-1]
+    return readings[0]
+
+
+def read(found: Variables, known: Options, *, matlab: bool = False, source: bool = False) -> Found:
+    if (version := _number(found, "format")) is not None:
+        files.versioned({"format": version}, FORMAT)
+    written = [name for name in _OURS if name in found]
+    ours = {"format", "version", "bit_reversed"} <= found.keys() and len(written) == 1
+    if ours and known.variable not in found:
+        name = written[0]
+    else:
+        name = _chosen(found, known, source=source)
+    if found[name].dtype == arrays.UNREAD.dtype:
+        raise ValueError(
+            f"{limits.printable(name)} is not a plain array of numbers, or is too large;"
+            " expressions are never run, and objects never unpickled"
+        )
+    known = _with_crc(found, known)
+    if ours and name in written:
+        result = _from_ours(found, name, known)
+    else:
+        result = _from_theirs(found, name, known, matlab=matlab, source=source)
+    others = {other: x for other, x in found.items() if other != name}
+    code, how = result.code, f"{result.how}, in {limits.printable(name)}"
+    if known.dynamic is not None and not (ours and known.dynamic not in others):
+        table = others.pop(limits.one_of("dynamic", known.dynamic, others))
+        code = unread.with_constraints(code, table, known.base)
+        how += f", with dynamic frozen bits from {limits.printable(known.dynamic)}"
+    if result.kind not in ("order", "scores"):
+        unread.check(others, code, known)
+    return result._replace(code=code, how=how)
