@@ -7,6 +7,7 @@ import subprocess
 import sys
 import warnings
 import zipfile
+from typing import Any
 
 import numpy as np
 
@@ -147,7 +148,7 @@ def _mat_to_npz(data: bytes) -> bytes:
     # SciPy cannot list strings, tables and other objects of a workspace, so each goes by itself.
     version_5 = scipy.io.matlab.matfile_version(io.BytesIO(data))[0] == 1
     parts = scipy.io.matlab.varmats_from_mat(io.BytesIO(data)) if version_5 else None
-    found, listed = {}, []
+    found, listed = dict[str, np.ndarray](), []
     for name, part in [("all", io.BytesIO(data))] if parts is None else parts:
         try:
             listed += [(math.prod(x[1]), x[0], x[2], part) for x in scipy.io.whosmat(part) if name]
@@ -162,7 +163,7 @@ def _mat_to_npz(data: bytes) -> bytes:
         if room < 0 or (kind in _MAT_OBJECTS and size):
             found[name] = UNREAD
             continue
-        array = scipy.io.loadmat(part, variable_names=[name])[name] if size else np.zeros(0)
+        array: Any = scipy.io.loadmat(part, variable_names=[name])[name] if size else np.zeros(0)
         array = array.toarray() if scipy.sparse.issparse(array) else array
         found[name] = UNREAD if array.dtype.kind in "Oc" else array
     return npz_bytes(found)

@@ -68,15 +68,14 @@ def check_holds(suffix: str, fields: Collection[str], crc_as_constraints: bool) 
 
 def to_bytes(code: PolarCode, suffix: str, how: Layout, crc_as_constraints: bool) -> bytes:
     used = [*code.link_fields, *(name for name in ("crc", "dynamic") if getattr(code, name))]
+    if suffix == ".mpec" and code.sent and not len(set(code.sent)) == len(code.sent) < code.n:
+        raise ValueError(
+            ".mpec files cannot hold rate matching that repeats or only reorders bits: use .json"
+        )
     check_holds(suffix, used, crc_as_constraints)
     if suffix == ".json":
         return text_formats.json_bytes(code)
     if suffix == ".mpec":
-        if code.sent and not len(set(code.sent)) == len(code.sent) < code.n:
-            raise ValueError(
-                ".mpec files cannot hold rate matching that repeats or only reorders bits:"
-                " use .json"
-            )
         return specification.to_bytes(code)
     values = layout.express(code, how)
     if suffix == ".pc":

@@ -31,7 +31,7 @@ def is_set(array: np.ndarray) -> bool:
 
 
 def _is_matrix(table: np.ndarray, n: int) -> bool:
-    return table.ndim == 2 and table.shape[1] == n and np.isin(table, (0, 1)).all()
+    return table.ndim == 2 and table.shape[1] == n and bool(np.isin(table, (0, 1)).all())
 
 
 def _equations(rows: list[list[int]], code: PolarCode, base: int) -> dict[int, list[int]]:

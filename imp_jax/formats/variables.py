@@ -159,7 +159,7 @@ def _from_theirs(
         return number_lists.from_array(array, sized, wraps=source)
 
     readings, errors = [], []
-    for n in lengths or [known.n]:
+    for n in list[int | None](lengths) or [known.n]:
         try:
             readings.append(reading(n))
         except ValueError as error:
