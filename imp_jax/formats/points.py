@@ -124,14 +124,14 @@ def still_wanted(stored: Sequence[Result], points: Sequence[Point], bounds: bool
 
 def bound_rows(rows: Sequence[Result]) -> list[Result]:
     """Both bounds for each size and point among these rows."""
-    found = {}
+    found, both = {}, functools.cache(bounds.fer_bounds)
     for bound, row in itertools.product(BOUNDS, rows):
         a, e = row.payload
         fer, snr_db = row.target_fer, row.snr_db
         if fer:
             snr_db = round(bounds.snr_for(bound, a, e, fer), 6)
         else:
-            fer = getattr(bounds.fer_bounds(a, e, snr_db), bound)
+            fer = getattr(both(a, e, snr_db), bound)
         columns: dict[str, Any] = {
             "code": f"{BOUNDS[bound]} ({e},{a})",
             **dict.fromkeys(("frames", "errors", "seed", "list_size", *Rule._fields), 0),

@@ -8,6 +8,7 @@ import math
 import os
 import re
 import typing
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -124,16 +125,25 @@ def _table(
     return header + b"".join(_line(row, columns, format) for row in rows)
 
 
-def _number(name: str, cell: str, kind: type, marks: set[str]) -> Any:
-    """`marks` are the decimal marks of the row's rates, which settle what 1,000 means."""
-    readings = spreadsheets.readings(cell)
+def _number(name: str, cell: str, kind: type, rates: str) -> Any:
+    """The row's `rates` show its decimal mark. Where that is a point, 1,000 is a thousand."""
+    readings = spreadsheets.readings(cell).values()
     # Only counts reach a thousand.
-    fits = {m: x for m, x in readings.items() if (x == int(x) if kind is int else abs(x) < 1000)}
-    values = {x for m, x in fits.items() if m in marks} or {*fits.values()}
+    values = {x for x in readings if (x == int(x) if kind is int else abs(x) < 1000)}
+    if len(values) == 2 and (marks := {*rates} & {*".,"}) and not marks & {*cell}:
+        values = {max(values)}
     if len(values) != 1:
-        why = ", which may mean two numbers" if values else ""
+        why = ", which may mean two numbers: save it with no separators" if values else ""
         raise ValueError(f"the column {name} holds {limits.shown(cell)}{why}")
     return kind(values.pop())
+
+
+def _word(name: str, cell: str) -> str:
+    word = unicodedata.normalize("NFKC", cell).strip().lower()
+    # A bound has no code, CRC or metric.
+    if not re.fullmatch(r"[\w:]+", word) and (word or name not in ("crc", "code_id", "metric")):
+        raise ValueError(f"the column {name} holds {limits.shown(cell)}")
+    return word
 
 
 def _check(row: Result) -> None:
@@ -147,7 +157,7 @@ def _check(row: Result) -> None:
         needed += [f"{rate}_low", f"{rate}_high"] * (getattr(row, rate) is not None)
     for name in needed:
         if getattr(row, name) is None:
-            raise ValueError(f"the column {name} is empty")
+            raise ValueError(f"the column {name} holds no number")
     slack = 1 + _ROUNDING
     if not 0 <= row.fer_low <= row.fer * slack <= row.fer_high * slack**2 or row.fer > slack:
         raise ValueError(f"the FER {row.fer:g} lies outside [{row.fer_low:g}, {row.fer_high:g}]")
@@ -160,8 +170,7 @@ def _check(row: Result) -> None:
 
 def _result(cells: dict[str, str]) -> Result:
     rates = "".join(cells.get(name, "") for name in ("fer", "fer_low", "fer_high"))
-    marks = {*".,"} & {*rates}
-    format = _number("format", cells.get("format", ""), int, marks)
+    format = _number("format", cells.get("format", ""), int, rates)
     files.versioned({"format": format}, FORMAT)
     values: dict[str, Any] = {"version": cells.get("version", "").strip() or _UNRECORDED}
     for field in _FIELDS[:_FIRST] if format == 1 else _FIELDS[:-1]:
@@ -171,11 +180,9 @@ def _result(cells: dict[str, str]) -> Result:
         elif name not in cells:
             raise ValueError(f"the column {name} is missing")
         elif kind is not str:
-            values[name] = _number(name, cell, kind, marks)
-        elif name in ("channel", "decoder", "estimator") and not cell.strip():
-            raise ValueError(f"the column {name} is empty")
+            values[name] = _number(name, cell, kind, rates)
         else:
-            values[name] = cell.removeprefix("'") if name == "code" else cell.strip()
+            values[name] = cell.removeprefix("'") if name == "code" else _word(name, cell)
     _check(row := Result(**values))
     return row
 

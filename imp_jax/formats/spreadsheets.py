@@ -4,6 +4,7 @@ import csv
 import decimal
 import io
 import re
+import unicodedata
 from collections.abc import Collection, Iterator
 
 DELIMITERS = ",;\t|"
@@ -54,10 +55,15 @@ def is_blank(cell: str) -> bool:
 
 def readings(cell: str) -> dict[str, decimal.Decimal]:
     """The cell's value under each decimal mark that it allows: 1,000 is one or a thousand."""
-    found = {}
+    found, text = {}, unicodedata.normalize("NFKC", cell).strip().replace("−", "-")
     for mark, pattern in _NUMBER.items():
-        match = pattern.fullmatch(cell.strip().replace("−", "-"))
-        if match and (match[2] or match[3]):
+        match = pattern.fullmatch(text)
+        # Thousands are never separated before an exponent.
+        if (
+            match
+            and (match[2] or match[3])
+            and (match[2].isdecimal() or not (match[2] and match[4]))
+        ):
             sign, whole, fraction, exponent, percent = match.groups("")
             value = decimal.Decimal(f"{sign}{re.sub(r'[^0-9]', '', whole)}.{fraction}{exponent}")
             found[mark] = value / 100 if percent else value

@@ -65,6 +65,7 @@ SAVED = {
     "notes": {"edit": lambda rows: [[*row, "note"] for row in rows]},
     "moved columns": {"edit": lambda rows: [row[::-1] for row in rows]},
     "joined": {"edit": lambda rows: [*rows[:2], *(row[::-1] for row in [rows[0], *rows[2:]])]},
+    "capitals": {"edit": lambda rows: [[row[0], *map(str.upper, row[1:])] for row in rows]},
     "headings": {"edit": lambda rows: [[x.replace("_", " ").title() for x in rows[0]], *rows[1:]]},
 }
 
@@ -82,15 +83,15 @@ def test_a_table_saved_again_has_the_same_rows_and_is_never_lost(path, how):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"frames": "1.000", "fer_low": "0,005"}, "frames holds '1.000', which may mean two"),
+        ({"min_frames": "1.000"}, "min_frames holds '1.000', which may mean two"),
         ({"list_size": "8.5"}, "list_size holds '8.5'"),
         ({"snr_db": "02. Mai"}, "snr_db holds"),
         ({"snr_db": "-1.234.567"}, "snr_db holds"),
-        ({"snr_db": ""}, "snr_db is empty"),
-        ({"channel": ""}, "channel is empty"),
+        ({"snr_db": ""}, "snr_db holds no number"),
+        ({"channel": ""}, "channel holds ''"),
         ({"fer": "0.00", "fer_low": "0.00"}, "not 10 in 1000 frames"),
         ({"fer_high": "0.001"}, "outside"),
-        ({"estimator": "tempered"}, "runs is empty"),
+        ({"estimator": "tempered"}, "runs holds no number"),
     ],
 )
 def test_a_damaged_row_is_named_and_spoils_no_other(path, changes, cause):
