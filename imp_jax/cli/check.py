@@ -20,7 +20,7 @@ _FLAGS = (Flag("parts", list, "What to check.", list(_PARTS)),)
 
 def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__)
-    parts = [limits.one_of("part", part, _PARTS) for part in values.parts]
+    parts = [limits.one_of("part", part, _PARTS) for part in values.parts or [""]]
     runtime.start_jax()
 
     from imp_jax.cli import comparisons

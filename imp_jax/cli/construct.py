@@ -109,9 +109,9 @@ def main(arguments: Sequence[str]) -> None:
         if values.ebn0_db is not None:
             rate = (k - crc_bits(crc)) / (len(pattern.sent) if pattern else n)
             snr_db = round(channel.from_ebn0_db(values.ebn0_db, rate), 6)
-    if (pattern or values.systematic) and not values.out.lower().endswith(".json"):
-        raise ValueError(f"{values.out}: only .json holds rate matching and systematic encoding")
-    code_files.output_layout(values.out, **options.writing(values))
+    fields = {"crc": crc, "sent": pattern, "systematic": values.systematic}
+    uses = [name for name, x in fields.items() if x]
+    code_files.output_layout(values.out, uses=uses, **options.writing(values))
     extra = shell.given(values, [flag.name for flag in _METHOD_FLAGS])
     if values.start:
         extra["starts"] = [code_files.read_code(path, explain=shell.note) for path in values.start]

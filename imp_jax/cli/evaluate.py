@@ -76,7 +76,6 @@ def _axis(values: flags.FlagValues) -> tuple[str, list[Any]]:
 
 
 def _points(values: flags.FlagValues) -> list["Point"]:
-    from imp_jax.formats import code_files
     from imp_jax.formats.points import Point
     from imp_jax.simulation import counting, settings, target
 
@@ -106,7 +105,7 @@ def _points(values: flags.FlagValues) -> list["Point"]:
         own = precision if estimator == "tempered" else None
         return dataclasses.replace(asked, estimator=estimator, precision=own)
 
-    codes = [code_files.read_code(path, **options.reading(values)) for path in values.code]
+    codes = options.read(values.code, values)
     points = []
     for path, code in zip(values.code, codes, strict=True):
         if any(other.label == code.label and other != code for other in codes):

@@ -43,17 +43,15 @@ def main(arguments: Sequence[str]) -> None:
     from imp_jax.analysis import nr, spectrum
     from imp_jax.codes.crc import crc_name
     from imp_jax.codes.polar import PolarCode
-    from imp_jax.formats import code_files
 
     if values.plot:
         from imp_jax.formats import plots
 
         plots.check_path(values.plot)
-    reading = options.reading(values)
-    code, other = code_files.read_code(path, **reading), None
-    if values.against:
-        reading["n"] = code.n
-        other = code_files.read_code(values.against, **reading)
+    code, *others = options.read([path, *filter(None, [values.against])], values, same_length=True)
+    other = None
+    if others:
+        (other,) = others
     elif code.n <= nr.MAX_N:
         order = nr.matched_order(code.k, code.pattern) if code.pattern else nr.order(code.n)
         other = PolarCode(code.n, order[-code.k :].tolist(), label="5G")

@@ -56,6 +56,7 @@ def test_help_has_an_example_and_imports_nothing_heavy(command):
         ("train --config=paper --workdir=w --config.init_model=gone", "'gone'"),
         ("train --config=none.py --workdir=w", "none.py: No such file"),
         ("convert --out=a.json", "FILE"),
+        ("check --parts=", "part = ''"),
         ("frobnicate", "'frobnicate'"),
     ],
 )
@@ -117,6 +118,13 @@ def test_evaluate_loses_no_earlier_results(cli):
     assert read_results("fer.old.csv") == before
     assert read_results("fer.csv")[0].fer > before[0].fer
     assert "must differ" in cli(f"{EVALUATE} --snr_db=-2 --out=a.json")[2]
+
+
+def test_reading_flags_leave_a_file_that_describes_itself_alone(cli):
+    cli(NR)
+    cli(f"{NR} --out=order.pc")
+    assert cli(f"{EVALUATE} --code=order.pc --k=20 --crc=nr6 --snr_db=-1")[0] == 0
+    assert [(row.k, row.crc) for row in read_results("fer.csv")] == [(16, "4:0x3"), (20, "6:0x21")]
 
 
 def test_codes_with_one_label_are_told_apart(cli):

@@ -86,8 +86,11 @@ def test_inspect_shows_the_pattern_and_the_least_weight(run):
         (f"{EVALUATE} --snr_db=0 --plot=a.png --plot_rates=wer", "must be one of"),
         (f"{EVALUATE} --false_alarms --estimator=tempered", "needs a codeword"),
         ("construct --n=16 --k=4 --method=nr --punctured=3:1 --out=fer.json", "FIRST:LAST"),
-        ("construct --n=16 --k=4 --method=nr --length=12 --out=fer.csv", "only .json"),
-        ("convert a.json --out=fer.mpec", "cannot hold rate matching"),
+        (
+            "construct --n=16 --k=4 --method=nr --length=12 --out=fer.csv",
+            "cannot hold rate matching",
+        ),
+        ("convert a.json --out=fer.mpec", "cannot hold a CRC"),
         ("inspect a.json --paths=1", "paths"),
     ],
 )
