@@ -124,8 +124,8 @@ def main(arguments: Sequence[str]) -> None:
     if "list_size" in needs:
         runtime.start_jax()
 
-    shared = shell.given(values, _SHARED) | size | {"progress": progress.of_share(method)}
-    code = registry.construct(crc=crc, snr_db=snr_db, **shared, **extra)
+    shared, status = shell.given(values, _SHARED) | size, progress.of_share(method)
+    code = registry.construct(crc=crc, snr_db=snr_db, progress=status, **shared, **extra)
     print(f"{code} by {code.label}, rate {code.rate:.4g}, in {code.provenance['seconds']:.2f} s")
     if check := code.provenance.get("check"):
         print(

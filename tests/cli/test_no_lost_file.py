@@ -178,7 +178,7 @@ def test_the_work_on_a_table_grows_as_its_points(cli, simulated, monkeypatch):
         return lambda *arguments: (calls.append(1), function(*arguments))[1]
 
     calls, work = [], []
-    monkeypatch.setattr(results, "_line", counting(results._line))
+    monkeypatch.setattr(results, "as_line", counting(results.as_line))
     monkeypatch.setattr(Point, "settings_of", staticmethod(counting(Point.settings_of)))
     for points in (20, 200):
         calls.clear()
