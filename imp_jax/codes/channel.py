@@ -23,14 +23,23 @@ class Channel(abc.ABC):
     """A symmetric, memoryless channel, described by the LLR of a sent 0.
 
     The parameter may be traced in `zero_llr` and `llr_moments`, so one program serves all values.
+    `ties` and `gaussian` allow shortcuts. A subclass that changes either method loses them, unless
+    it declares them again.
     """
 
     parameter: Any
     name: ClassVar[str] = ""
-    # Whether path metrics tie, so that a decoder may favour the all-zero word.
-    ties: ClassVar[bool] = False
+    # Whether path metrics may tie, so that a decoder may favour the all-zero word.
+    ties: ClassVar[bool] = True
     # Whether the LLR is normal, so that the native kernel can draw it.
     gaussian: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        for claim in ("ties", "gaussian"):
+            maker: Any = next(base for base in cls.__mro__ if claim in vars(base))
+            methods = "zero_llr", "llr_moments"
+            if any(getattr(maker, x, None) is not getattr(cls, x) for x in methods):
+                setattr(cls, claim, getattr(Channel, claim))
 
     @abc.abstractmethod
     def zero_llr(self, draws: Draws) -> Any:
@@ -63,7 +72,7 @@ class AWGN(Channel):
     """BPSK over AWGN, whose parameter is the SNR."""
 
     name = "awgn"
-    gaussian = True
+    ties, gaussian = False, True
 
     def zero_llr(self, draws: Draws) -> Any:
         return draws.normal(*self.llr_moments())
@@ -92,6 +101,7 @@ class NoiseAlone(AWGN):
     """Nothing is sent. An error is then a false alarm: a frame that passes the CRC."""
 
     name = "noise"
+    ties, gaussian = False, True
 
     def llr_moments(self) -> tuple[Any, Any]:
         return 0.0, 1.0
@@ -104,6 +114,7 @@ class Rayleigh(Channel):
     """BPSK with an independent gain on each bit, which the receiver knows. The SNR is the mean."""
 
     name = "rayleigh"
+    ties = False
 
     @property
     def _snr(self) -> Any:
@@ -137,7 +148,6 @@ class Rayleigh(Channel):
 class _Discrete(Channel):
     """Its parameter is a probability, of at most `worst`."""
 
-    ties = True
     worst: ClassVar[float]
 
     @abc.abstractmethod
@@ -211,11 +221,15 @@ def parameter_of(name: str, snr_db: Any, probability: Any) -> tuple[type[Channel
     return CHANNELS[name], parameter
 
 
+def parameter_range(kind: type[Channel]) -> tuple[float, float]:
+    if issubclass(kind, _Discrete):
+        return 1e-6, kind.worst
+    return -limits.MAX_SNR_DB, limits.MAX_SNR_DB
+
+
 def checked(name: str, snr_db: Any = None, probability: Any = None) -> Channel:
     kind, parameter = parameter_of(name, snr_db, probability)
-    if issubclass(kind, _Discrete):
-        return kind(limits.real("probability", parameter, 1e-6, kind.worst))
-    return kind(limits.snr_db(parameter))
+    return kind(limits.real(parameter_name(name), parameter, *parameter_range(kind)))
 
 
 def noise_variance(snr_db: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from imp_jax.codes import limits
-from imp_jax.codes.channel import Channel, NoiseAlone
+from imp_jax.codes.channel import AWGN, Channel, NoiseAlone
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding.api import choose_backend
 from imp_jax.simulation import device, estimate, host, sharding
@@ -35,8 +35,8 @@ def choose_estimator(estimator: str, metric: str, channel: Channel, decoder: str
     elif isinstance(channel, NoiseAlone):
         reason = "needs a codeword to have been sent"
     elif channel.ties:
-        reason = f"sends the all-zero word, which ties on the {channel.name} would favour"
-    elif estimator == "tempered" and not channel.gaussian:
+        reason = f"sends the all-zero word, which ties on {type(channel).__name__} would favour"
+    elif estimator == "tempered" and type(channel) is not AWGN:
         reason = "needs AWGN, where the same received words fail at every SNR"
     if estimator == "auto":
         return "plain" if reason else "screened"
@@ -99,6 +99,10 @@ def simulate(
     The native back end on AWGN appends to `failed` the frames that it counts as errors.
     """
     list_size = limits.list_size(list_size)
+    if vars(type(channel)(channel.parameter)) != vars(channel):
+        raise ValueError(
+            f"{channel!r}: only `parameter` is simulated; make the rest class constants"
+        )
     native = choose_backend(backend, metric) == "native"
     estimator, platform = choose_estimator(estimator, metric, channel), jax.default_backend()
     tiles = 32 if platform == "cpu" and estimator != "plain" else 4
