@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jax.typing import ArrayLike
 
-from imp_jax.codes import bits
+from imp_jax.codes import bits, limits
 from imp_jax.codes import channel as channels
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.polar import PolarCode
@@ -95,6 +95,20 @@ class _KeyDraws:
         return jax.random.exponential(next(self._keys), self._shape, jnp.float32)
 
 
+def _checked_parameter(name: str, kind: type[channels.Channel], given: Any) -> tuple[Any, Any]:
+    """The channel's parameter, and where it is within its limits. Only a traced one may not be."""
+    low, high = channels.parameter_range(kind)
+    if isinstance(given, jax.core.Tracer):
+        return given, (low <= given) & (given <= high)
+    values = np.asarray(given)
+    if values.dtype.kind not in "fiu":
+        raise ValueError(f"{name} = {limits.shown(given)}: must be a number or an array of them")
+    # Compared in the array's own type, so that a limit rounded to float32 passes.
+    for value in values[~((low <= values) & (values <= high))][:1]:
+        limits.real(name, value, low, high)
+    return values.item() if values.ndim == 0 else jnp.asarray(values, jnp.float32), True
+
+
 def transmit(
     key: jax.Array,
     codeword: ArrayLike,
@@ -106,11 +120,28 @@ def transmit(
     """The LLRs of bits [..., E] sent with BPSK.
 
     The channels "awgn" and "rayleigh" take Es/N0 as `snr_db`, and "bsc" and "bec" a `probability`.
+    An array of them broadcasts against the bits: [S, 1] sends one codeword at S values, each with
+    noise of its own. A bad bit or value is refused. Under a trace it cannot be seen, and gives NaN.
     """
-    kind, parameter = channels.parameter_of(channel, snr_db, probability)
+    kind, given = channels.parameter_of(channel, snr_db, probability)
+    name = channels.parameter_name(channel)
+    parameter, valid = _checked_parameter(name, kind, given)
+    if not isinstance(codeword, jax.core.Tracer) and not np.isin(codeword, (0, 1)).all():
+        raise ValueError("codeword must hold only 0 and 1: bits, and not their symbols")
     signs = 1 - 2 * jnp.asarray(codeword, jnp.float32)
+    try:
+        shape = np.broadcast_shapes(signs.shape, np.shape(parameter))
+    except ValueError:
+        raise ValueError(
+            f"{name} has shape {np.shape(parameter)}, which does not broadcast against the bits"
+            f" {signs.shape}: for a value a frame, use {name}[..., None]"
+        ) from None
     if kind.gaussian:
         mean, deviation = kind(parameter).llr_moments()
-        return mean * signs + deviation * jax.random.normal(key, signs.shape, jnp.float32)
-    llr = kind(parameter).zero_llr(_KeyDraws(key, signs.shape))
-    return jnp.where(llr == 0, 0, signs * llr)  # -0.0 would give an erased bit away
+        llr = mean * signs + deviation * jax.random.normal(key, shape, jnp.float32)
+    else:
+        llr = kind(parameter).zero_llr(_KeyDraws(key, shape))
+        llr = jnp.where(llr == 0, 0, signs * llr)  # -0.0 would give an erased bit away
+    if isinstance(codeword, jax.core.Tracer) or valid is not True:
+        return jnp.where(valid & (abs(signs) == 1), llr, jnp.nan)
+    return llr

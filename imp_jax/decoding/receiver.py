@@ -7,34 +7,14 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from imp_jax.codes import bits, encoder, limits
-from imp_jax.codes.matching import KNOWN_LLR
+from imp_jax.codes import bits, limits
 from imp_jax.codes.polar import PolarCode
-from imp_jax.codes.tables import Link, Tables
 from imp_jax.decoding import api
 
 
 class Received(NamedTuple):
     message: jax.Array  # [..., A] of uint8
-    crc_ok: jax.Array  # [...]; true when there is no CRC
-
-
-def combined(llr: jax.Array, link: Link) -> jax.Array:
-    """The LLRs [E, frames] of the sent bits to those [N, frames] of the codeword."""
-    start = jnp.broadcast_to(link.known[:, None], (len(link.known), llr.shape[1]))
-    return start.at[link.sent].add(llr)
-
-
-@functools.partial(jax.jit, static_argnames="code")
-def _block_llr(llr: jax.Array, code: PolarCode) -> jax.Array:
-    each = code.length // code.blocks
-    llr = llr[:, : each * code.blocks].reshape(-1, each).T
-    if code.pattern:
-        llr = combined(jnp.nan_to_num(llr).clip(-KNOWN_LLR, KNOWN_LLR), Link.of(code.pattern))
-    if code.crc_mask:
-        # Less the word that the zero message gives, the codewords are those of the unmasked code.
-        llr *= 1.0 - 2.0 * encoder.mother_codewords(jnp.zeros((code.block_bits, 1)), code)
-    return llr.T
+    crc_ok: jax.Array  # [...], as in `Decoded`, of all blocks
 
 
 @functools.partial(jax.jit, static_argnames="code")
@@ -58,13 +38,9 @@ def receive(
     """The message [..., A] and the CRC's verdict [...], where a positive LLR favours bit 0.
 
     It is the inverse of `encode`: `llr` is [..., E], in the order sent. It works under jit and
-    vmap. The other arguments are as for `decode`.
+    vmap, and passes no gradient. The verdict and the other arguments are as for `decode`.
     """
     list_size, values = limits.list_size(list_size), api.checked_llr(llr, "E", code.length)
-    api.refuse_nan(values)
-    blocks = _block_llr(values.reshape(-1, code.length), code)
-    tables = Tables.of(code)._replace(link=None)
-    decoded = api.decode_tables(blocks, tables, code.crc, list_size, metric, backend)
-    message, crc_ok = _message(decoded, code)
+    message, crc_ok = _message(api.decode_blocks(values, code, list_size, metric, backend), code)
     batch = values.shape[:-1]
     return Received(message.reshape(*batch, code.message_bits), crc_ok.reshape(batch))

@@ -11,7 +11,7 @@ from imp_jax.codes.channel import AWGN, Channel
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
-from imp_jax.decoding import api, lax_decoder, receiver
+from imp_jax.decoding import api, combining, lax_decoder
 from imp_jax.decoding.tuning import tuning_for
 from imp_jax.simulation import counting, noise, screening
 
@@ -96,7 +96,7 @@ def row_verdicts(sim: Simulator, llr: jax.Array, tables: Tables) -> jax.Array:
 def zero_llr(channel: Channel, tables: Tables, *numbers: jax.Array) -> jax.Array:
     n, link = len(tables.info_mask), tables.link
     if link and not channel.gaussian:
-        return receiver.combined(channel.zero_llr(noise.Draws(*numbers, n=len(link.sent))), link)
+        return combining.combined(channel.zero_llr(noise.Draws(*numbers, n=len(link.sent))), link)
     llr = channel.zero_llr(noise.Draws(*numbers, n=n))
     if link:
         factor, shift = link.scaling(channel.llr_moments()[0])

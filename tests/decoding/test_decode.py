@@ -126,9 +126,8 @@ def test_extreme_llrs_types_and_shapes(backend, metric):
         u, crc_ok = map(np.asarray, go(llr))
         assert not u[..., ~code.info_mask].any()
         words = u[..., code.info].reshape(-1, 10)
-        assert [reference.crc_remainder(w[:6], CRC4) == list(w[6:]) for w in words] == list(
-            crc_ok.ravel()
-        )
+        passed = [reference.crc_remainder(w[:6], CRC4) == list(w[6:]) for w in words]
+        np.testing.assert_array_equal(crc_ok.ravel(), passed & llr.any())
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
