@@ -34,8 +34,8 @@ def _from_json(text: str, known: Options) -> Found:
     if text_formats.is_ours(document, known.variable):
         kept = {key: value for key, value in document.items() if key not in known.ignore}
         return _in_full(text_formats.read_json(kept), "", known.stating(marks="information"))
-    # Another tool's "format" is no version of ours.
-    return variables.read(variables.of_json(document | {"format": None}), known)
+    document.pop("format", None)  # Another tool's is no version of ours.
+    return variables.read(variables.of_json(document), known)
 
 
 def _from_pc(text: str, known: Options) -> Found:
@@ -79,6 +79,8 @@ def _from_text(text: str, suffix: str, known: Options) -> Found:
     start, language = text.lstrip()[:1], source_files.LANGUAGES.get(suffix)
     if (suffix == ".json" and start != "[") or (start == "{" and '":' in text and not language):
         return _from_json(text, known)
+    if saved := variables.of_octave(text):
+        return variables.read(saved, known, matlab=True)
     if language and (lists := source_files.lists(text, language)):
         return variables.read(lists, known, matlab=suffix == ".m", source=True)
     if suffix == ".mpec" or (not known.kind and specification.looks_like(text)):
@@ -93,9 +95,12 @@ def _from_text(text: str, suffix: str, known: Options) -> Found:
 
 
 def _parse(data: bytes, suffix: str, known: Options) -> Found:
+    if suffix in (".xlsx", ".xls", ".ods"):
+        raise ValueError("a spreadsheet's own format is not read: save the sheet as CSV")
     if suffix == ".npz" or data.startswith(b"PK\x03\x04"):
         return variables.read(arrays.read_npz(data, skip_objects=True), known)
-    if suffix == ".mat":
+    # MATLAB's -ascii and Octave write text under this ending too.
+    if suffix == ".mat" and (data.startswith(b"MATLAB") or b"\0" in data[:128]):
         return variables.read(arrays.read_mat(data), known, matlab=True)
     if suffix == ".npy" or data.startswith(b"\x93NUMPY"):
         return number_lists.from_array(arrays.read_npy(data), known)
@@ -125,6 +130,11 @@ def _check_sound(found: Found, given: Options, shared: bool) -> None:
     Options that are `shared` with another list may be meant for that one alone.
     """
     mask, known, kind = found.code.info_mask, found.known, found.kind
+    if kind == "indices" and known.marks == "information" and mask.all() and known.k is None:
+        raise ValueError(
+            f"the file lists all {len(mask)} bits: keep only the bits of one kind, give"
+            f" --kind=order if it is an order, or give --k={len(mask)} if no bit is frozen"
+        )
     if kind is None or len(mask) < plausibility.LEAST_N:
         return
     confirmed = given.kind is not None and not shared
@@ -135,6 +145,7 @@ def _check_sound(found: Found, given: Options, shared: bool) -> None:
         raise ValueError(
             f"the worst bits would carry information and the best be frozen: correct {option}"
             + ", give --kind=packed_lsb if bit 0 is the lowest" * (kind == "hex")
+            + ", put bit 0 first" * (kind == "mask")
             + f", or {confirm}"
         )
     listed = mask[bit_reversal(len(mask))] if known.bit_reversed else mask

@@ -97,10 +97,14 @@ def _check_title(text: str, table: Table, code: PolarCode, known: Options) -> No
     """A title's numbers may be the first row: then both readings are codes that one might use."""
     line, title = table.heading_line, " ".join(table.heading)
     sizes = {code.n, code.k, code.n - code.k} if _NAMES_A_SIZE.search(title) else set()
-    if not {float(word) for word in table.heading if numbers.is_number(word)} - sizes:
+    # Indices may bear a letter, as in u7.
+    labelled = [re.fullmatch(r"[^\W\d]_?([0-9]{1,5})", word) for word in table.heading]
+    bits = [float(match[1]) for match in labelled if match]
+    if not {*bits, *map(float, filter(numbers.is_number, table.heading))} - sizes:
         return
     try:
-        other = _from_table(numbers.parse(text, line - 1), known).code
+        whole = Table([bits, *table.rows], []) if all(labelled) else numbers.parse(text, line - 1)
+        other = _from_table(whole, known).code
     except ValueError:
         return
     if other != code and not plausibility.inversions(other.info_mask):

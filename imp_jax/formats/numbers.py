@@ -1,6 +1,7 @@
 """Rows of numbers out of text as people save it."""
 
 import csv
+import itertools
 import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 from imp_jax.codes import limits
 
 _MOST_NUMBERS = 1 << 22
+MOST_LINES = 100_000
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|nan|inf)", re.I)
 _WORDS = {"true": "1", "false": "0"}
 _SEPARATORS = re.compile(r"""[\s,;|()\[\]{}"'\ufeff\u200b]+""")
@@ -19,9 +21,14 @@ _COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]{3,6}[!?])|%|//|^\s{0,8}```).*")
 _CONTINUED = re.compile(r"(\.\.\.|\\)$")
 _LOST = re.compile(r"#.*|n/?a|null|none", re.I)
 # What Python wraps around numbers when it prints them.
-_WRAPPERS = re.compile(r"\b(?:np\.|numpy\.)?(?:array|u?int\d+|float\d+)(?=\()|\bdtype=[\w.]+")
+_WRAPPERS = re.compile(
+    r"\b(?:np\.|numpy\.)?(?:[aA]rray|tensor|u?int\d+|float\d+)(?=\()|\b(?:dtype|device)=[\w.:'\"]+"
+)
 # `name:` or `name =`, or a declaration such as `const int Q[16] =`.
 _LABEL = re.compile(r"^\s{0,80}[^\W\d][\w .-]{0,80}(?:\[\w{0,20}\]\s{0,8})?[:=]")
+# What an East Asian keyboard types for digits, letters and punctuation.
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|"")*+"(?![^,;\t\n])')
 _NOTE = re.compile(r"[^\W\d_]{2}")
 
 
@@ -63,8 +70,12 @@ def whole(values: list[float]) -> list[int]:
 
 def lines(text: str) -> list[tuple[int, str]]:
     """Numbered lines, less comments and empty ones."""
+    text = text.translate(_FULL_WIDTH)
     stripped = (_CONTINUED.sub("", _COMMENT.sub("", x).rstrip()) for x in text.split("\n"))
-    return [(number, line) for number, line in enumerate(stripped, 1) if _SEPARATORS.sub("", line)]
+    kept = ((number, line) for number, line in enumerate(stripped, 1) if _SEPARATORS.sub("", line))
+    if len(found := list(itertools.islice(kept, MOST_LINES + 1))) > MOST_LINES:
+        raise ValueError(f"the text has more than the limit of {MOST_LINES:,} lines")
+    return found
 
 
 def words_below_title(text: str, keywords: Collection[str] = ()) -> list[str]:
@@ -109,6 +120,8 @@ def _without_notes(numbered: list[tuple[int, str]]) -> list[tuple[int, str]]:
 
 def _is_heading(line: str) -> bool:
     """Words with a few numbers among them, rather than numbers with a slip in them."""
+    if re.search(r"[\[{][^\]}]*\w[^\]}]*$", line[-200:]):  # A list has begun, and goes on below.
+        return False
     shape = "".join(
         "n"
         if is_number(w) or _LOST.fullmatch(w)
@@ -146,6 +159,7 @@ def parse(text: str, title_lines: int | None = None) -> Table:
     """With `title_lines`, that many lines are skipped, and the next holds data."""
     if len(text) > 4 * _MOST_NUMBERS:
         raise ValueError(f"the text is longer than the limit of {4 * _MOST_NUMBERS >> 20} MiB")
+    text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
     table, places = Table([], []), []
     numbered = [(number, line) for number, line in lines(text) if number > (title_lines or 0)]
     for number, line in _without_notes(_without_labels(numbered)):
@@ -166,6 +180,6 @@ def parse(text: str, title_lines: int | None = None) -> Table:
         elif first and title_lines is None and _is_heading(line):
             table = Table([], words, number)
         else:
-            stray = next(word for word in words if not is_number(word))
+            stray = next(word for word in (*after_label, *words) if not is_number(word))
             raise ValueError(f"line {number}: {limits.shown(stray)} is not a number")
     return table._replace(lines=places)

@@ -36,6 +36,12 @@ _KEEPS = re.compile(
     r"|single|bool|vector)(?:<[^<>]*>)?\s*\(?\s*|new\s+\w+\s*(?:\[\w*\]\s*)+|vec!|&)*+",
     re.I,
 )
+# `Q.append(`, `Q += [`, `Q[3] =`, `Q(3) =` and `Q = [Q`.
+_CHANGED = re.compile(
+    r"(?m)^[ \t]*+(\w++)\s*+(?:\.(?:append|extend|insert|remove|pop|add|push_back)\b|[+|]=\s*+[\[{]"
+    r"|[\[(][^\])\n]*+[\])]\s*+[-+^|&]?=(?!=)(?!\s*+\{)|=\s*+\[[^\]\n]*?\b\1\b)"
+)
+_CRC = re.compile(r"""\bcrc\s*+[=:]\s*+["']([^"'\n]*+)["']""", re.I)
 _OPERATOR = re.compile(r"(?:\.?'|\.T\b|\.astype\([^()]*\))?+[ \t]*[-+*/\[(.^~!|&%<>=:]")
 
 
@@ -45,7 +51,8 @@ def _code(text: str, language: str | None) -> str:
         return "\n".join(line for _, line in numbers.lines(text))
     if language == "octave":  # MATLAB ignores the rest of a line after the dots.
         text = re.sub(r"(?m)^([^%#\n]*?)\.\.\..*\n", r"\1 ", text)
-    parts = []
+    # The lexer for C takes quadratic time on a run of empty lines.
+    text, parts = "".join(f"{line}\n" for line in text.split("\n") if line.strip()), []
     for kind, word in lexers.get_lexer_by_name(language).get_tokens(text):
         if (
             kind in token.Comment and kind not in token.Comment.Preproc
@@ -82,6 +89,7 @@ def lists(text: str, language: str | None) -> dict[str, np.ndarray]:
     if len(text) > MAX_CHARACTERS:
         raise ValueError(f"the source is longer than the limit of {MAX_CHARACTERS >> 20} MiB")
     code, found, uses = _code(text, language), {}, collections.Counter[str]()
+    changed = {match[1]: match.start() for match in _CHANGED.finditer(code)}
     for literal in _LIST.finditer(code):
         if sum(map(len, rows := _rows(literal[0], language))) < 2:
             continue
@@ -97,6 +105,11 @@ def lists(text: str, language: str | None) -> dict[str, np.ndarray]:
             continue  # The arguments of a call, or a shape.
         uses[name := match[1]] += 1
         computed = _is_computed(calls, code[literal.end() : literal.end() + 200])
+        computed |= changed.get(name, 0) >= literal.end()
         name += f"-{uses[name]}" * (uses[name] > 1)
         found[name] = arrays.UNREAD if computed else arrays.from_rows(rows)
+    if not found and language and re.search(r"=[^=;\[{]*+[\[{]", code):
+        raise ValueError("no list in the program holds only numbers, and expressions are never run")
+    if found and (crc := _CRC.search(code)):
+        found["crc"] = np.asarray(crc[1])
     return found

@@ -11,11 +11,14 @@ from imp_jax.formats import files, numbers
 
 # Of JSON. A code that needs no key of format 2 is written as format 1.
 FORMAT = 2
+_TEXT_KEYS = ("version", "crc", "label")
 _CHANNELS = ("awgn", "bec", "bsc")
 
 
 def _whole(value: Any, depth: int = 3) -> Any:
-    """Other languages write 1.0 for 1."""
+    """Other languages write 1.0 or "1" for 1."""
+    if isinstance(value, str) and numbers.is_number(value):
+        value = float(value)
     if isinstance(value, list) and depth:
         return [_whole(x, depth - 1) for x in value]
     return round(value) if isinstance(value, float) and numbers.is_whole(value) else value
@@ -24,12 +27,12 @@ def _whole(value: Any, depth: int = 3) -> Any:
 def is_ours(document: dict[str, Any], variable: str | None) -> bool:
     """Ours has a format number. With `variable`, a file that lacks our "info" is another tool's."""
     theirs = variable is not None and "info" not in document
-    return isinstance(document.get("format"), int | float) and not theirs
+    return isinstance(_whole(document.get("format")), int | float) and not theirs
 
 
 def read_json(document: Any) -> PolarCode:
     if isinstance(document, dict):
-        document = {key: _whole(value) for key, value in document.items()}
+        document = {key: x if key in _TEXT_KEYS else _whole(x) for key, x in document.items()}
     document = files.versioned(document, FORMAT)
     kinds = {
         "n": int,

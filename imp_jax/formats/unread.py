@@ -77,6 +77,8 @@ def _fits(table: np.ndarray, code: PolarCode) -> bool:
     """Whether the numbers would serve this very set as its constraints or its precoder."""
     if table.dtype.kind not in "biuf" or not 1 < table.size <= _MOST_ENTRIES:
         return False
+    if table.ndim > 1 and len(table) > code.n:
+        return False
     info = set(code.info)
     if _is_matrix(table, code.n) and len(table) > 1:
         leading = table.argmax(axis=1).tolist()

@@ -19,6 +19,7 @@ Variables = dict[str, np.ndarray]
 
 # Format 2 is bit-reversed, which a reader of format 1 would overlook.
 FORMAT = 2
+MOST_VARIABLES = 10_000
 # Variables whose names say what they hold.
 _NAMED: dict[str, dict[str, Any]] = {
     "info_mask": {"kind": "mask", "marks": "information"},
@@ -80,15 +81,44 @@ def of_json(document: dict[str, Any], prefix: str = "") -> Variables:
     return found
 
 
+def _octave_array(block: str) -> np.ndarray:
+    kind = re.match(r"# type: (.*)", block)
+    body = [line for line in block.split("\n") if line.strip() and not line.startswith("#")]
+    if kind and kind[1].endswith("string"):
+        return np.asarray(" ".join(body))
+    if not kind or not re.fullmatch(r"(bool|(float|u?int\d+) )? ?(scalar|matrix)?", kind[1]):
+        return arrays.UNREAD
+    rows = [list(map(float, filter(numbers.is_number, line.split()))) for line in body]
+    if [*map(len, rows)] != [len(line.split()) for line in body]:
+        return arrays.UNREAD
+    if "# ndims:" not in block or not rows:
+        return arrays.from_rows(rows)
+    # The first row is the shape, and the entries run down the columns.
+    shape, entries = numbers.whole(rows[0]), [x for row in rows[1:] for x in row]
+    return np.reshape(entries, shape, order="F")
+
+
+def of_octave(text: str) -> Variables:
+    """What Octave's `save` writes by default, under any ending. Nothing, for other text."""
+    _, *parts = re.split(r"(?m)^# name: (\S+)\n(?=# type: )", text)
+    found: Variables = {}
+    for name, block in zip(parts[::2], parts[1::2], strict=True):
+        if name != "<cell-element>":
+            found[name] = _octave_array(block)
+    return found
+
+
 def _number(found: Variables, name: str) -> int | None:
     x = found.get(name, arrays.UNREAD)
+    if x.dtype.kind == "U" and x.size == 1 and numbers.is_number(x.item()):
+        x = x.astype(float)
     whole = x.size == 1 and x.dtype.kind in "biuf" and numbers.is_whole(x.item())
     return round(x.item()) if whole else None
 
 
 def _could_be_a_code(array: np.ndarray) -> bool:
     if array.dtype.kind in "SU" and array.size == 1:
-        return re.fullmatch(r"[0-9\s,;\[\]]{4,}", arrays.text(array)) is not None
+        return re.fullmatch(r"[0-9\s,;\[\]]{8,}", arrays.text(array)) is not None
     return array.size > 1 and array.dtype.kind in "biuf"
 
 
@@ -172,6 +202,8 @@ def _from_theirs(
 
 
 def read(found: Variables, known: Options, *, matlab: bool = False, source: bool = False) -> Found:
+    if len(found) > MOST_VARIABLES:
+        raise ValueError(f"the file has more than the limit of {MOST_VARIABLES:,} variables")
     if (version := _number(found, "format")) is not None:
         files.versioned({"format": version}, FORMAT)
     written = [name for name in _OURS if name in found]

@@ -44,7 +44,7 @@ def test_the_flag_that_keeps_the_bit_order(cli):
     assert read_code("c.json") == read_code("a.txt", **SET, bit_reversed=False) != HALF
 
 
-@given(st.sampled_from([16, 32, 64, 256]), st.floats(0.01, 0.99))
+@given(st.sampled_from([16, 32, 64, 256]), st.floats(0.01, 0.96))
 def test_5gs_sets_raise_no_doubt_and_no_reversed_one_passes(n, rate):
     info = nr.order(n)[-max(round(rate * n), 1) :].tolist()
     assert read(listed(info), **SET, n=n) == PolarCode(n, info)
@@ -90,6 +90,7 @@ def test_an_unlikely_code_is_read_only_with_its_kind(text, options, cause, kind)
         ("2\n{}", "line 1 could be a header"),
         ("10 {}", "first number, 10, could count"),
         ("{} 10", "last number, 10, could count"),
+        ("u13 u14\n{}", "could be a title or the first row"),
         ("[{}]+1", "is not a number"),
     ],
 )
@@ -108,6 +109,14 @@ def test_no_numbers_are_no_code_of_rate_1(text):
     with pytest.raises(ValueError, match="no numbers"):
         read(text, marks="frozen", n=8)
     assert read(text, marks="frozen", n=8, k=8).k == 8
+
+
+def test_a_list_of_every_bit_is_no_code_of_rate_1():
+    words = table((i, "info" if free else "frozen") for i, free in enumerate(CODE.info_mask))
+    for text in (words, listed(ORDER), listed(FROZEN) + listed(HALF.info)):
+        with pytest.raises(ValueError, match="lists all"):
+            read(text, **SET, n=128 if "127" in text else 32)
+    assert read(listed(range(8)), **SET, n=8, k=8).k == 8
 
 
 @given(codes(), layouts)

@@ -67,12 +67,47 @@ def test_a_table_in_a_program(name, template):
         ("a.m", "A = [[@1], 28:31];"),
         ("a.py", "A = np.array([@1, @2], int) - 1"),
         ("a.py", "A = [@1, @2][2:]"),
+        ("a.py", "A = [@1, @2]\nA.append(14)"),
+        ("a.m", "A = [@1, @2];\nA(1) = 14;"),
+        ("a.m", "A = [@1, @2];\nA = [14 A];"),
         ("a.py", "A = 31 - np.array([@1, @2])"),
     ],
 )
 def test_a_computed_list_is_refused(name, template):
     with pytest.raises(ValueError, match="A is not a plain array"):
         read(spelled(template, CODE.info), name, **SET, n=32)
+
+
+@pytest.mark.parametrize(
+    ("name", "template"),
+    [
+        ("a.c", "int A[] = { FIRST,\n@1, @2};"),
+        ("a.c", "int A[] = {\n#ifdef WIDE\n14,\n#endif\n@1, @2};"),
+        ("a.m", "A = [13:14 ...\n@1, @2];"),
+        ("a.txt", "A = [first, ...\n@1, @2];"),
+    ],
+)
+def test_a_list_that_is_not_all_numbers_is_refused(name, template):
+    with pytest.raises(ValueError, match=r"holds only numbers|'first' is not a number"):
+        read(spelled(template, CODE.info), name, **SET)
+
+
+def test_a_program_that_names_its_crc():
+    text = f"crc = 'nr6'\ninfo_pos = {list(CODE.info)}\n"
+    assert read(text, "a.py", n=32) == nr_code(32, 10, "nr6")
+
+
+def test_a_workspace_as_text():
+    bits = "\n ".join(map(str, CODE.info_mask.astype(int)))
+    text = (
+        "# Created by Octave 7.3.0\n# name: L\n# type: scalar\n8\n\n\n"
+        f"# name: A\n# type: bool matrix\n# ndims: 2\n 1 32\n {bits}\n\n\n"
+        "# name: crc\n# type: sq_string\n# elements: 1\n# length: 3\nnr6\n\n\n"
+    )
+    assert read(text, "a.mat", marks="information") == nr_code(32, 10, "nr6")
+    text += "# name: V\n# type: matrix\n# rows: 2\n# columns: 3\n 16 21 0\n 23 24 25\n"
+    assert read(text, "a.txt", marks="information", dynamic="V").dynamic == SUBCODE.dynamic
+    assert read(" ".join(f"{x + 1:.7e}" for x in ORDER), "a.mat", k=10) == CODE
 
 
 def test_a_program_with_several_lists():
@@ -177,6 +212,23 @@ def test_a_workspace_with_sparse_and_large_arrays(monkeypatch):
     with pytest.raises(ValueError, match="--dynamic=V"):
         read(stream.getvalue(), "a.mat")
     assert read(stream.getvalue(), "a.mat", dynamic="V") == SUBCODE
+
+
+def test_a_matlab_string_under_its_own_name(monkeypatch):
+    """From 1.18, SciPy names such an object, and still fails to list it."""
+    scipy.io.savemat(stream := io.BytesIO(), {"info_mask": CODE.info_mask, "crc": 0})
+    listing = scipy.io.whosmat
+
+    def whosmat(part):
+        if (listed := listing(part))[0][0] == "crc":
+            raise TypeError("'NoneType' object is not iterable")
+        return listed
+
+    monkeypatch.setattr(scipy.io, "whosmat", whosmat)
+    monkeypatch.setattr(arrays, "read_mat", lambda x: arrays.read_npz(arrays._mat_to_npz(x)))
+    with pytest.raises(ValueError, match="crc tells of a CRC"):
+        read(stream.getvalue(), "a.mat")
+    assert read(stream.getvalue(), "a.mat", crc="none") == CODE
 
 
 @pytest.mark.parametrize(
