@@ -12,6 +12,7 @@ from imp_jax.networks.designer import features
 from imp_jax.networks.graph import NodeType, halves
 from imp_jax.networks.imp import dense
 from imp_jax.networks.universal.features import graph as graph_of
+from imp_jax.networks.universal.features import in_32_bits
 from imp_jax.networks.universal.network import UniversalIMP
 
 
@@ -31,6 +32,7 @@ class DesignerIMP(UniversalIMP):
         return z, jax.nn.logsumexp(blame, axis=0, where=kind == NodeType.INFORMATION)
 
     @nn.nowrap
+    @in_32_bits
     def initial_params(self, key: jax.Array) -> Any:
         context = features.context(Request(2, 1, None, 1, 0.0))
         shapes = jax.eval_shape(features.inputs, jnp.ones(2, bool), context)

@@ -19,7 +19,7 @@ from imp_jax.codes.request import Request
 from imp_jax.networks import rollout
 from imp_jax.networks.algorithm import Params
 from imp_jax.networks.designer import features
-from imp_jax.networks.universal.features import graph
+from imp_jax.networks.universal.features import graph, in_32_bits
 from imp_jax.simulation.sharding import REPEATABLE
 
 # Longer codes take several steps a pass.
@@ -53,6 +53,7 @@ def _savings_of(network: nn.Module) -> Callable[..., jax.Array]:
 class Policy:
     """The network on one request."""
 
+    @in_32_bits
     def __init__(self, network: nn.Module, params: Params, request: Request) -> None:
         self.request, self._log_mean = (
             request,
@@ -62,6 +63,7 @@ class Policy:
         # Several bonuses give one start, and most swaps end where they began.
         self._log_fers: dict[bytes, float] = {}
 
+    @in_32_bits
     def predict(self, mask: np.ndarray) -> tuple[np.ndarray, float]:
         """The logarithms of the FER that freezing each bit saves, and of the FER."""
         z, level, unit = jax.device_get(_predicted(self._network, *self._fixed, mask))
@@ -76,6 +78,7 @@ class Policy:
             self._log_fers[key] = self.predict(mask)[1]
         return Guess(self._log_fers[key], mask)
 
+    @in_32_bits
     def _rolled_out(self, order: np.ndarray, steps: rollout.Steps) -> Guess:
         predict = jax.tree_util.Partial(_savings_of(self._network), *self._fixed)
         request = self.request

@@ -4,7 +4,9 @@ Each is shifted and scaled to lie mostly within ±2 on training states. Trained 
 these numbers and on the order of the inputs, so a new input needs a config field to turn it on.
 """
 
-from typing import NamedTuple
+import functools
+from collections.abc import Callable
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -34,6 +36,19 @@ _SUBCODE_SIZES = (4, 16, 64)  # the rate of the subtree around a bit is an input
 _BLOCKS = 128  # of 32 light words each
 _LN2 = float(np.log(2))
 Array = jax.Array | np.ndarray
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+
+def in_32_bits(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """As the networks were trained, so that JAX's 64-bit mode changes no code."""
+
+    @functools.wraps(function)
+    def narrow(*arguments: _P.args, **options: _P.kwargs) -> _T:
+        with jax.enable_x64(False):
+            return function(*arguments, **options)
+
+    return narrow
 
 
 class Context(NamedTuple):

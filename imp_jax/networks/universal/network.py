@@ -74,6 +74,7 @@ class UniversalIMP(nn.Module):
         return jnp.logaddexp(z[..., 0] - 3, z[..., 1] + picked(light[..., None])[..., 0]), c, shared
 
     @nn.nowrap
+    @features.in_32_bits
     def initial_params(self, key: jax.Array) -> Any:
         context = features.context(Request(2, 1, None, 1, 0.0))
         shapes = jax.eval_shape(features.inputs, jnp.ones(2, bool), context)

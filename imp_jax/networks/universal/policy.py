@@ -72,6 +72,7 @@ def _savings_of(network: nn.Module) -> Callable[..., jax.Array]:
     return functools.partial(_savings, network)
 
 
+@features.in_32_bits
 def design(network: nn.Module, params: Params, request: Request, steps: int) -> rollout.Design:
     n, context = request.n, features.context(request)
     # Wrongly leaving a weak bit free costs far more than keeping it frozen, above all at small L.
