@@ -7,7 +7,6 @@ Choose between models on the development cases only. Each case has two searches 
 the same command resumes.
 """
 
-import functools
 import pathlib
 import sys
 from collections.abc import Sequence
@@ -17,7 +16,7 @@ import numpy as np
 from scipy import stats
 
 from experiments import ratios
-from experiments.payloads import SEEDS, payloads
+from experiments.payloads import SEEDS, designed, payloads
 from experiments.store import PUBLISHED, Store
 from imp_jax.analysis import gaussian, orders
 from imp_jax.cli import runtime, shell
@@ -29,7 +28,6 @@ from imp_jax.codes.request import Request
 from imp_jax.formats.points import Point, with_gains
 from imp_jax.formats.results import Result, gain_text
 from imp_jax.methods.design import precoding
-from imp_jax.methods.design.api import design
 from imp_jax.methods.design.guesses import ranked_patterns
 from imp_jax.networks.designer.policy import BONUSES
 from imp_jax.simulation.counting import Rule
@@ -55,10 +53,16 @@ def _name(label: str, case: Case) -> str:
     return "{}/a{}_e{}".format(label, *case)
 
 
-def _needed(store: Store, label: str, case: Case, **how: Any) -> Result:
-    size = dict(zip(("message_bits", "length"), case, strict=True))
-    code = store.code(_name(label, case), **size, **how)
+def _size(case: Case) -> dict[str, Any]:
+    return dict(zip(("message_bits", "length"), case, strict=True))
+
+
+def _row(store: Store, label: str, code: PolarCode) -> Result:
     return store.row(label, Point(code, None, _LIST_SIZE, _RULE, target_fer=_TARGET))
+
+
+def _needed(store: Store, label: str, case: Case, **how: Any) -> Result:
+    return _row(store, label, store.code(_name(label, case), **_size(case), **how))
 
 
 def _standard(store: Store, case: Case) -> Result:
@@ -101,36 +105,22 @@ def gains(ours: Sequence[Result], theirs: Sequence[Result]) -> list[str]:
 
 
 def table(store: Store, cases: Sequence[Case], seconds: float, model: str | None) -> str:
-    build = functools.partial(
-        design, list_size=_LIST_SIZE, target_fer=_TARGET, report=False, model=model
-    )
-
-    def compiled(**how: Any) -> PolarCode:
-        """The second design records a time with no compiling in it."""
-        alone: dict[str, Any] = how | {"seconds": 0}
-        build(**alone)
-        return build(**how)
-
-    def designed(label: str, **how: Any) -> list[Result]:
-        return [_needed(store, label, case, build=compiled, **how) for case in cases]
+    def rows_of(label: str, seconds: float, crc: str) -> list[Result]:
+        how = {"crc": crc, "list_size": _LIST_SIZE, "target_fer": _TARGET}
+        codes = (designed(store, _name(label, x), seconds, model, **_size(x), **how) for x in cases)
+        return [_row(store, label, code) for code in codes]
 
     standard = "`nr_uplink`", [_standard(store, case) for case in cases]
     plain = "the formula", [_by_formula(store, case, _BONUS) for case in cases]
-    network = "`--seconds=0`", designed("network", seconds=0)
-    searched = "`design`", designed("searched", seconds=seconds)
-    checked = "`--crc=nr11`", designed("searched with CRC", seconds=seconds, crc="nr11")
-    compared = [(x, standard) for x in (plain, network, searched, checked)]
+    # The default CRC of every one of these payloads.
+    default = "`design`", rows_of("searched with CRC", seconds, "nr11")
+    searched = "`--crc=none`", rows_of("searched", seconds, "none")
+    network = "`--crc=none --seconds=0`", rows_of("network", 0, "none")
+    compared = [(x, standard) for x in (default, searched, network, plain)]
     compared += [(network, plain), (searched, network)]
     rows = [[a, b, *gains(ours, theirs)] for (a, ours), (b, theirs) in compared]
     header = "Code", "Over", "Mean gain in dB", "Least gain", "Losses beyond sampling error"
     return ratios.table(header, rows)
-
-
-def times(store: Store, cases: Sequence[Case]) -> str:
-    seconds = [store.codes[_name("network", case)].provenance["seconds"] for case in cases]
-    return (
-        f"`--seconds=0` took {np.median(seconds):.2f} s in the median, {max(seconds):.2f} at most."
-    )
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -144,7 +134,7 @@ def main(arguments: Sequence[str]) -> None:
     if values.tune:
         print(best_bonus(store))
     else:
-        print(table(store, cases, values.seconds, values.model), times(store, cases), sep="\n\n")
+        print(table(store, cases, values.seconds, values.model))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,15 @@
-"""Random payloads on which to judge a designer. The seeds were fixed before any was trained."""
+"""Random payloads on which to judge a designer, and its codes in a study's store."""
+
+from typing import Any
 
 import numpy as np
 
+from experiments.store import Store
+from imp_jax.codes.polar import PolarCode
+from imp_jax.methods.design.api import design
+from imp_jax.training import catalog
+
+# They were fixed before any designer was trained.
 SEEDS = {"held_out": 20261221, "development": 1}
 # Of the message and 5G's 11 CRC bits, so that its uplink is a fair rival.
 _RATES = 1 / 8, 5 / 6
@@ -17,3 +25,14 @@ def payloads(which: str, count: int = 32) -> list[tuple[int, int]]:
         if _RATES[0] <= (bits + 11) / length <= _RATES[1]:
             found.append((bits, length))
     return found
+
+
+def designed(store: Store, name: str, seconds: float, model: str | None, **how: Any) -> PolarCode:
+    """A code of `design`, which is stored under its seconds and its network's weights."""
+    # Release 0.1.0 left both out of the name.
+    earlier = store.codes[name].provenance if name in store.codes else {}
+    made_by = earlier.get("budget_seconds", 0), earlier.get("model")
+    if model is not None or made_by != (seconds, catalog.DESIGNER):
+        weights = catalog.read_record(model or catalog.DESIGNER)[0]["sha256"][:8]
+        name = f"{name}_{seconds:g}seconds_{weights}"
+    return store.code(name, build=design, seconds=seconds, model=model, report=False, **how)

@@ -51,6 +51,15 @@ def over_cases(pairs: Sequence[tuple[Result, Result]]) -> Ratio:
     return Ratio(*np.exp([logs.mean(), *spread.confidence_interval]))
 
 
+def over_groups(groups: Sequence[Sequence[tuple[Result, Result]]]) -> Ratio:
+    """The geometric mean of a few groups, such as codes, whose own points are not independent."""
+    if len(groups) == 1:
+        return over_points(groups[0])
+    logs = np.log([over_points(pairs).value for pairs in groups])
+    reach = stats.sem(logs) * stats.t.ppf(0.975, len(logs) - 1)
+    return Ratio(*np.exp(logs.mean() + np.array([0, -reach, reach])))
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     lines = ["| " + " | ".join(map(str, row)) + " |" for row in (header, *rows)]
     return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])

@@ -7,6 +7,7 @@ Each size has one search of `--seconds`, and the same command resumes.
 """
 
 import dataclasses
+import itertools
 import pathlib
 import sys
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from experiments import ratios
+from experiments.payloads import designed
 from experiments.store import PUBLISHED, Store
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
@@ -23,14 +25,13 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import plots
 from imp_jax.formats.points import Point, bound_rows
 from imp_jax.formats.results import Result
-from imp_jax.methods.design.api import design
 from imp_jax.simulation import estimate
 from imp_jax.simulation.counting import Rule
 
 FOLDER = PUBLISHED / "records"
-_LIST_SIZE, _RULE = 32, Rule(500, 1, 10**9)
+_LIST_SIZE, _RULE, _SECONDS = 32, Rule(500, 1, 10**9), 570
 # Eb/N0, errors and frames of the rate-1/2 precoded codes that You, Wu, Liu, Deng and Zhang publish
-# in barryu9/polar-subcode-design, where the FER is above 1e-5. The codes themselves are not used.
+# in barryu9/polar-subcode-design, where the FER is from 1e-5 to 3e-3. Their codes are not used.
 RECORDS = {
     64: ((3, 554, 200_000), (3.5, 572, 970_000), (4, 627, 6_645_000), (4.5, 574, 50_000_000)),
     128: ((2.5, 535, 240_000), (3, 599, 2_300_000), (3.5, 668, 28_395_000)),
@@ -39,7 +40,7 @@ RECORDS = {
 }
 _FLAGS = (
     Flag("sizes", list, "The lengths to design for.", list(map(str, RECORDS))),
-    Flag("seconds", float, "Of search, for each design.", 570),
+    Flag("seconds", float, "Of search, for each design.", _SECONDS),
     Flag("model", str, "A training folder, in place of the shipped network."),
     Flag("out", str, "The folder for codes and results; by default the published one."),
     Flag("redraw", bool, "Only print the table and plot, from what is stored.", False),
@@ -51,11 +52,14 @@ def _row(store: Store, label: str, code: PolarCode, ebn0_db: float) -> Result:
     return store.row(label, Point(code, snr_db, _LIST_SIZE, _RULE))
 
 
-def pairs(store: Store, n: int, **how: Any) -> list[tuple[Result, Result]]:
+def pairs(
+    store: Store, n: int, seconds: float = _SECONDS, model: str | None = None
+) -> list[tuple[Result, Result]]:
     """One design, for the middle of the record's SNRs, and the record at each of them."""
     middle = (RECORDS[n][0][0] + RECORDS[n][-1][0]) / 2
-    how = {"list_size": _LIST_SIZE, "ebn0_db": middle, "report": False} | how
-    code, found = store.code(f"design/{n}", n // 2, n, build=design, **how), []
+    # The published codes detect no errors either.
+    how = {"message_bits": n // 2, "length": n, "crc": "none", "list_size": _LIST_SIZE}
+    code, found = designed(store, f"design/{n}", seconds, model, ebn0_db=middle, **how), []
     for ebn0_db, errors, frames in RECORDS[n]:
         ours, counted = _row(store, "design", code, ebn0_db), estimate.binomial(errors, frames)
         about: dict[str, Any] = {"code": "best published", "code_id": "published"}
@@ -74,7 +78,8 @@ def table(everything: Sequence[tuple[Result, Result]]) -> str:
         ]
         for ours, theirs in everything
     ]
-    rows.append(["geometric mean", *[""] * 4, ratios.over_cases(everything)])
+    by_code = [list(own) for _, own in itertools.groupby(everything, lambda x: x[0].length)]
+    rows.append(["geometric mean of the codes", *[""] * 4, ratios.over_groups(by_code)])
     return ratios.table(("E, A", "Eb/N0", "Our errors", "Our FER", "Published", "Ratio"), rows)
 
 
@@ -96,7 +101,7 @@ def main(arguments: Sequence[str]) -> None:
     sizes = [int(limits.one_of("size", x, list(map(str, RECORDS)))) for x in values.sizes]
     runtime.start_jax()
     store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
-    found = {n: pairs(store, n, seconds=values.seconds, model=values.model) for n in sizes}
+    found = {n: pairs(store, n, values.seconds, values.model) for n in sizes}
     print(table([pair for own in found.values() for pair in own]))
     for n, own in found.items():
         draw(store, own, store.folder / f"e{n}.png")

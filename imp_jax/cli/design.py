@@ -1,11 +1,13 @@
-"""Design the best code for a payload: its length, pattern, information set, CRC and precoding.
+"""Design the best code for a payload: its length, pattern, information set and precoding.
 
 usage:   imp-jax design --message_bits=A --length=E --list_size=L --target_fer=FER --out=FILE
 example: imp-jax design --message_bits=40 --length=108 --list_size=8 --target_fer=1e-3 --out=a.json
 
-It ends by measuring the code beside 5G's. On Ctrl-C it goes on with the best code so far.
+The code keeps the CRC that 5G's uplink has at this size, unless --crc names another. The command
+ends by measuring it beside 5G's. On Ctrl-C it goes on with the best code so far.
 """
 
+import pathlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,15 +22,20 @@ _FLAGS = (
     Flag("snr_db", float, "In place of a target: the Es/N0 at which to have the least FER."),
     Flag("ebn0_db", float, "The same as Eb/N0."),
     Flag(
-        "crc", str, options.CRC_HELP + " By default the design has one only if it lowers the FER."
+        "crc",
+        str,
+        f"{options.CRC_HELP} By default that of 5G's uplink; any takes the one with the least FER.",
     ),
     Flag("static", bool, "Use no dynamic frozen bits, for a decoder that lacks them.", False),
-    Flag("seconds", float, "Of search. With 0 the network designs, and nothing is simulated.", 60),
+    Flag("seconds", float, "For all but the report. With 0 nothing is simulated.", 60),
     Flag("seed", int, "For the dynamic frozen bits and the noise.", 0),
     Flag("report", bool, "End with the comparison on fresh noise; --noreport skips it.", True),
     Flag("model", str, "A training folder, in place of the shipped network."),
     Flag("backend", str, "The report's simulator: auto, lax or native.", "auto"),
-    Flag("out", shell.OUTPUT, "The code file to write: .json, or .mpec if E is a power of two."),
+)
+_WRITING = (
+    Flag("out", shell.OUTPUT, "The code file to write: .json or .mpec."),
+    options.CRC_AS_CONSTRAINTS,
 )
 
 
@@ -38,9 +45,8 @@ def _print_report(report: Mapping[str, Any]) -> None:
 
     if "at_snr" in report:
         print(f"FER at that SNR: {FerEstimate(**report['at_snr'])}")
-    if "replaced" in report:
-        print("a rival proved better than the search's code, so it is the result")
     rows, width = report["codes"], max(map(len, report["codes"]))
+    own_crc = next(iter(rows.values()))["crc"]
     print(f"Eb/N0 for an FER of {report['target_fer']:g}, on fresh noise, with 95% intervals:")
     for i, (name, row) in enumerate(rows.items()):
         line, gains = f"  {name:<{width}}  {row['ebn0_db']:6.2f}", row["gain_db"]
@@ -49,6 +55,8 @@ def _print_report(report: Mapping[str, Any]) -> None:
             line += f" ±{(row['snr_high'] - row['snr_low']) / 2:.2f} dB"
             line += f"  we gain {gain_text(*gains)}" if i else " " * 30
             line += f"  ({seen} in {row['frames']:,} frames)"
+            if row["crc"] != own_crc:
+                line += f"; its CRC is {row['crc']}, and ours {own_crc}"
         else:
             line += (
                 f" dB        ours lies {abs(gains[0]):.2f} {'above' if gains[0] < 0 else 'below'}"
@@ -56,32 +64,45 @@ def _print_report(report: Mapping[str, Any]) -> None:
         print(line)
 
 
+def _write(code: Any, values: Any) -> None:
+    from imp_jax.formats import code_files, files
+
+    try:
+        options.write(code, values)
+    except ValueError as error:  # Only now is it known whether the code repeats bits.
+        other = files.unused_name(pathlib.Path(values.out).with_suffix(".json"))
+        code_files.write_code(code, other)
+        raise ValueError(f"{error}. The code is in {other}") from None
+
+
 def main(arguments: Sequence[str]) -> None:
     required = "message_bits", "length", "list_size", "out"
-    values, _ = shell.parse(_FLAGS, arguments, __doc__, required=required)
+    values, _ = shell.parse(_FLAGS + _WRITING, arguments, __doc__, required=required)
 
     from imp_jax.codes.crc import crc_name
-    from imp_jax.formats import code_files
-    from imp_jax.methods.design import api
+    from imp_jax.formats import code_files, code_writing
+    from imp_jax.methods.design import api, problem, stages
 
-    code_files.output_layout(values.out)
-    plain = values.length & (values.length - 1) == 0
-    if not values.out.lower().endswith((".json", ".mpec") if plain else ".json"):
-        raise ValueError(f"{values.out}: use .json, or .mpec if the length is a power of two")
+    if code_writing.ending(values.out) not in (".json", ".mpec"):
+        raise ValueError(f"{values.out}: a design needs .json or .mpec")
+    *_, crc = problem.checked_size(values.message_bits, values.length, values.crc)
+    code_files.output_layout(values.out, uses=["crc"] * bool(crc), **options.writing(values))
     runtime.start_jax()
-    given = shell.given(values, [flag.name for flag in _FLAGS if flag.name != "out"])
+    given = shell.given(values, [flag.name for flag in _FLAGS])
     code = api.design(**given, progress=progress.of_share("design"))
-    code_files.write_code(code, values.out)
 
+    record = code.provenance
     parts = [f"CRC {crc_name(code.crc)}", f"{len(code.dynamic)} dynamic frozen bits", code.pattern]
     print(
-        f"{code} by {code.label} in {code.provenance['seconds']:.1f} s:",
+        f"{code} by {code.label} in {record['seconds']:.1f} s:",
         ", ".join(map(str, filter(None, parts))),
     )
-    if "report" in code.provenance:
-        _print_report(code.provenance["report"])
+    if code.label not in (stages.BY_NETWORK, stages.BY_SEARCH):
+        print("No code of ours was clearly better than this classical one.")
+    if record.get("frames") == 0:
+        print(f"The network took all of --seconds={values.seconds:g}, so no search ran.")
+    if "report" in record:
+        _print_report(record["report"])
     if not code.crc:
-        print("The code has no CRC, so every error goes undetected. --crc keeps one.")
-    elif values.out.lower().endswith(".mpec"):
-        print("A .mpec file holds the CRC as constraints, which detect no errors. Use .json.")
-    print(f"wrote {values.out}")
+        print("The code has no CRC, so every error goes undetected.")
+    _write(code, values)

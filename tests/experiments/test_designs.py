@@ -2,7 +2,7 @@ import dataclasses
 
 import pytest
 
-from experiments import designs, records
+from experiments import designs, payloads, ratios, records
 from experiments.store import Store
 from imp_jax import construct
 from imp_jax.formats.points import Point
@@ -15,8 +15,8 @@ def pac_in_place_of_a_design(monkeypatch):
     def pac(message_bits, length, **_):
         return construct(method="pac", message_bits=message_bits, length=length, snr_db=0)
 
+    monkeypatch.setattr(payloads, "design", pac)
     for study in (designs, records):
-        monkeypatch.setattr(study, "design", pac)
         monkeypatch.setattr(study, "_RULE", Rule(60, 1, 10**6))
 
 
@@ -44,14 +44,35 @@ def test_the_manual_holds_the_stored_records():
     store = Store(records.FOLDER, simulate=False)
     table = records.table([x for n in records.RECORDS for x in records.pairs(store, n)])
     assert table in (ROOT / "docs/design.md").read_text()
-    assert table.rsplit("|", 2)[1] in (ROOT / "README.md").read_text()
 
 
-def test_the_manual_holds_the_stored_gains_and_times():
+def test_the_manual_holds_the_stored_gains():
     store, cases = Store(designs.FOLDER, simulate=False), designs.payloads("held_out", 32)
     manual = (ROOT / "docs/design.md").read_text()
     assert designs.table(store, cases, 60, None) in manual
-    assert designs.times(store, cases) in manual
+
+
+def test_a_stored_design_serves_only_its_own_seconds_and_weights(tmp_path, monkeypatch):
+    asked = []
+
+    def design(seconds, model, **_):
+        asked.append((seconds, model))
+        record = {"budget_seconds": seconds, "model": "designer"}
+        return dataclasses.replace(nr_code(16, 4 + len(asked), None), provenance=record)
+
+    monkeypatch.setattr(payloads, "design", design)
+    Store(tmp_path).code("a", build=design, seconds=60, model=None)
+    requests = [(60, None), (5, None), (60, "universal"), (60, "p64_k32_l4")]
+    codes = [payloads.designed(Store(tmp_path), "a", *x) for x in 2 * requests]
+    assert asked == requests
+    assert [code.k for code in codes] == 2 * [5, 6, 7, 8]
+
+
+def test_points_of_one_code_count_as_one_case():
+    row = Point(nr_code(16, 8), 0.0, 1, Rule(20, 1, 10**4)).simulate()
+    worse = dataclasses.replace(row, code_id="other", fer=2 * row.fer)
+    groups = [[(worse, row)] * 9, [(row, worse)]]
+    assert ratios.over_groups(groups) == pytest.approx((1, 2**-12.706, 2**12.706), rel=1e-3)
 
 
 def test_a_mean_gain_takes_its_interval_from_the_cases():
@@ -73,6 +94,6 @@ def test_the_study_of_payloads_redraws_from_its_store(tmp_path, monkeypatch):
     monkeypatch.setattr(designs, "BONUSES", ((-2.0, 0), (0.3, 0)))
     monkeypatch.setattr(designs, "_TARGET", 0.03)
     text = designs.table(Store(tmp_path), cases, 1, None)
-    assert "| `design` | `--seconds=0` | +0.00 [+0.00, +0.00] |" in text
+    assert "| `--crc=none` | `--crc=none --seconds=0` | +0.00 [+0.00, +0.00] |" in text
     assert designs.table(Store(tmp_path, simulate=False), cases, 1, None) == text
     assert designs.best_bonus(Store(tmp_path)) == (0.3, 0)

@@ -18,18 +18,18 @@ from imp_jax import (
 )
 from imp_jax.codes.request import Request
 from imp_jax.decoding.native import binding
-from imp_jax.methods.design import constraints
+from imp_jax.methods.design import api, constraints
 from imp_jax.methods.design.draft import Draft
 from imp_jax.training.supervised import shards
 from tests import reference
-from tests.helpers import CRC4, needs_kernel, nr_code
+from tests.helpers import CRC4, needs_kernel
 
 pytestmark = [needs_kernel, pytest.mark.xdist_group("designer")]
 TINY = {"lengths": (32,), "shards": 2, "first_shards": 1, "failures": 40, "least_fer": 0.005}
 TINY |= {"updates": 150, "save_every": 50, "width": 12, "layers": 1, "batch_size": 2}
 CONFIG = train_config("designer", **TINY, learning_rate=0.02)
-CASE = {"message_bits": 12, "length": 28, "list_size": 4}
-COMMAND = "design --message_bits=12 --length=28 --list_size=4"
+CASE = {"message_bits": 12, "length": 28, "list_size": 4, "crc": "none"}
+COMMAND = "design --message_bits=12 --length=28 --list_size=4 --crc=none"
 
 
 @pytest.fixture(scope="module")
@@ -102,9 +102,9 @@ def test_polishing_removes_light_codewords():
 
 def test_the_network_alone_keeps_to_the_flags(model):
     code = design(**CASE, ebn0_db=3, seconds=0, model=model)
-    assert (code.message_bits, code.length, code.crc, code.label) == (12, 28, None, "design")
-    assert code.dynamic
-    code = design(**CASE, target_fer=0.01, seconds=0, static=True, crc=CRC4, model=model)
+    assert (code.message_bits, code.length, code.crc) == (12, 28, None)
+    assert code.provenance["model"] == model.name
+    code = design(**CASE | {"crc": CRC4}, target_fer=0.01, seconds=0, static=True, model=model)
     assert (code.message_bits, code.crc, code.dynamic) == (12, CRC4, ())
 
 
@@ -135,7 +135,15 @@ def test_a_design_exports_to_mpec(cli):
     assert all(
         np.array_equal(reference.sent_bits(x, a), reference.sent_bits(x, b)) for x in message
     )
-    assert "power of two" in cli(f"{COMMAND} --snr_db=-1 --out=b.mpec")[2]
+    assert "cannot hold a CRC" in cli(f"{COMMAND} --crc=nr6 --snr_db=-1 --out=b.mpec")[2]
+
+
+def test_a_design_that_mpec_cannot_hold_is_kept(cli, monkeypatch):
+    code = construct(method="nr", message_bits=12, length=34)
+    monkeypatch.setattr(api, "design", lambda **_: code)
+    status, _, error = cli(f"{COMMAND} --snr_db=-1 --out=b.mpec")
+    assert (status, read_code("b.json")) == (2, code)
+    assert "b.json" in error
 
 
 def test_ctrl_c_leaves_the_best_code_so_far():
@@ -157,16 +165,9 @@ def test_the_command_reports_and_says_that_errors_go_undetected(cli):
     _, shown, _ = cli(f"{COMMAND} --ebn0_db=3 --seconds=0.5 --out=a.json")
     rows = read_code("a.json").provenance["report"]["codes"]
     assert all(x in shown for x in ("nr_uplink", "pac", "polar_subcode", "undetected"))
+    assert shown.count("its CRC is 6:0x21, and ours none") == 1
     assert rows["nr_uplink"]["gain_db"][1] > 0.5
     assert rows["meta-converse (28,12)"]["gain_db"][2] < 0
-
-
-def test_a_rival_that_proves_better_is_returned(monkeypatch):
-    bad = nr_code(32, 20, "8:0x7")
-    monkeypatch.setattr(Draft, "code", lambda self: bad)
-    code = design(12, 32, list_size=4, target_fer=0.03, seconds=0.01)
-    assert code.label in ("pac", "polar_subcode")
-    assert code.provenance["report"]["replaced"] == "design_searched"
 
 
 @pytest.mark.parametrize(
@@ -175,6 +176,9 @@ def test_a_rival_that_proves_better_is_returned(monkeypatch):
         ({}, "give one of"),
         ({"snr_db": 0, "target_fer": 0.1}, "give one of"),
         ({"snr_db": 0, "crc": "nr24a"}, "with a CRC of 24"),
+        ({"snr_db": 0, "message_bits": 1, "length": 8, "crc": "nr11"}, "length = 8: .* least 12"),
+        ({"snr_db": 0, "message_bits": 11, "crc": None}, "no code of 11 .* give --crc"),
+        ({"snr_db": 0, "message_bits": 20, "crc": None}, "no code of 20 .* give --crc"),
         ({"snr_db": 0, "length": 5000}, "to 4096"),
         ({"snr_db": 0, "seconds": -1}, "seconds"),
         ({"snr_db": 0, "model": "universal"}, "use the method universal"),

@@ -1,8 +1,9 @@
 """Whole codes from the network alone. Its predicted FER chooses the pattern, CRC and SNR."""
 
 import dataclasses
+import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from imp_jax.codes.request import Request
 from imp_jax.decoding.native.binding import in_threads
 from imp_jax.methods.design.problem import Problem
 from imp_jax.networks.designer.policy import BONUSES, Policy
+from imp_jax.simulation.timed import Clock
 from imp_jax.training.models import Model
 
 # The network's FER is not trusted below this.
@@ -27,6 +29,9 @@ _USUAL_GAP_DB = 1.0
 _SPARE_BITS = 4
 # Up to here a descent from a larger set takes well under a second.
 _QUICK_N = 256
+_FIRST_STARTS = 2
+# Of a search's time. Past it no further start is begun.
+_SHARE = 0.4
 
 
 class Guess(NamedTuple):
@@ -37,10 +42,9 @@ class Guess(NamedTuple):
 
 def ranked_patterns(k: int, length: int, snr_db: float) -> list[Pattern]:
     """Those that suit SC best come first."""
-    bits, options = (
-        min(k + _SPARE_BITS, length),
-        patterns.candidates(k, length, limits.MAX_N_DYNAMIC),
-    )
+    # Some bits must stay frozen, as all patterns tie at rate 1.
+    bits = k + min(_SPARE_BITS, (length - k) // 2)
+    options = patterns.candidates(k, length, limits.MAX_N_DYNAMIC)
     return sorted(options, key=lambda x: patterns.log_sc_bound(x, bits, AWGN(snr_db)))
 
 
@@ -74,7 +78,7 @@ def design_snr_db(problem: Problem, model: Model) -> float:
     return problem.moved(snr_db, fer, problem.target_fer)
 
 
-def guesses(problem: Problem, model: Model, snr_db: float, seconds: float) -> list[Guess]:
+def guesses(problem: Problem, model: Model, snr_db: float, clock: Clock | None) -> list[Guess]:
     """By swaps from the likeliest starts, and from more of them for a longer search. Best first."""
     requests = _requests(problem, snr_db, _PATTERNS)
     # A pass of the network is too small to fill more than one core.
@@ -88,10 +92,25 @@ def guesses(problem: Problem, model: Model, snr_db: float, seconds: float) -> li
     for log_fer, i, bonus, start in sorted(starts.values()):
         ranked.append((log_fer + 0.1 * taken[i], i, bonus, start))
         taken[i] += 1
-    chosen = [x[1:] for x in sorted(ranked)[: 2 + round(2 * math.log2(1 + seconds / 8))]]
-    i, bonus, _ = chosen[0]
-    if seconds or policies[i].request.n <= _QUICK_N:
-        chosen += [(i, bonus, x) for x in in_threads(policies[i].design, (None, bonus))]
-    swapped = in_threads(lambda x: (x[0], policies[x[0]].swapped(x[2], x[1])), chosen)
-    found = {(i, x.mask.tobytes()): Guess(x.log_fer, policies[i], x.mask) for i, x in swapped}
+    more = round(2 * math.log2(1 + clock.seconds / 8)) if clock else 0
+    chosen = [x[1:] for x in sorted(ranked)[: _FIRST_STARTS + more]]
+    best, bonus, _ = chosen[0]
+
+    def swapped(i: int, bonus: tuple[float, float], start: Any) -> tuple[int, Any]:
+        return i, policies[i].swapped(start, bonus)
+
+    def descended(own: tuple[float, float] | None) -> tuple[int, Any]:
+        return swapped(best, bonus, policies[best].design(own))
+
+    walks = [functools.partial(swapped, *x) for x in chosen]
+    descents = [functools.partial(descended, x) for x in (None, bonus)]
+    first, further = walks[:_FIRST_STARTS], walks[_FIRST_STARTS:]
+    if policies[best].request.n <= _QUICK_N:
+        first += descents
+    else:
+        further = descents + further
+    results = in_threads(lambda walk: walk(), first)
+    if clock:
+        results += filter(None, in_threads(lambda x: x() if clock.used < _SHARE else None, further))
+    found = {(i, x.mask.tobytes()): Guess(x.log_fer, policies[i], x.mask) for i, x in results}
     return sorted(found.values(), key=lambda guess: guess.log_fer)

@@ -22,7 +22,8 @@ from imp_jax.simulation.timed import Clock
 _FREED, _WEAK = 5, 8  # frozen and information bits that a round tries to swap
 _FIRST_ERRORS = 50
 # Light codewords are worth removing once their bound is this share of the FER.
-_FLOOR_SHARE = 0.05
+FLOOR_SHARE = 0.05
+_FLOOR_TIME = 0.8  # of the search's time, after which it works on them
 _BEAM_BITS = 1 << 21
 _EFFORT = 4  # in choosing the constraints of each challenger
 
@@ -40,7 +41,7 @@ class Search:
         self._rng, self._policy = np.random.default_rng([problem.seed, 1]), guess.policy
         self.best = self._draft(guess)
         self.moves, self._stalls = 0, 0
-        self.snr_db, self._fer = self.best.request.snr_db, math.exp(guess.log_fer)
+        self.snr_db, self.fer = self.best.request.snr_db, math.exp(guess.log_fer)
         self.too_low = False  # whether the search runs below the SNR that the code is for
         self._judge, self._pool = self._arenas()
         self._held, self._held_frames = np.zeros(0, np.int64), 0
@@ -60,23 +61,23 @@ class Search:
         """Moves to the SNR of the target, or to a lower one at which errors can be counted."""
         problem = self._problem
         for _ in range(3):
-            self._fer = self._judge.fer(self.best, 2 * _FIRST_ERRORS, round(30 / self._least_fer))
+            self.fer = self._judge.fer(self.best, 2 * _FIRST_ERRORS, round(30 / self._least_fer))
             lowered = problem.snr_db is None or self.snr_db < problem.snr_db
-            wanted = problem.target_fer or (0 if lowered else self._fer)
+            wanted = problem.target_fer or (0 if lowered else self.fer)
             self.too_low = wanted < self._least_fer / 1.5
-            if abs(math.log(max(wanted, self._least_fer) / self._fer)) < 0.4:
+            if abs(math.log(max(wanted, self._least_fer) / self.fer)) < 0.4:
                 break
-            self.snr_db = problem.moved(self.snr_db, self._fer, max(wanted, self._least_fer))
+            self.snr_db = problem.moved(self.snr_db, self.fer, max(wanted, self._least_fer))
             self._judge, self._pool = self._arenas()
-            self._fer = max(wanted, self._least_fer)
+            self.fer = max(wanted, self._least_fer)
 
     def _floor(self, draft: Draft) -> float:
         return constraints.union_bound(draft, _BEAM_BITS // draft.request.n // 8)
 
     @functools.cached_property
     def _has_floor(self) -> bool:
-        fer = self._problem.target_fer or self._fer * (not self.too_low)
-        return self.best.rows is not None and self._floor(self.best) > _FLOOR_SHARE * fer
+        fer = self._problem.target_fer or self.fer * (not self.too_low)
+        return self.best.rows is not None and self._floor(self.best) > FLOOR_SHARE * fer
 
     def _precoded(self, draft: Draft, effort: int = _EFFORT) -> Draft:
         self._clock.check()
@@ -86,22 +87,27 @@ class Search:
         """By the union bound over light words, and over the wrong decisions of failing frames."""
         named = self._judge.decisions(self.best, self._held)
         paths = min(4 * _BEAM_BITS // self.best.request.n, 1 << 15)
-        self.best = min(
-            (self.best, self._precoded(self.best, 4 * _EFFORT)),
-            key=lambda x: constraints.union_bound(x, paths),
+        self._adopt(
+            min(
+                (self.best, self._precoded(self.best, 4 * _EFFORT)),
+                key=lambda x: constraints.union_bound(x, paths),
+            )
         )
         for better in constraints.polishing(self.best, self._rng, paths, 2, named):
-            self.best = better
+            self._adopt(better)
             self._clock.check()
+
+    def _adopt(self, draft: Draft) -> None:
+        self.best, self.moves = draft, self.moves + (draft is not self.best)
 
     def _errors(self) -> int:
         """Of the best code in a comparison. A round without a gain calls for a closer look."""
         return int(min(400 * 1.4**self._stalls, 20_000))
 
     def challenge(self, rival: Draft) -> bool:
-        frames, ours, last = 0, np.zeros(0, np.int64), 2 * self._errors() / self._fer
+        frames, ours, last = 0, np.zeros(0, np.int64), 2 * self._errors() / self.fer
         while frames < last:
-            stop = max(2 * frames, round(_FIRST_ERRORS / self._fer))
+            stop = max(2 * frames, round(_FIRST_ERRORS / self.fer))
             if stop > self._held_frames:
                 self._held = np.r_[
                     self._held, self._judge.failures(self.best, self._held_frames, stop)
@@ -133,7 +139,7 @@ class Search:
     def _swaps(self) -> Iterator[Draft]:
         """Challengers: the end of a walk by the best swaps, or else the nearest misses."""
         draft, freed = self.best, self._to_free()
-        frames = round(self._errors() / self._fer)
+        frames = round(self._errors() / self.fer)
         pool = self._pool.failures(draft.flipped(*freed), 0, frames)
         own = self._pool.among(draft, pool)
         while freed:
@@ -170,7 +176,7 @@ class Search:
             self._clock.status = (
                 f"{self.moves} moves, FER {len(self._held) / max(self._held_frames, 1):.2e}"
             )
-            if self._has_floor and self._clock.check() > 0.8:
+            if self._has_floor and self._clock.check() > _FLOOR_TIME:
                 self._lower_floor()
             elif any(self.challenge(self._precoded(x)) for x in self._swaps()):
                 self._stalls = max(0, self._stalls - 1)

@@ -1,0 +1,115 @@
+"""The three choices of `design`: by prediction, by search, and by a last comparison."""
+
+import contextlib
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from imp_jax.analysis.union import union_bound
+from imp_jax.codes.polar import PolarCode
+from imp_jax.methods.design import classical, contest, precoding, prediction
+from imp_jax.methods.design.guesses import Guess
+from imp_jax.methods.design.problem import Problem
+from imp_jax.methods.design.search import FLOOR_SHARE, Search
+from imp_jax.simulation.timed import Clock, OutOfTime
+from imp_jax.training.models import Model
+
+BY_NETWORK, BY_SEARCH = "design", "design_searched"
+# How many of the network's codes have their own light codewords counted.
+_DRAFTED = 2
+# The least FER at which errors are counted, times the seconds; and where no clock runs.
+_COUNTABLE, _UNHURRIED_FER = 0.02, 2e-4
+# Of the seconds, for the last comparison: by counting alone, and where it must temper too.
+_CONTEST_SHARE, _TEMPERED_SHARE = 0.1, 0.3
+_SECONDS_AFTER_CTRL_C = 2.0
+
+
+def predicted(problem: Problem, model: Model, found: list[Guess], snr_db: float) -> PolarCode:
+    """The likeliest best of the network's codes and the classical ones."""
+    drafts = (
+        precoding.drafted(x.policy.request, x.mask, np.random.default_rng(problem.seed))
+        for x in found[:_DRAFTED]
+    )
+    codes = [dataclasses.replace(x.code(), label=BY_NETWORK) for x in drafts]
+    rivals = classical.codes(problem, codes[0].crc, snr_db)
+    # The network knows neither two blocks nor a distributed CRC.
+    codes += [x for x in rivals if not (x.two_blocks or x.interleaver)]
+    return prediction.likeliest_best(codes, model, problem.list_size, snr_db)
+
+
+class _Point(NamedTuple):
+    """Where the best code has about this FER."""
+
+    snr_db: float
+    fer: float
+
+
+def _compared(
+    problem: Problem,
+    finalists: list[PolarCode],
+    start: PolarCode,
+    at: _Point,
+    wanted: _Point,
+    least_fer: float,
+    clock: Clock,
+) -> PolarCode:
+    """The best of these and the classical codes, or the first if time is too short to tell."""
+    best, too_low = finalists[0], wanted.fer < least_fer / 1.5
+    codes = finalists + classical.codes(problem, start.crc, wanted.snr_db)
+    snr_db = problem.moved(at.snr_db, at.fer, least_fer if too_low else wanted.fer)
+    with contextlib.suppress(OutOfTime):
+        for leader in contest.leaders(problem, codes, snr_db, least_fer, clock):
+            best = leader
+            if too_low and clock.used > 1 - _TEMPERED_SHARE + _CONTEST_SHARE:
+                break
+    if not too_low or best == start:
+        return best
+    # The errors were counted at a lower SNR, and `start` was chosen for the real one.
+    with contextlib.suppress(OutOfTime):
+        if tempered := contest.by_tempering(problem, [best, start], wanted.snr_db, clock):
+            return tempered
+    ours, its = (union_bound(x, wanted.snr_db) for x in (best, start))
+    return best if ours <= its + FLOOR_SHARE * wanted.fer else start
+
+
+def searched(
+    problem: Problem, found: list[Guess], start: PolarCode, clock: Clock, unhurried: bool
+) -> tuple[PolarCode, dict[str, Any], bool]:
+    """The best code, a record, and whether Ctrl-C ended the last comparison.
+
+    If `unhurried`, that comparison runs to its end, whatever the clock says.
+    """
+    at = _Point(found[0].policy.request.snr_db, math.exp(found[0].log_fer))
+    wanted = _Point(at.snr_db, problem.target_fer or at.fer)
+    least_fer = min(max(_COUNTABLE / clock.seconds, 2e-5), 1e-2)
+    kept = _TEMPERED_SHARE if wanted.fer < least_fer / 1.5 else _CONTEST_SHARE
+    search, last = None, clock
+    try:
+        if (seconds := clock.seconds * (1 - kept - clock.used)) > 0:
+            own = Clock(seconds, lambda _, status: problem.progress(min(clock.used, 1), status))
+            search = Search(problem, found[0], own, least_fer)
+            search.calibrate()
+            search.run(found[1:])
+    except OutOfTime:
+        pass
+    except KeyboardInterrupt:
+        last = Clock(_SECONDS_AFTER_CTRL_C, problem.progress)
+
+    finalists, record = [start], {"moves": 0, "frames": 0}
+    if search:
+        label = BY_SEARCH if search.moves else BY_NETWORK
+        code = dataclasses.replace(search.best.code(), label=label)
+        # A move is known to beat the network's code, but no classical one.
+        finalists = [code, start] if search.moves and start.label == BY_NETWORK else [start, code]
+        record = {"moves": search.moves, "frames": search.frames}
+        at = _Point(search.snr_db, search.fer)
+        wanted = wanted if search.too_low or problem.target_fer else at
+    if unhurried:
+        last = Clock(math.inf, lambda _, status: problem.progress(1.0, status))
+        least_fer = min(least_fer, _UNHURRIED_FER)
+    try:
+        return _compared(problem, finalists, start, at, wanted, least_fer, last), record, False
+    except KeyboardInterrupt:
+        return finalists[0], record, True
