@@ -38,7 +38,7 @@ _FLAGS = (
 
 
 def _one_by_one(n: int, k: int, **case: Any) -> PolarCode:
-    with mock.patch.object(policy, "_LONGEST_ONE_BY_ONE", limits.MAX_N):
+    with mock.patch.object(policy, "_BITS_FOR_EACH_STEP", limits.MAX_N):
         return imp_jax.construct(n, k, **case)
 
 

@@ -122,7 +122,7 @@ class Store:
 
     def row(self, label: str, point: Point) -> Result:
         point = dataclasses.replace(point, code=dataclasses.replace(point.code, label=label))
-        if (row := point.find(self.rows)) is None:
+        if (row := point.find(self.rows)) is None or (row.outdated and self.simulates):
             where = f"an FER of {point.target_fer:g}" if point.target_fer else point.link
             self._may_simulate(f"{label} at {where}")
             self.rows.append(row := paired.simulate(point))

@@ -1,4 +1,4 @@
-"""TimedCounter the universal model on the held-out cases: the tables of docs/universal.md.
+"""Judge the universal model on the held-out cases: the tables of docs/universal.md.
 
 usage:   python -m experiments.universal [--out=DIR] [--part=I --parts=P] [--redraw]
 example: python -m experiments.universal --out=runs/held_out

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from experiments import compare, rivals
@@ -9,9 +11,12 @@ from tests.helpers import ROOT
 def test_the_manual_holds_the_stored_results(part):
     page = "simulation" if part == "sequential" else "methods"
     text = rivals.PARTS[part](Store(rivals.FOLDER, simulate=False))
+    assert re.search(r"\d\.\d\d", text)
     assert text in (ROOT / f"docs/{page}.md").read_text()
 
 
 def test_the_manual_holds_the_comparison_of_all_methods(capsys):
     compare.main(["--redraw"])
-    assert capsys.readouterr().out in (ROOT / "docs/methods.md").read_text()
+    text = capsys.readouterr().out
+    assert all(f"| `{name}` |" in text for name in ("nr", "universal", "search", "pac"))
+    assert text in (ROOT / "docs/methods.md").read_text()

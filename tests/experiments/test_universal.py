@@ -9,12 +9,15 @@ from experiments.store import Store
 from imp_jax import CRC, construct, estimate_fer
 from imp_jax.codes.request import Request
 from imp_jax.formats.points import Point
+from imp_jax.networks import rollout
+from imp_jax.networks.universal import policy
 from tests.helpers import ROOT, needs_kernel, nr_code
 
 
 def test_the_manual_holds_the_stored_results(capsys):
     universal.main(["--redraw"])
     tables = capsys.readouterr().out.strip().split("\n\n")
+    assert len(tables) >= 4
     assert all(table in (ROOT / "docs/universal.md").read_text() for table in tables)
     overall = tables[0].splitlines()[-1].strip("| ").split(" | ")[2:5]
     assert all(figure in (ROOT / "README.md").read_text() for figure in overall)
@@ -63,4 +66,21 @@ def test_a_case_resumes_and_its_ratios_hold(tmp_path, monkeypatch):
 
 def test_the_manual_holds_the_results_of_long_codes(capsys):
     long_codes.main(["--redraw"])
-    assert capsys.readouterr().out in (ROOT / "docs/universal.md").read_text()
+    text = capsys.readouterr().out
+    assert text.count("\n| P(") == 4
+    assert text in (ROOT / "docs/universal.md").read_text()
+
+
+def test_the_study_of_long_codes_compares_with_one_step_a_pass(tmp_path, monkeypatch, capsys):
+    together = []
+
+    def watched(predict, order, k, steps, progress):
+        together.append(steps.together)
+        return rollout.Design(np.argsort(order) < k, order)
+
+    monkeypatch.setattr(rollout, "design", watched)
+    monkeypatch.setattr(policy, "_BITS_FOR_EACH_STEP", 16)
+    monkeypatch.setattr(long_codes, "_CASES", [(64, 32, "none", 4, -1.0)])
+    long_codes.main([f"--out={tmp_path}"])
+    assert together == [4, 1]
+    assert "| P(64,32,0), L = 4, -1 dB |" in capsys.readouterr().out
