@@ -7,9 +7,10 @@ of φ fail at small m, so it is integrated here, and all is kept in logarithms s
 import functools
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
-from imp_jax.codes.channel import Channel
+from imp_jax.codes import limits
+from imp_jax.codes.channel import AWGN, Channel
 from imp_jax.codes.matching import Pattern, butterflies, finite_copies
 from imp_jax.codes.polar import row_weights
 
@@ -66,3 +67,9 @@ def log_word_error_rates(n: int, channel: Channel) -> np.ndarray:
 def log_sc_bound(n: int, k: int, channel: Channel) -> float:
     """The logarithm of the union bound on the FER of SC, for the K most reliable bits."""
     return float(special.logsumexp(log_error_rates(np.sort(log_means(n, channel))[n - k :])))
+
+
+def snr_for_sc_bound(n: int, k: int, fer: float) -> float:
+    """The Es/N0 on AWGN at which that bound is this FER, which is below K / 2."""
+    ends = -limits.MAX_SNR_DB, 20
+    return optimize.brentq(lambda x: log_sc_bound(n, k, AWGN(x)) - np.log(fer), *ends, xtol=1e-3)

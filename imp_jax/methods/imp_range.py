@@ -1,0 +1,48 @@
+"""The requests that the default model of the paper's method serves.
+
+`python -m experiments.transfer --cases=range` measures it on random requests of these kinds.
+"""
+
+import math
+from typing import NamedTuple
+
+from imp_jax.analysis import gaussian
+from imp_jax.codes.crc import crc_bits
+from imp_jax.codes.request import Request
+
+
+class Range(NamedTuple):
+    """Each is the least and the greatest."""
+
+    n: tuple[int, int]
+    rate: tuple[float, float]  # K / N
+    crc_bits: tuple[int, int]
+    list_size: tuple[int, int]
+    # The union bound on the FER of SC, which places the SNR alike for all N and K.
+    sc_fer: tuple[float, float]
+
+
+SOUND = (
+    Range((64, 128), (0.15, 0.85), (4, 6), (4, 32), (3e-3, 1.0)),
+    Range((256, 1024), (0.15, 0.85), (11, 16), (4, 32), (3e-2, 1.0)),
+)
+
+
+def outside(request: Request) -> str:
+    """What of the request no measurement covers, or nothing."""
+    n, k = request.n, request.k
+    if request.other_channel:
+        return f"AWGN only, not the {request.other_channel.name}"
+    if not (own := next((x for x in SOUND if x.n[0] <= n <= x.n[1]), None)):
+        return f"N from {SOUND[0].n[0]} to {SOUND[-1].n[1]}, not {n}"
+    for name, value, (low, high) in (
+        ("K", k, (math.ceil(own.rate[0] * n), math.floor(own.rate[1] * n))),
+        ("CRC bits", crc_bits(request.crc), own.crc_bits),
+        ("L", request.list_size, own.list_size),
+    ):
+        if not low <= value <= high:
+            return f"{name} from {low} to {high} at N = {n}, not {value}"
+    most, least = (round(gaussian.snr_for_sc_bound(n, k, fer), 2) for fer in own.sc_fer)
+    if not least <= request.snr_db <= most:
+        return f"{least:g} to {most:g} dB at this N and K, not {request.snr_db:g}"
+    return ""
