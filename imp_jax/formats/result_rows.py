@@ -24,6 +24,8 @@ _NEEDS_QUOTE = tuple("=+-@\t\r\n'")
 _UNRECORDED = "0.1.0"
 # A spreadsheet saves three digits of a number that it shows with an exponent.
 _ROUNDING = 0.011
+# Numbers as we write them, which have one reading.
+_PLAIN = {int: re.compile(r"[0-9]{1,18}"), float: re.compile(r"-?[0-9]{1,2}(\.[0-9]+)?(e-[0-9]+)?")}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -106,6 +108,8 @@ def as_line(row: Result, columns: Sequence[str] = COLUMNS, format: int = FORMAT)
 
 def _number(name: str, cell: str, kind: type, rates: str) -> Any:
     """The row's `rates` show its decimal mark. Where that is a point, 1,000 is a thousand."""
+    if _PLAIN[kind].fullmatch(cell):
+        return kind(cell)
     readings = spreadsheets.readings(cell).values()
     # Only counts reach a thousand.
     values = {x for x in readings if (x == int(x) if kind is int else abs(x) < 1000)}

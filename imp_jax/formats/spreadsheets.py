@@ -35,7 +35,8 @@ def records(text: str, key: str, known: Collection[str]) -> Iterator[tuple[int, 
     names: list[str] = []
     try:
         for cells in reader:
-            if key in (own := [_name(cell) for cell in cells]) and len({*own} & {*known}) > 1:
+            own = [*map(_name, cells)] if re.search(spelling, ",".join(cells), re.I) else []
+            if key in own and len({*own} & {*known}) > 1:
                 names = own
                 for name in known:
                     if names.count(name) > 1:
