@@ -12,6 +12,8 @@ from imp_jax.codes import limits
 
 _MOST_NUMBERS = 1 << 22
 MOST_LINES = 100_000
+# 64 characters for each bit of the longest code.
+_LONGEST_LINE = 64 * limits.MAX_N
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|nan|inf)", re.I)
 _WORDS = {"true": "1", "false": "0"}
 _SEPARATORS = re.compile(r"""[\s,;|()\[\]{}"'\ufeff\u200b]+""")
@@ -71,6 +73,8 @@ def whole(values: list[float]) -> list[int]:
 def lines(text: str) -> list[tuple[int, str]]:
     """Numbered lines, less comments and empty ones."""
     text = text.translate(_FULL_WIDTH)
+    if max(map(len, text.split("\n"))) > _LONGEST_LINE:
+        raise ValueError(f"a line is longer than the limit of {_LONGEST_LINE >> 20} MiB")
     stripped = (_CONTINUED.sub("", _COMMENT.sub("", x).rstrip()) for x in text.split("\n"))
     kept = ((number, line) for number, line in enumerate(stripped, 1) if _SEPARATORS.sub("", line))
     if len(found := list(itertools.islice(kept, MOST_LINES + 1))) > MOST_LINES:

@@ -189,6 +189,7 @@ def test_settled_readings(data, options, info):
         ("3 5.5 7", "a.txt", {"k": 3}, "5.5"),
         ("", "a.txt", {}, "no numbers"),
         ("1 " * 20_000, "a.txt", {}, "limit"),
+        pytest.param("1 " * 600_000, "a.pc", {"k": 1}, "line is longer than", id="long line"),
         ("1\n" * 100_001, "a.hex", {}, "limit of 100,000 lines"),
         (json.dumps(dict.fromkeys(range(10_001))), "a.json", {}, "limit of 10,000 variables"),
         ('{"format": 3}', "a.json", {}, "later imp-jax"),
