@@ -76,6 +76,7 @@ def test_the_union_bound_of_a_short_code_counts_every_word():
         (14, 27, "nr6", 32, 0.5, False),
         (20, 25, "none", 4, 4.0, True),
         (1, 22, "nr11", 8, -0.98, False),
+        (3, 29, "4:0x3", 8, -4.8, True),
         (30, 31, "none", 8, 6.0, False),
     ],
 )
@@ -89,6 +90,17 @@ def test_with_no_search_it_is_no_worse_than_gaussian_approximation(
     )
     ours, theirs = (estimate_fer(x, snr_db, list_size=list_size, min_errors=1500) for x in codes)
     assert ours.fer < 1.1 * theirs.fer
+
+
+@pytest.mark.filterwarnings("ignore:model .* is outside")
+def test_far_below_its_training_the_prediction_does_not_choose_a_polar_subcode(monkeypatch):
+    seen = []
+    monkeypatch.setattr(
+        stages.prediction, "likeliest_best", lambda codes, *_: seen.append(codes) or codes[0]
+    )
+    for target in (1e-3, 1e-7):
+        design(5, 30, list_size=16, target_fer=target, crc="nr6", seconds=0)
+    assert [any(x.label == "polar_subcode" for x in codes) for codes in seen] == [True, False]
 
 
 @pytest.fixture

@@ -24,6 +24,11 @@ def chain(problem: Problem, crc: CRC | None) -> list[PolarCode]:
     return downlink or _built(problem, "nr_uplink")
 
 
+def nearby(problem: Problem, crc: CRC | None, snr_db: float) -> list[PolarCode]:
+    """Gaussian approximation's, half a dB to either side."""
+    return [x for step in (-0.5, 0.5) for x in _built(problem, "ga", crc=crc, snr_db=snr_db + step)]
+
+
 def codes(problem: Problem, crc: CRC | None, snr_db: float) -> list[PolarCode]:
     """Those with this CRC that the flags allow. Gaussian approximation's is the first."""
     methods = _STATIC if problem.static else _STATIC + _PRECODED

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 
 from imp_jax.analysis import patterns
 from imp_jax.analysis.union import union_bound
+from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
@@ -23,7 +24,7 @@ _SURE_BITS = 8
 # Light codewords below this share of the FER are not worth a second prediction.
 _SLIGHT = 0.05
 # A code must be predicted this much better than Gaussian approximation's, or it may not be.
-_LEAD = 1.05
+_LEAD = 1.1
 
 
 def _fer(
@@ -44,7 +45,8 @@ def _fer(
     )
     if usual < _SLIGHT * total:
         return total - usual + own
-    lost = min(total, predicted(CRC(min(m + _SURE_BITS, 32), 1)))
+    sure = min(m + _SURE_BITS, code.k - 1, limits.MAX_CRC_BITS)
+    lost = min(total, predicted(CRC(sure, 1) if sure else None))
     return max(lost, total - usual) + own
 
 

@@ -19,6 +19,7 @@ from imp_jax.training.models import Model
 BY_NETWORK, BY_SEARCH = "design", "design_searched"
 # How many of the network's codes have their own light codewords counted.
 _DRAFTED = 2
+_FAR_BELOW_TRAINING = 1e-5
 # The least FER at which errors are counted, times the seconds; and where no clock runs.
 _COUNTABLE, _UNHURRIED_FER = 0.02, 2e-4
 # Of the seconds, for the last comparison: by counting alone, and where it must temper too.
@@ -34,6 +35,11 @@ def predicted(problem: Problem, model: Model, found: list[Guess], snr_db: float)
     )
     codes = [dataclasses.replace(x.code(), label=BY_NETWORK) for x in drafts]
     rivals = classical.codes(problem, codes[0].crc, snr_db)
+    if problem.target_fer:  # The SNR is then an estimate, and the classical set varies with it.
+        rivals += classical.nearby(problem, codes[0].crc, snr_db)
+    if (problem.target_fer or math.exp(found[0].log_fer)) < _FAR_BELOW_TRAINING:
+        # It frees weak bits, whose cost the network then underrates.
+        rivals = [x for x in rivals if x.label != "polar_subcode"]
     # The network knows neither two blocks nor a distributed CRC.
     codes += [x for x in rivals if not (x.two_blocks or x.interleaver)]
     return prediction.likeliest_best(codes, model, problem.list_size, snr_db)
