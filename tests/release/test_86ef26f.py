@@ -17,6 +17,11 @@ from tests.test_docs import run_examples
 
 RELEASE = "86ef26f"
 CRC6 = {"crc": "nr6"}
+# The changelog has their upgrade step. The stored run `hindsight` sets them all.
+REMOVED_FIELDS = {
+    *("snr_stretch", "random_theta", "true_theta", "mask_drop"),
+    *("longer_share", "v2c_scale", "v2c_noise", "mask_noise"),
+}
 
 
 def each(name, key):
@@ -40,7 +45,8 @@ def test_commands_keep_their_flags(entry, cli):
 @each("presets", "preset")
 def test_presets_keep_their_fields(entry):
     start = {"init_model": "p64_k32_l4"} if entry["preset"] == "fine_tune" else {}
-    assert set(entry["fields"]) <= set(imp_jax.train_config(entry["preset"], **start))
+    config = imp_jax.train_config(entry["preset"], **start)
+    assert set(entry["fields"]) - REMOVED_FIELDS <= set(config)
 
 
 @pytest.mark.xdist_group("manual")
