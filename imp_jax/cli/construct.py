@@ -66,7 +66,12 @@ _FLAGS = (
     Flag("ebn0_db", float, "The design SNR, as Eb/N0 at rate A / E."),
     Flag("channel", str, "The channel to design for: awgn, rayleigh, bsc or bec.", "awgn"),
     Flag("probability", float, "In place of an SNR, for the bsc and the bec."),
-    Flag("method", str, "One of those above; by default universal, or the kind of --model."),
+    Flag(
+        "method",
+        str,
+        "One of those above. By default it is the kind of --model, or else universal; ga with rate"
+        " matching; bhattacharyya on the bec; and tal_vardy on the bsc and rayleigh.",
+    ),
     Flag("seconds", float, "The budget of a method that simulates; by default 30."),
     Flag("seed", int, "For the methods that draw random numbers.", 0),
     Flag("backend", str, "The simulator: auto, lax or native.", "auto"),
