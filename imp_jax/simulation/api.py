@@ -90,7 +90,8 @@ def required_snr(
 ) -> target.RequiredSnr:
     """The Es/N0 at which the code has this FER: `snr_db`, within `snr_low` and `snr_high` at 95%.
 
-    The options are those of `estimate_fer`. Below an FER of 1e-4, "auto" is "tempered" if it holds.
+    The options are those of `estimate_fer`. "auto" counts if max_frames gives 100 errors. Else it
+    is "tempered" up to N = 128, and up to N = 1024 from an FER of 1e-6.
     """
     return target.required(code, channel, target_fer, _settings(**options))
 

@@ -2,27 +2,34 @@
 
 A word is y = a·s + z, with unit noise z, amplitude a, and s the root of each bit's copies. Min-sum
 decides alike on y and on any multiple of it, so the same words fail at every SNR, and only their
-density changes. Arrays are [run, particle, position]. A key is uint32 (seed, stream).
+density changes. A step up in SNR is unbiased however little the moves mix.
+
+Arrays are [run, particle, position]. A key is uint32 (seed, stream).
 """
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
+from imp_jax.codes import bits
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding.fusion import stored
-from imp_jax.simulation import frames, noise
+from imp_jax.simulation import erasures, frames, noise
 from imp_jax.simulation.frames import Simulator
 
 SHAPE = RUNS, PARTICLES = 8, 512
-DRAWS = 8
 # Particles of a run that share the sizes of their noise.
 _SHARING = 16
+# What a run's particles are worth as a sample, as a share of their number: most are near relatives.
+_WORTH = 0.03
+# The share of the weight that goes up a step with its noise kept.
+_SHIFTED = 0.6
 # The uses of random numbers.
-_MOVES, _RESAMPLING, _AIMS, _AIMED = range(4)
+_MOVES, _RESAMPLING, _AIMS, _AIMED, _ROWS, _COINS = range(6)
 
 
 class Population(NamedTuple):
@@ -94,20 +101,23 @@ def _offered(sim: Simulator, tables: Tables, at: Population, words: jax.Array) -
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def draw(sim: Simulator, tables: Tables, key: jax.Array, amplitude: jax.Array) -> Population:
-    """Each particle is a failure out of DRAWS plain frames, and weighs their share of failures."""
+def draw(
+    sim: Simulator, tables: Tables, key: jax.Array, amplitude: jax.Array, draws: jax.Array
+) -> Population:
+    """Each particle is a failure out of so many plain frames, and weighs their share of failures."""
     n, zeros, none = len(tables.info_mask), jnp.zeros(SHAPE, jnp.float32), jnp.int32(0)
 
-    def once(at: Population, _: None) -> tuple[Population, jax.Array]:
-        return _offered(
-            sim, tables, at, amplitude * _signal(tables) + _normal(key, _MOVES, at.rounds, n)
-        )
+    def once(_: jax.Array, state: tuple[Population, jax.Array]) -> tuple[Population, jax.Array]:
+        at, failures = state
+        words = amplitude * _signal(tables) + _normal(key, _MOVES, at.rounds, n)
+        at, fails = _offered(sim, tables, at, words)
+        return at, failures + fails
 
     empty = Population(
         jnp.zeros((*SHAPE, n), "f4"), zeros.astype("i4"), zeros, amplitude, none, none
     )
-    at, fails = lax.scan(once, empty, length=DRAWS)
-    return at._replace(log_weights=jnp.log(fails.mean(axis=0, dtype=jnp.float32)))
+    at, failures = lax.fori_loop(none, draws, once, (empty, zeros))
+    return at._replace(log_weights=jnp.log(failures / draws))
 
 
 def _reweighted(tables: Tables, at: Population, amplitude: jax.Array) -> Population:
@@ -120,6 +130,61 @@ def _reweighted(tables: Tables, at: Population, amplitude: jax.Array) -> Populat
     before, after = at.words - at.amplitude * signal, words - amplitude * signal
     change = ((before - after) * (before + after)).sum(axis=-1) / 2 + sent * jnp.log(factor)
     return at._replace(words=words, log_weights=at.log_weights + change, amplitude=amplitude)
+
+
+def _both(at: Population, words: jax.Array, verdicts: jax.Array, weights: jax.Array) -> Population:
+    """With those of these new words that fail, at these log weights."""
+    new = words, verdicts, jnp.where(verdicts > 1, weights, -jnp.inf)
+    joined = (jnp.concatenate(pair, axis=1) for pair in zip(at[:3], new, strict=True))
+    failures = at.failures + (verdicts > 1).sum(dtype=jnp.int32)
+    return Population(*joined, at.amplitude, at.rounds + 1, failures)
+
+
+def _raised(sim: Simulator, tables: Tables, at: Population, amplitude: jax.Array) -> Population:
+    """To a higher SNR in two ways: the same words reweighted, and the same noise on more signal.
+
+    Weights alone favour the same few words at every step, since moves change the mean of a long
+    word slowly, and rare runs then carry the estimate. Keeping the noise has no such weights, but
+    reaches only the words that fail with less signal too. So it shares just those.
+    """
+    step, kept = (amplitude - at.amplitude) * _signal(tables), _reweighted(tables, at, amplitude)
+    shifted = at.words + step
+    verdicts, before = lax.map(
+        functools.partial(_verdicts, sim, tables), jnp.stack([shifted, kept.words - step])
+    )
+    kept = kept._replace(
+        log_weights=kept.log_weights + jnp.log1p(-_SHIFTED * (before > 1).astype("f4")),
+        rounds=kept.rounds + 1,
+        failures=kept.failures + (before > 1).sum(dtype=jnp.int32),
+    )
+    return _both(kept, shifted, verdicts, at.log_weights + math.log(_SHIFTED))
+
+
+def _joined(
+    sim: Simulator, tables: Tables, key: jax.Array, at: Population, odds: jax.Array
+) -> Population:
+    """With as many new words, each aimed at a bit.
+
+    Moves hardly change where a word fails, so a kind of error that was rare at low SNR would stay
+    missing. Old and new words share the weight of each kind by their densities there (Veach and
+    Guibas's balance heuristic, 1995), which bounds a new word's weight.
+    """
+    mean, count = at.amplitude * _signal(tables), RUNS * PARTICLES
+    ends = jnp.cumsum(odds)
+    which = noise.Draws(*_numbers(key, _ROWS, at.rounds, count), n=1).uniform()[0]
+    coins = noise.random_bits(*_numbers(key, _COINS, at.rounds, count), len(mean))
+    rows = jnp.searchsorted(ends, which * ends[-1])
+    erased = erasures.supports(rows, bits.unpack(stored(coins), len(mean)).T > 0)
+    aimed = mean * (1 - erasures.REMOVED * erased.reshape(at.words.shape))
+    aimed += _normal(key, _MOVES, at.rounds, len(mean))
+    tiles = jnp.stack([at.words, aimed]).reshape(-1, 64, len(mean))
+    ratios = lax.map(lambda tile: erasures.density_ratio(tile, mean, odds), tiles)
+    old, new = jnp.log(ratios).reshape(2, *SHAPE)
+    own = math.log(_WORTH * RUNS) - jax.nn.logsumexp(_log_mean(at.log_weights))
+    # Where the ratio overflows, the old words keep all the weight.
+    old = at.log_weights - jnp.where(old < jnp.inf, jax.nn.softplus(old - own), 0)
+    new = jnp.where(new < jnp.inf, -jnp.logaddexp(new, own), -jnp.inf)
+    return _both(at._replace(log_weights=old), aimed, _verdicts(sim, tables, aimed), new)
 
 
 def _resampled(key: jax.Array, at: Population) -> Population:
@@ -137,21 +202,30 @@ def _resampled(key: jax.Array, at: Population) -> Population:
 
 @functools.partial(jax.jit, static_argnums=0)
 def climb(
-    sim: Simulator, tables: Tables, key: jax.Array, at: Population, amplitude: jax.Array
+    sim: Simulator,
+    tables: Tables,
+    key: jax.Array,
+    at: Population,
+    amplitude: jax.Array,
+    odds: jax.Array,
 ) -> Population:
-    """To the next SNR: weigh, resample, and move. A move keeps the noise's law (Crank-Nicolson)."""
+    """To the next SNR: raise the words, add aimed ones, and move them.
+
+    A move keeps the noise's law (Crank-Nicolson).
+    """
     mean = amplitude * _signal(tables)
-    at = _resampled(key, _reweighted(tables, at, amplitude))
+    at = _resampled(key, _raised(sim, tables, at, amplitude))
+    at = _resampled(key, _joined(sim, tables, key, at, odds))
     # Failures lie about so many deviations out, and then about 30% of these moves still fail.
     depth = jnp.sqrt(-2 * at.log_weights[:, 0].mean()).clip(1.7, 20)
-    stride = 1.5 / depth
+    stride = 1.4 / depth
 
     def move(_: jax.Array, at: Population) -> Population:
         fresh = _normal(key, _MOVES, at.rounds, len(mean))
         words = mean + jnp.sqrt(1 - stride**2) * (at.words - mean) + stride * fresh
         return _offered(sim, tables, at, words)[0]
 
-    return lax.fori_loop(jnp.int32(0), jnp.round(2 * depth).astype(jnp.int32), move, at)
+    return lax.fori_loop(jnp.int32(0), jnp.round(depth).astype(jnp.int32), move, at)
 
 
 @functools.partial(jax.jit, static_argnums=0)

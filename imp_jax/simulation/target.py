@@ -13,9 +13,11 @@ from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.settings import Settings
 
-# Below this FER, `auto` no longer counts.
-_COUNTED = 1e-4
-_ROUGH_ERRORS = 30
+# `auto` counts if the budget gives this many errors, which is as precise as tempering.
+_ENOUGH_ERRORS, _ROUGH_ERRORS = 100, 30
+# Where experiments/coverage.py shows that tempered intervals hold: short codes, and long ones to
+# an FER that it can count.
+_SHORT_N, _LONG_N, _LONG_FER = 128, 1024, 1e-6
 # The slope is taken over at least this many grid steps, so that noise cannot flatten it.
 _SLOPE_STEPS = 4
 
@@ -33,18 +35,26 @@ class RequiredSnr:
     visits: float | None = None
 
 
-def choose_estimator(settings: Settings, name: str, target_fer: float) -> str:
-    """Refuses what cannot end in an SNR."""
+def choose_estimator(
+    settings: Settings, name: str, target_fer: float, code: PolarCode | None = None
+) -> str:
+    """Refuses what cannot end in an SNR. For a code, `auto` tempers only where that is tested."""
     limits.target_fer(target_fer)
     if channels.parameter_name(name) != "snr_db":
         raise ValueError(f"target_fer needs a channel with an SNR, which the {name} lacks")
     estimator = settings.estimator_on(channels.checked(name, 0))
+    errors, other_way = round(target_fer * settings.rule.max_frames, 6), ""
+    enough = max(_ROUGH_ERRORS, min(_ENOUGH_ERRORS, settings.rule.min_errors or _ENOUGH_ERRORS))
     if settings.estimator == "auto" and (estimator, name) == ("screened", "awgn"):
-        estimator = "tempered" if target_fer < _COUNTED else estimator
-    if estimator != "tempered" and target_fer * settings.rule.max_frames < _ROUGH_ERRORS:
+        tested = code is None or code.n <= (_LONG_N if target_fer >= _LONG_FER else _SHORT_N)
+        estimator = "tempered" if tested and errors < enough else estimator
+        other_way = (
+            "; or ask for estimator = tempered, which no count has checked at this N and FER"
+        )
+    if estimator != "tempered" and errors < _ROUGH_ERRORS:
         raise ValueError(
             f"target_fer = {target_fer:g}: counting it needs max_frames of at least"
-            f" {_ROUGH_ERRORS / target_fer:.0e}"
+            f" {_ROUGH_ERRORS / target_fer:.0e}{other_way}"
         )
     return estimator
 
@@ -75,7 +85,8 @@ def _grid(name: str, step: float, target_fer: float, index: int) -> channels.Cha
 
 
 def required(code: PolarCode, name: str, target_fer: float, settings: Settings) -> RequiredSnr:
-    settings = dataclasses.replace(settings, estimator=choose_estimator(settings, name, target_fer))
+    estimator = choose_estimator(settings, name, target_fer, code)
+    settings = dataclasses.replace(settings, estimator=estimator)
     step = 0.1 if code.length > 256 and name == "awgn" else 0.2
     at = functools.partial(_grid, name, step, target_fer)
     if settings.estimator == "tempered":
