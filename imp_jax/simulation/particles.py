@@ -104,7 +104,7 @@ def _offered(sim: Simulator, tables: Tables, at: Population, words: jax.Array) -
 def draw(
     sim: Simulator, tables: Tables, key: jax.Array, amplitude: jax.Array, draws: jax.Array
 ) -> Population:
-    """Each particle is a failure out of so many plain frames, and weighs their share of failures."""
+    """Each particle is a failure out of `draws` plain frames, and weighs the share that failed."""
     n, zeros, none = len(tables.info_mask), jnp.zeros(SHAPE, jnp.float32), jnp.int32(0)
 
     def once(_: jax.Array, state: tuple[Population, jax.Array]) -> tuple[Population, jax.Array]:

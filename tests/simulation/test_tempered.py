@@ -38,7 +38,6 @@ def test_a_repetition_code_far_below_counting(one_light_word):
     assert needed.snr_low < 1.23 < needed.snr_high < 1.24
 
 
-@pytest.mark.filterwarnings("ignore:.*floor of light")
 def test_particles_alone_reach_the_union_bound(one_light_word):
     # The last bit forks two paths into all four codewords, and the best is kept.
     code = PolarCode(16, [14, 15])
@@ -48,7 +47,6 @@ def test_particles_alone_reach_the_union_bound(one_light_word):
     assert union < 1e-11
 
 
-@pytest.mark.filterwarnings("ignore:.*floor of light")
 def test_a_point_is_the_same_alone_and_agrees_with_counting(one_light_word):
     code = construct(16, 8, method="rm")
     alone = estimate_fer(code, 2.5, **TEMPERED)
@@ -69,14 +67,12 @@ def test_a_whole_link_on_lax_agrees_with_counting():
     assert found.undetected == pytest.approx(counted.undetected, rel=0.2)
 
 
-def test_scattered_runs_and_an_unlisted_floor_are_doubted():
-    def doubts(particles, light, all_found):
-        logs = np.log([[particles] * 3, [np.full(40, light)] * 3])
-        return " ".join(tempered._Runs(logs, 1, 1).doubts(1, all_found))
-
-    assert not doubts(np.ones(40), 0.5, False) + doubts(np.ones(40), 2, True)
-    assert "floor" in doubts(np.ones(40), 2, False)
-    assert "scatter" in doubts(np.r_[30, np.ones(39)], 1e-9, True)
+def test_a_long_code_far_below_counting(one_light_word):
+    # At high SNR only bit 240 fails under SC. It is the parity of 16 sums of 16 LLRs each.
+    code = PolarCode(256, [240, *(i for i in range(128, 256) if i.bit_count() > 4)])
+    found = estimate_fer(code, 3.5, estimator="tempered", list_size=1)
+    assert found.fer / (16 * pairwise(16, 3.5)) == pytest.approx(1, abs=0.15)
+    assert found.fer_high < 1.15 * found.fer
 
 
 def test_the_counted_snr_for_a_target_covers_the_exact_one():
