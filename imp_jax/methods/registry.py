@@ -5,7 +5,7 @@ import importlib
 import inspect
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, NamedTuple
 
 from imp_jax.codes import channel as channels
@@ -60,8 +60,16 @@ METHODS = {
 CHAINS = ("nr_uplink", "nr_downlink")
 
 
-def default_method(model: Any = None, matched: bool = False) -> str:
+def default_method(
+    model: Any = None, matched: bool = False, channel: str = "awgn", options: Collection[str] = ()
+) -> str:
+    """`options` names the method's own that were given."""
     if model is None:
+        if {"refine", "steps"} & {*options}:
+            return "universal"
+        if channel != "awgn":
+            # The networks saw only AWGN. These follow the real channel, and the first is exact.
+            return "bhattacharyya" if channel == "bec" else "tal_vardy"
         return "ga" if matched else "universal"
     config = model.config if hasattr(model, "config") else catalog.read_record(model)[1]
     if config.method not in METHODS:
@@ -117,7 +125,8 @@ def construct(
       list_size: the decoder's L, for the methods that use it.
       snr_db: the design Es/N0, for the methods that use it.
       method: one of those in docs/methods.md. By default "universal", or "imp" for a `model` of
-        the paper's kind, or "ga" with rate matching.
+        the paper's kind, or "ga" with rate matching. On the BEC it is "bhattacharyya", and on the
+        other channels but AWGN "tal_vardy".
       seconds: the time budget of a method that simulates.
       seed: for the methods that draw random numbers.
       backend: the simulator's back end.
@@ -144,7 +153,7 @@ def construct(
         method = (
             method
             if method is not None
-            else default_method(options.get("model"), bool(size.pattern))
+            else default_method(options.get("model"), bool(size.pattern), channel, options)
         )
     chosen, parameter = (
         METHODS[limits.one_of("method", method, METHODS)],

@@ -5,19 +5,33 @@ import warnings
 
 import numpy as np
 
-from imp_jax.analysis import gaussian
+from imp_jax.analysis import bounds, gaussian
+from imp_jax.analysis.union import union_bound
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
 from imp_jax.formats import files
-from imp_jax.methods import refinement
+from imp_jax.methods import classical, refinement
 from imp_jax.networks import rollout
 from imp_jax.networks.universal import features, policy
 from imp_jax.training import catalog, models
 from imp_jax.training.models import Model
 from imp_jax.training.supervised import cases
 from imp_jax.training.supervised.config import UniversalConfig
+
+# Where even the best code has this FER, all sets are alike, and the network's choice is arbitrary.
+_HOPELESS_FER, _WORKING_FER = 0.3, 1e-3
+_TOO_LOW = "a FER far below 1e-4"
+
+
+def _usable_snr_db(request: Request) -> float:
+    """The request's, or if no code of this size works there, one at which good codes begin to."""
+    size = request.k - crc_bits(request.crc), request.n
+    snr_db = min(max(request.snr_db, -limits.MAX_SNR_DB), limits.MAX_SNR_DB)
+    if bounds.fer_bounds(*size, snr_db).metaconverse <= _HOPELESS_FER:
+        return request.snr_db
+    return round(bounds.snr_for("metaconverse", *size, _WORKING_FER), 2)
 
 
 def _outside(request: Request, config: UniversalConfig) -> list[str]:
@@ -29,10 +43,16 @@ def _outside(request: Request, config: UniversalConfig) -> list[str]:
         f"rate {rate:.3g}": not cases.RATES[0] <= rate <= cases.RATES[1],
         f"L = {request.list_size}": request.list_size > features.MAX_LIST_SIZE,
         f"a CRC of {m} bits": m > features.MAX_CRC_BITS,
-        "a FER far below 1e-4": log_fer < features.LOG_SC_BOUNDS[0],
+        _TOO_LOW: log_fer < features.LOG_SC_BOUNDS[0],
         "a FER far above 0.1": log_fer > features.LOG_SC_BOUNDS[1],
     }
     return [reason for reason, holds in reasons.items() if holds]
+
+
+def _with_lower_floor(request: Request, code: PolarCode) -> PolarCode:
+    """Far below the FERs of training, a few codewords decide, and those can be counted."""
+    plain = request.code(classical.by_gaussian(request).info, **code.provenance, replaced_by="ga")
+    return min(code, plain, key=lambda x: union_bound(x, request.snr_db))
 
 
 def universal(
@@ -52,13 +72,17 @@ def universal(
     # The search that follows has the progress bar to itself.
     progress = request.progress if refine is None else silent
     seen = dataclasses.replace(request, other_channel=None, progress=progress)
-    mask, ranking = policy.design(model.config.network(), model.params, seen, steps)
+    usable = dataclasses.replace(seen, snr_db=_usable_snr_db(seen))
+    mask, ranking = policy.design(model.config.network(), model.params, usable, steps)
     code = request.code(
         np.flatnonzero(mask), model=model.name, learned_by=model.learned_by, steps=steps
     )
     if refine is not None:
         return refinement.refined(dataclasses.replace(request, seconds=refine), code, ranking)
-    if reasons := _outside(seen, model.config):
+    reasons = _outside(seen, model.config)
+    if _TOO_LOW in reasons:
+        code = _with_lower_floor(seen, code)
+    if reasons:
         warnings.warn(
             f"model {model.name} is outside its training range ({', '.join(reasons)}):"
             " evaluate this code, or refine it",
