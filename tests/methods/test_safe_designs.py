@@ -18,10 +18,10 @@ from imp_jax import (
 )
 from imp_jax.analysis.union import union_bound
 from imp_jax.codes.crc import parse_crc
-from imp_jax.methods.design import classical, guesses, stages
+from imp_jax.methods.design import classical, guesses, report, stages
 from imp_jax.methods.design.draft import Draft
 from imp_jax.methods.design.problem import Problem, checked_size
-from imp_jax.simulation import fer
+from imp_jax.simulation import fer, target
 from imp_jax.simulation.noise import Stream
 from tests import reference
 from tests.helpers import needs_kernel, nr_code
@@ -98,8 +98,8 @@ def test_far_below_its_training_the_prediction_does_not_choose_a_polar_subcode(m
     monkeypatch.setattr(
         stages.prediction, "likeliest_best", lambda codes, *_: seen.append(codes) or codes[0]
     )
-    for target in (1e-3, 1e-7):
-        design(5, 30, list_size=16, target_fer=target, crc="nr6", seconds=0)
+    for wanted in (1e-3, 1e-7):
+        design(5, 30, list_size=16, target_fer=wanted, crc="nr6", seconds=0)
     assert [any(x.label == "polar_subcode" for x in codes) for codes in seen] == [True, False]
 
 
@@ -121,11 +121,11 @@ def test_a_better_classical_code_is_chosen_on_other_noise_than_the_reports(monke
 
     monkeypatch.setattr(fer, "simulate", watched)
     code = design(12, 32, list_size=4, snr_db=-1.5, crc="none", seconds=0.01)
-    report = code.provenance["report"]
+    shown = code.provenance["report"]
     assert code.label in ("ga", "nr", "rm", "pac", "polar_subcode")
-    assert next(iter(report["codes"])) == code.label
+    assert next(iter(shown["codes"])) == code.label
     assert [stream for stream, label in seen if label == "design"] == [Stream.CHECK]
-    assert report["at_snr"]["fer"] == estimate_fer(code, -1.5, list_size=4, min_errors=300).fer
+    assert shown["at_snr"]["fer"] == estimate_fer(code, -1.5, list_size=4, min_errors=300).fer
 
 
 @pytest.mark.usefixtures("poor_network")
@@ -146,6 +146,30 @@ def test_the_rivals_have_the_codes_crc():
     assert crcs == ["11:0x621"] * 3 + ["6:0x21"]
     problem = Problem(40, 108, 8, 0.0, None, parse_crc("nr24c"), True, False)
     assert [x.label for x in classical.chain(problem, problem.crc)] == ["nr_downlink"]
+
+
+@pytest.mark.parametrize(
+    ("length", "asked", "fer", "estimator"),
+    [
+        (128, 1e-3, 1e-3, "screened"),
+        (128, 2e-9, 2e-9, "tempered"),
+        (1024, 2e-5, 2e-5, "tempered"),
+        (1024, 2e-9, 1e-6, "tempered"),
+        (2048, 2e-9, 1e-4, "two_stage"),
+    ],
+)
+def test_the_report_tempers_only_where_that_is_tested(monkeypatch, length, asked, fer, estimator):
+    seen = []
+
+    def required(code, channel, target_fer, settings):
+        seen.append((target_fer, settings.estimator))
+        return target.RequiredSnr(0.0, -0.1, 0.1, 1000, 10)
+
+    monkeypatch.setattr(target, "required", required)
+    problem = Problem(length // 2, length, 8, None, asked, None, True, True)
+    code = construct(length, length // 2, method="ga", snr_db=0)
+    assert report.measured(problem, code, 0.0, asked)["target_fer"] == fer
+    assert seen[0] == (fer, estimator)
 
 
 def test_the_networks_time_counts_and_no_move_earns_no_label(monkeypatch):

@@ -1,5 +1,6 @@
 """The designed code beside its rivals and the bounds, on fresh noise, which chooses nothing."""
 
+import contextlib
 import dataclasses
 from typing import Any
 
@@ -15,6 +16,8 @@ from imp_jax.simulation.settings import Settings
 
 _RULE = Rule(300, 1, 10**8)
 _TEMPERED_RULE = Rule(300, 1, 4 * 10**6)
+# Where this would see too few errors, tempering is quicker than counting.
+_QUICK_RULE = Rule(300, 1, 10**6)
 _SHOWN = "ga", "pac", "polar_subcode"
 _KEPT = "crc", "ebn0_db", "snr_db", "snr_low", "snr_high", "errors", "frames", "runs"
 
@@ -25,6 +28,15 @@ def _rivals(problem: Problem, code: PolarCode, snr_db: float) -> list[PolarCode]
     return [x for x in classical.chain(problem, code.crc) + others if x.label != code.label]
 
 
+def _measurable(problem: Problem, code: PolarCode, fer: float) -> tuple[float, str]:
+    """This FER, or else the next power of ten at which an interval holds, and its estimator."""
+    quick, fer = Settings(problem.list_size, _QUICK_RULE), min(max(fer, 1e-30), 0.2)
+    for higher in sorted({max(fer, float(f"1e-{digits}")) for digits in range(1, 31)}):
+        with contextlib.suppress(ValueError):
+            return higher, target.choose_estimator(quick, "awgn", higher, code)
+    raise AssertionError("an FER of 0.1 can be counted")
+
+
 def _settings(problem: Problem, code: PolarCode, fer: float) -> Settings:
     def progress(frames: int, status: str) -> None:
         problem.progress(1.0, f"measuring {code.label}: {status}")
@@ -32,7 +44,7 @@ def _settings(problem: Problem, code: PolarCode, fer: float) -> Settings:
     settings = Settings(
         problem.list_size, _RULE, problem.seed, backend=problem.backend, progress=progress
     )
-    if target.choose_estimator(settings, "awgn", fer) == "tempered":
+    if _measurable(problem, code, fer)[1] == "tempered":
         return dataclasses.replace(
             settings, estimator="tempered", rule=_TEMPERED_RULE, precision=0.3
         )
@@ -43,14 +55,14 @@ def measured(
     problem: Problem, code: PolarCode, snr_db: float, expected_fer: float
 ) -> dict[str, Any]:
     """The code's FER if an SNR was given, and the SNR of each code and bound at that FER."""
-    record, fer = {}, problem.target_fer
-    if fer is None:
-        settings = _settings(problem, code, min(max(expected_fer, 1e-30), 0.2))
-        ((_, found),) = settings.curve(code, [AWGN(problem.snr_db)])
+    codes, record = [code, *_rivals(problem, code, snr_db)], {}
+    fer = problem.target_fer or min(max(expected_fer, 1e-30), 0.2)
+    if problem.target_fer is None and _measurable(problem, code, fer)[0] == fer:
+        ((_, found),) = _settings(problem, code, fer).curve(code, [AWGN(problem.snr_db)])
         record["at_snr"] = {name: x for name, x in vars(found).items() if x is not None}
-        fer = float(f"{min(max(found.fer, 1e-30), 0.2):.2g}")
-    rows = []
-    for each in [code, *_rivals(problem, code, snr_db)]:
+        fer = float(f"{found.fer:.2g}")
+    fer, rows = max(_measurable(problem, x, fer)[0] for x in codes), []
+    for each in codes:
         settings = _settings(problem, each, fer)
         point = points.Point(each, None, problem.list_size, settings.rule, target_fer=fer)
         rows.append(point.result(target.required(each, "awgn", fer, settings)))
