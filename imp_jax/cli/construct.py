@@ -121,7 +121,7 @@ def main(arguments: Sequence[str]) -> None:
     if values.start:
         extra["starts"] = [code_files.read_code(path, explain=shell.note) for path in values.start]
     method = (
-        registry.default_method(values.model, bool(pattern))
+        registry.default_method(values.model, bool(pattern), values.channel, extra)
         if values.method is None
         else values.method
     )

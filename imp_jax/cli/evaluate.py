@@ -99,7 +99,7 @@ def _points(values: flags.FlagValues) -> list["Point"]:
             where |= {"channel": channel.NoiseAlone.name} if values.false_alarms else {axis: x}
         asked = dataclasses.replace(Point(code, None, *how, decoder=values.decoder), **where)
         if axis == "target_fer":
-            estimator = target.choose_estimator(checked, values.channel, x)
+            estimator = target.choose_estimator(checked, values.channel, x, code)
         else:
             estimator = checked.estimator_on(asked.link)
         own = precision if estimator == "tempered" else None

@@ -127,6 +127,13 @@ def test_reading_flags_leave_a_file_that_describes_itself_alone(cli):
     assert [(row.k, row.crc) for row in read_results("fer.csv")] == [(16, "4:0x3"), (20, "6:0x21")]
 
 
+def test_a_low_target_on_a_long_code_is_not_tempered_unasked(cli):
+    cli(f"{NR} --n=256 --k=128")
+    status, _, error = cli(f"{EVALUATE} --target_fer=1e-7")
+    assert (status, os.listdir()) == (2, ["a.json"])
+    assert "max_frames of at least" in error
+
+
 def test_codes_with_one_label_are_told_apart(cli):
     cli(NR)
     cli(f"{NR} --k=20 --out=b.json")

@@ -1,7 +1,6 @@
 """No command loses a byte of a file that was there."""
 
 import dataclasses
-import importlib
 import os
 import pathlib
 import re
@@ -57,13 +56,16 @@ def simulated(monkeypatch):
     return seen
 
 
-def test_the_list_of_output_flags_is_whole():
-    found = {
-        (command, flag.name): flag.kind
-        for command in COMMANDS
-        for flag in getattr(importlib.import_module(f"imp_jax.cli.{command}"), "_FLAGS", ())
-        if flag.kind == shell.OUTPUT or "to write" in flag.help
-    }
+def test_the_list_of_output_flags_is_whole(cli, monkeypatch):
+    def parse(table, *_, **__):
+        written = (x for x in table if x.kind == shell.OUTPUT or "to write" in x.help)
+        found.update({(command, flag.name): flag.kind for flag in written})
+        raise SystemExit
+
+    found = {}
+    monkeypatch.setattr(shell, "parse", parse)
+    for command in COMMANDS:
+        cli(command)
     assert found == dict.fromkeys(OUTPUTS, shell.OUTPUT)
 
 
