@@ -2,7 +2,7 @@ import dataclasses
 
 import pytest
 
-from experiments import designs, payloads, ratios, records
+from experiments import designs, extremes, payloads, ratios, records
 from experiments.store import Store
 from imp_jax import construct
 from imp_jax.formats.points import Point
@@ -50,6 +50,25 @@ def test_the_manual_holds_the_stored_gains():
     store, cases = Store(designs.FOLDER, simulate=False), designs.payloads("held_out", 32)
     manual = (ROOT / "docs/design.md").read_text()
     assert designs.table(store, cases, 60, None) in manual
+
+
+def test_with_no_search_no_stored_design_loses_to_gaussian_approximation():
+    store = Store(extremes.FOLDER, simulate=False)
+    found = {case: extremes.measure(store, case, None) for case in extremes.cases(40)}
+    rates = [case.message_bits / case.length for case in found]
+    assert (sum(x < 0.05 for x in rates), sum(x > 0.95 for x in rates)) == (10, 10)
+    assert max(extremes.ratio(*pair).value for pair in found.values()) <= 1.1
+    assert extremes.table(found) in (ROOT / "docs/design.md").read_text()
+
+
+@needs_kernel
+@pytest.mark.usefixtures("pac_in_place_of_a_design")
+def test_the_study_of_extremes_measures_where_the_classical_code_meets_the_target(tmp_path):
+    case = extremes.Case("0.05 to 0.95", 22, 64, "none", 8, 0.02)
+    ours, theirs = extremes.measure(Store(tmp_path), case, None)
+    assert ours.snr_db == theirs.snr_db
+    assert 0.01 < theirs.fer < 0.04
+    assert extremes.ratio(ours, theirs).high < 1
 
 
 def test_a_stored_design_serves_only_its_own_seconds_and_weights(tmp_path, monkeypatch):
