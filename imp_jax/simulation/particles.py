@@ -134,10 +134,14 @@ def _reweighted(tables: Tables, at: Population, amplitude: jax.Array) -> Populat
 
 def _both(at: Population, words: jax.Array, verdicts: jax.Array, weights: jax.Array) -> Population:
     """With those of these new words that fail, at these log weights."""
-    new = words, verdicts, jnp.where(verdicts > 1, weights, -jnp.inf)
-    joined = (jnp.concatenate(pair, axis=1) for pair in zip(at[:3], new, strict=True))
-    failures = at.failures + (verdicts > 1).sum(dtype=jnp.int32)
-    return Population(*joined, at.amplitude, at.rounds + 1, failures)
+    fails = verdicts > 1
+    return at._replace(
+        words=jnp.concatenate([at.words, words], axis=1),
+        verdicts=jnp.concatenate([at.verdicts, verdicts], axis=1),
+        log_weights=jnp.concatenate([at.log_weights, jnp.where(fails, weights, -jnp.inf)], axis=1),
+        rounds=at.rounds + 1,
+        failures=at.failures + fails.sum(dtype=jnp.int32),
+    )
 
 
 def _raised(sim: Simulator, tables: Tables, at: Population, amplitude: jax.Array) -> Population:
