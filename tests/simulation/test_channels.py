@@ -103,8 +103,8 @@ def test_search_runs_on_other_links(where):
 
 @pytest.mark.xdist_group("universal")
 def test_a_model_says_that_it_saw_only_awgn():
+    where = {"channel": "bec", "probability": math.exp(-1)}
     with pytest.warns(UserWarning, match="saw only AWGN"):
-        where = {"channel": "bec", "probability": math.exp(-1)}
         code = construct(64, 32, crc="4:0x3", list_size=4, method="universal", **where)
     assert code == construct(64, 32, crc="4:0x3", list_size=4, snr_db=0)
     assert code.provenance["channel"] == "bec"
