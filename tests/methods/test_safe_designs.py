@@ -185,7 +185,7 @@ def test_the_networks_time_counts_and_no_move_earns_no_label(monkeypatch):
 def test_a_code_for_an_fer_too_low_to_count_has_no_higher_floor(monkeypatch):
     floored = dataclasses.replace(nr_code(32, 12, None), label="design_searched")
     monkeypatch.setattr(stages.contest, "leaders", lambda *_: iter([floored]))
-    monkeypatch.setattr(stages.contest, "by_tempering", lambda *_: None)
+    monkeypatch.delattr(stages.contest, "by_tempering")  # There is no time for it.
     code = design(12, 32, list_size=8, target_fer=1e-9, crc="none", seconds=0.01, report=False)
     assert union_bound(code, 4.0) < union_bound(floored, 4.0)
 

@@ -20,11 +20,17 @@ BY_NETWORK, BY_SEARCH = "design", "design_searched"
 # How many of the network's codes have their own light codewords counted.
 _DRAFTED = 2
 _FAR_BELOW_TRAINING = 1e-5
-# The least FER at which errors are counted, times the seconds; and where no clock runs.
-_COUNTABLE, _UNHURRIED_FER = 0.02, 2e-4
+# Above this FER a union bound says little, so codes are compared at a higher SNR.
+_TIGHT_FER = 0.04
+# The least FER at which errors are counted, times the seconds.
+_COUNTABLE = 0.02
+# The least that the last comparison gets before a report, or else half of the seconds again.
+_UNHURRIED_SECONDS = 40.0
 # Of the seconds, for the last comparison: by counting alone, and where it must temper too.
 _CONTEST_SHARE, _TEMPERED_SHARE = 0.1, 0.3
 _SECONDS_AFTER_CTRL_C = 2.0
+# Tempering compiles first, which no clock can stop.
+_SECONDS_TO_TEMPER = 10.0
 
 
 def predicted(problem: Problem, model: Model, found: list[Guess], snr_db: float) -> PolarCode:
@@ -42,6 +48,8 @@ def predicted(problem: Problem, model: Model, found: list[Guess], snr_db: float)
         rivals = [x for x in rivals if x.label != "polar_subcode"]
     # The network knows neither two blocks nor a distributed CRC.
     codes += [x for x in rivals if not (x.two_blocks or x.interleaver)]
+    if (fer := math.exp(found[0].log_fer)) > _TIGHT_FER:
+        snr_db = problem.moved(snr_db, fer, _TIGHT_FER)
     return prediction.likeliest_best(codes, model, problem.list_size, snr_db)
 
 
@@ -63,18 +71,25 @@ def _compared(
 ) -> PolarCode:
     """The best of these and the classical codes, or the first if time is too short to tell."""
     best, too_low = finalists[0], wanted.fer < least_fer / 1.5
+    # Tempering gets two thirds of what is left, if that is enough for it.
+    left = (1 - clock.used) * clock.seconds
+    tempers = too_low and 2 * left / 3 > _SECONDS_TO_TEMPER
+    counting = Clock(
+        max(left / 3 if tempers else left, 1e-9),
+        lambda _, status: problem.progress(min(clock.used, 1), status),
+    )
     codes = finalists + classical.codes(problem, start.crc, wanted.snr_db)
     snr_db = problem.moved(at.snr_db, at.fer, least_fer if too_low else wanted.fer)
     with contextlib.suppress(OutOfTime):
-        for leader in contest.leaders(problem, codes, snr_db, least_fer, clock):
+        for leader in contest.leaders(problem, codes, snr_db, least_fer, counting):
             best = leader
-            if too_low and clock.used > 1 - _TEMPERED_SHARE + _CONTEST_SHARE:
-                break
     if not too_low or best == start:
         return best
     # The errors were counted at a lower SNR, and `start` was chosen for the real one.
     with contextlib.suppress(OutOfTime):
-        if tempered := contest.by_tempering(problem, [best, start], wanted.snr_db, clock):
+        if tempers and (
+            tempered := contest.by_tempering(problem, [best, start], wanted.snr_db, clock)
+        ):
             return tempered
     ours, its = (union_bound(x, wanted.snr_db) for x in (best, start))
     return best if ours <= its + FLOOR_SHARE * wanted.fer else start
@@ -85,12 +100,16 @@ def searched(
 ) -> tuple[PolarCode, dict[str, Any], bool]:
     """The best code, a record, and whether Ctrl-C ended the last comparison.
 
-    If `unhurried`, that comparison runs to its end, whatever the clock says.
+    If `unhurried`, that comparison has a clock of its own.
     """
     at = _Point(found[0].policy.request.snr_db, math.exp(found[0].log_fer))
     wanted = _Point(at.snr_db, problem.target_fer or at.fer)
     least_fer = min(max(_COUNTABLE / clock.seconds, 2e-5), 1e-2)
-    kept = _TEMPERED_SHARE if wanted.fer < least_fer / 1.5 else _CONTEST_SHARE
+    tempers = (
+        wanted.fer < least_fer / 1.5
+        and (_TEMPERED_SHARE - _CONTEST_SHARE) * clock.seconds > _SECONDS_TO_TEMPER
+    )
+    kept = _TEMPERED_SHARE if tempers else _CONTEST_SHARE
     search, last = None, clock
     try:
         if (seconds := clock.seconds * (1 - kept - clock.used)) > 0:
@@ -113,8 +132,9 @@ def searched(
         at = _Point(search.snr_db, search.fer)
         wanted = wanted if search.too_low or problem.target_fer else at
     if unhurried:
-        last = Clock(math.inf, lambda _, status: problem.progress(1.0, status))
-        least_fer = min(least_fer, _UNHURRIED_FER)
+        seconds = max(_UNHURRIED_SECONDS, clock.seconds / 2)
+        last = Clock(seconds, lambda _, status: problem.progress(1.0, status))
+        least_fer = min(least_fer, 2 * _COUNTABLE / seconds)
     try:
         return _compared(problem, finalists, start, at, wanted, least_fer, last), record, False
     except KeyboardInterrupt:
