@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+import types
 
 import jax
 import numpy as np
@@ -18,7 +19,7 @@ from imp_jax import (
 )
 from imp_jax.analysis.union import union_bound
 from imp_jax.codes.crc import parse_crc
-from imp_jax.methods.design import classical, guesses, report, stages
+from imp_jax.methods.design import api, classical, guesses, report, stages
 from imp_jax.methods.design.draft import Draft
 from imp_jax.methods.design.problem import Problem, checked_size
 from imp_jax.simulation import fer, target
@@ -188,6 +189,17 @@ def test_a_code_for_an_fer_too_low_to_count_has_no_higher_floor(monkeypatch):
     monkeypatch.delattr(stages.contest, "by_tempering")  # There is no time for it.
     code = design(12, 32, list_size=8, target_fer=1e-9, crc="none", seconds=0.01, report=False)
     assert union_bound(code, 4.0) < union_bound(floored, 4.0)
+
+
+@pytest.mark.usefixtures("poor_network")
+def test_classical_codes_are_tempered_too(monkeypatch):
+    def curve(self, code, channels):
+        yield channels[0], types.SimpleNamespace(fer=union_bound(code, 4.0))
+
+    monkeypatch.setattr(stages.contest, "leaders", lambda *_: iter(()))
+    monkeypatch.setattr(stages.contest.Settings, "curve", curve)
+    monkeypatch.setattr(api, "measured", lambda *_: {})
+    assert design(12, 32, list_size=8, target_fer=1e-9, crc="none", seconds=0.01).label == "ga"
 
 
 def test_it_designs_with_64_bit_numbers_on():

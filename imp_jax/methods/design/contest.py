@@ -1,6 +1,7 @@
 """The last choice between whole codes, on noise that neither the search nor the report sees."""
 
 import contextlib
+import dataclasses
 import math
 import warnings
 from collections.abc import Iterator, Sequence
@@ -12,7 +13,7 @@ from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.noise import Stream
 from imp_jax.simulation.settings import Settings
-from imp_jax.simulation.timed import Clock
+from imp_jax.simulation.timed import Clock, OutOfTime
 
 _ERRORS = 40, 160, 640, 2560
 # Only a code that seems better than the first is worth the last round.
@@ -57,12 +58,12 @@ def leaders(
 def by_tempering(
     problem: Problem, codes: Sequence[PolarCode], snr_db: float, clock: Clock
 ) -> PolarCode | None:
-    """For an FER too low to count. None where the estimator does not serve these codes."""
+    """For an FER too low to count: the best of those that time allows, if that is two or more."""
     settings, fers = _settings(problem, clock, _TEMPERED_RULE, "tempered"), {}
+    settings = dataclasses.replace(settings, precision=0.3)
     clock.status = "comparing by the tempered estimate"
-    with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
-        for code in codes:
+    with contextlib.suppress(OutOfTime, ValueError), warnings.catch_warnings(action="ignore"):
+        for code in dict.fromkeys(codes):
             ((_, found),) = settings.curve(code, [AWGN(snr_db)])
             fers[code] = found.fer
-        return min(fers, key=fers.__getitem__)
-    return None
+    return min(fers, key=fers.__getitem__) if len(fers) > 1 else None

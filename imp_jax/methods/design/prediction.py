@@ -25,6 +25,8 @@ _SURE_BITS = 8
 _SLIGHT = 0.05
 # A code must be predicted this much better than Gaussian approximation's, or it may not be.
 _LEAD = 1.1
+# Below this FER the prediction errs by far more.
+_REMOTE_FER, _REMOTE_LEAD = 1e-9, 3.0
 
 
 def _fer(
@@ -56,7 +58,6 @@ def likeliest_best(
     """Of equal codes, the first."""
     policy_for = functools.cache(functools.partial(Policy, model.network, model.params))
     plain = {x for x in codes if x.label == "ga"}
-    return min(
-        dict.fromkeys(codes),
-        key=lambda x: _fer(policy_for, x, list_size, snr_db) * (1 if x in plain else _LEAD),
-    )
+    fers = {x: _fer(policy_for, x, list_size, snr_db) for x in dict.fromkeys(codes)}
+    lead = _REMOTE_LEAD if min(fers.values()) < _REMOTE_FER else _LEAD
+    return min(fers, key=lambda x: fers[x] * (1 if x in plain else lead))

@@ -31,6 +31,8 @@ _CONTEST_SHARE, _TEMPERED_SHARE = 0.1, 0.3
 _SECONDS_AFTER_CTRL_C = 2.0
 # Tempering compiles first, which no clock can stop.
 _SECONDS_TO_TEMPER = 10.0
+# Their curves can overtake ours far below the FER that was counted.
+_STEEP = "nr_uplink", "nr_downlink", "ga"
 
 
 def predicted(problem: Problem, model: Model, found: list[Guess], snr_db: float) -> PolarCode:
@@ -83,14 +85,14 @@ def _compared(
     with contextlib.suppress(OutOfTime):
         for leader in contest.leaders(problem, codes, snr_db, least_fer, counting):
             best = leader
-    if not too_low or best == start:
+    if not too_low:
         return best
     # The errors were counted at a lower SNR, and `start` was chosen for the real one.
-    with contextlib.suppress(OutOfTime):
-        if tempers and (
-            tempered := contest.by_tempering(problem, [best, start], wanted.snr_db, clock)
-        ):
-            return tempered
+    steep = [x for label in _STEEP for x in codes if x.label == label]
+    if tempers and (
+        tempered := contest.by_tempering(problem, [best, start, *steep], wanted.snr_db, clock)
+    ):
+        return tempered
     ours, its = (union_bound(x, wanted.snr_db) for x in (best, start))
     return best if ours <= its + FLOOR_SHARE * wanted.fer else start
 
