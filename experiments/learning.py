@@ -154,17 +154,14 @@ def main(arguments: Sequence[str]) -> None:
     seeds = [limits.seed(int(x) if x.isdecimal() else x) for x in values.seeds]
     runtime.start_jax()
     store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
-    names = values.models
-    if values.redraw and tuple(names) == MODELS:  # an earlier release measured fewer
-        names = [x for x in names if f"{x}/{TEST_SNRS_DB[0]:g}dB" in store.codes] or names
-    models = {x: measure(store, x, functools.partial(imp_jax.load_model, x)) for x in names}
+    models = {x: measure(store, x, functools.partial(imp_jax.load_model, x)) for x in values.models}
     if models:
         print(models_table(models), end="\n\n", flush=True)
     if models and not values.redraw:
         draw_fer(models, store.folder / "fer.png")
     if agents and seeds:
         print(equal_time_table(store, agents, seeds, pathlib.Path(values.workdir)), end="\n\n")
-    by_dqn = [x for x in names if catalog.read_record(x)[1].kind == "dqn"]
+    by_dqn = [x for x in models if catalog.read_record(x)[1].kind == "dqn"]
     if by_dqn and not values.redraw:
         draw_curves(by_dqn, store.folder / "curves.png")
 

@@ -61,6 +61,8 @@ def panel_code(
         earlier = store.codes.get(key)
         if not earlier or earlier.provenance.get("budget_seconds") != options.get("seconds"):
             key += f"_{budget:g}{unit}"
+    if curve.method == "imp_fine_tuned":
+        options["keep"] = "last"  # as the paper does
     options |= {"crc": crc, "list_size": panel.list_size, "snr_db": snr_db, "method": curve.method}
     return store.code(key, panel.n, k, **options)
 

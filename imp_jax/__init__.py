@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from imp_jax.simulation.api import required_snr as required_snr
     from imp_jax.training.api import train as train
     from imp_jax.training.api import train_config as train_config
+    from imp_jax.training.dqn.environment import Environment as Environment
     from imp_jax.training.models import load_model as load_model
 
 __version__ = "0.2.0"
@@ -31,6 +32,7 @@ __version__ = "0.2.0"
 # Imported on first use, so that the command's help does not wait for JAX.
 _HOMES = {
     "CRC": "codes.crc",
+    "Environment": "training.dqn.environment",
     "IMP": "networks.imp",
     "PolarCode": "codes.polar",
     "construct": "methods.registry",

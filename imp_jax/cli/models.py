@@ -14,10 +14,12 @@ def main(arguments: Sequence[str]) -> None:
 
     from imp_jax.training import catalog
 
-    print(f"{'model':<18}{'learned by':<17}{'from':>16}  trained on (SNR is Es/N0)")
+    rows = [("model", "learned by", "from", "trained on (SNR is Es/N0)")]
     for name in catalog.shipped_names():
         record, config = catalog.read_record(name)
         run, (first, *others) = record["training"], config.trained_on()
-        print(f"{name:<18}{catalog.learned_by(config, run):<17}{config.effort(run):>16}  {first}")
-        for line in others:
-            print(" " * 53 + line)
+        rows.append((name, catalog.learned_by(config, run), config.effort(run), first))
+        rows += [("", "", "", line) for line in others]
+    a, b, c, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for name, way, effort, codes in rows:
+        print(f"{name:<{a}}  {way:<{b}}  {effort:>{c}}  {codes}")

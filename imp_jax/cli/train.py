@@ -1,7 +1,7 @@
 """Train the paper's model by deep Q-learning, or the universal one.
 
 usage:   imp-jax train --config=FILE --workdir=DIR [--config.FIELD=VALUE ...]
-example: imp-jax train --config=p64_k32_l4 --workdir=runs/mine --config.list_size=16
+example: imp-jax train --config=dqn_general --workdir=runs/mine --config.list_size=16
 
 The same command again resumes. docs/training.md and docs/universal.md list the fields.
 """
@@ -22,7 +22,7 @@ _FLAGS = (
         "config",
         str,
         "A Python file with get_config(), a run's config.json, a shipped model's name,"
-        " or a preset: paper, dqn, fast or fine_tune.",
+        " or a preset: paper, dqn, dqn_general, fast or fine_tune.",
     ),
     Flag("workdir", str, "The folder for checkpoints, metrics and the model."),
     *runtime.HOSTS,
@@ -30,6 +30,7 @@ _FLAGS = (
 
 
 def load_config(source: str) -> dict[str, Any]:
+    from imp_jax.codes import limits
     from imp_jax.formats import files
     from imp_jax.training import catalog, presets
 
@@ -39,6 +40,8 @@ def load_config(source: str) -> dict[str, Any]:
         return dataclasses.asdict(catalog.read_record(source)[1])
     if pathlib.Path(source).suffix == ".json":
         return presets.read_config(source)
+    if not pathlib.Path(source).suffix and not pathlib.Path(source).exists():
+        limits.one_of("config", source, dict.fromkeys([*presets.PRESETS, *catalog.shipped_names()]))
     with files.naming(source):
         files.read_bytes(source)
         try:

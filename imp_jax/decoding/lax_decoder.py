@@ -109,6 +109,28 @@ def _unmoved(size: int, paths: _Paths) -> _Subtree:
     return _Subtree(sums, lax.broadcasted_iota(jnp.int32, shape, 0), paths)
 
 
+def _last_list(
+    llr: jax.Array, tables: Tables, list_size: int, metric: str, gather: bool
+) -> tuple[jax.Array, jax.Array]:
+    """Each path's packed u [ceil(N / 32), L, frames] and metric [L, frames]."""
+    (n, frames), info_mask, dynamic = llr.shape, tables.info_mask, tables.dynamic
+    may_be_one = info_mask if dynamic is None else info_mask | dynamic.any(axis=1)
+    active = {1 << s: may_be_one.reshape(-1, 1 << s).any(axis=1) for s in range(n.bit_length())}
+    walk = _Walk(info_mask, dynamic, active, metrics.METRICS[metric], gather)
+    start = jnp.full((list_size, frames), jnp.inf, jnp.float32).at[0].set(0)
+    history = None if dynamic is None else jnp.zeros((len(dynamic[0]), *start.shape), jnp.uint32)
+    llr = jnp.clip(jnp.where(jnp.isnan(llr), 0, llr), -_CLIP, _CLIP)
+    sums, _, paths = walk.split(llr[:, None], jnp.int32(0), _Paths(start, history))
+    return bits.transform(sums), paths.metric
+
+
+def zero_place(llr: jax.Array, info_mask: jax.Array, *, list_size: int, gather: bool) -> jax.Array:
+    """[frames]: how many paths end ahead of the all-zero one by min-sum, or -1 if it was lost."""
+    u, path_metric = _last_list(llr, Tables(info_mask), list_size, "min_sum", gather)
+    own = jnp.where(u.any(axis=0), jnp.inf, path_metric).min(axis=0)
+    return jnp.where(jnp.isfinite(own), (path_metric < own).sum(axis=0), -1)
+
+
 def decode_tile(
     llr: jax.Array,
     tables: Tables,
@@ -119,23 +141,14 @@ def decode_tile(
     gather: bool,
 ) -> tuple[jax.Array, jax.Array]:
     """LLRs [N, frames] to packed u [ceil(N / 32), frames] and crc_ok [frames]."""
-    (n, frames), info_mask, dynamic = llr.shape, tables.info_mask, tables.dynamic
-    may_be_one = info_mask if dynamic is None else info_mask | dynamic.any(axis=1)
-    active = {1 << s: may_be_one.reshape(-1, 1 << s).any(axis=1) for s in range(n.bit_length())}
-    walk = _Walk(info_mask, dynamic, active, metrics.METRICS[metric], gather)
-    start = jnp.full((list_size, frames), jnp.inf, jnp.float32).at[0].set(0)
-    history = None if dynamic is None else jnp.zeros((len(dynamic[0]), *start.shape), jnp.uint32)
-    llr = jnp.clip(jnp.where(jnp.isnan(llr), 0, llr), -_CLIP, _CLIP)
-    sums, _, paths = walk.split(llr[:, None], jnp.int32(0), _Paths(start, history))
-
-    u = bits.transform(sums)
-    passes = jnp.isfinite(paths.metric)
+    u, path_metric = _last_list(llr, tables, list_size, metric, gather)
+    passes = jnp.isfinite(path_metric)
     if crc:
         syndrome = jax.vmap(bits.parity, (None, 0))(u, bits.checks(tables, crc))
         passes &= ~syndrome.any(axis=0)
     crc_ok = passes.any(axis=0)
-    best = jnp.argmin(jnp.where(passes | ~crc_ok, paths.metric, jnp.inf), axis=0)
-    return walk.follow(u, best[None].astype(jnp.int32))[:, 0], crc_ok
+    best = jnp.argmin(jnp.where(passes | ~crc_ok, path_metric, jnp.inf), axis=0)
+    return survivors.follow(u, best[None].astype(jnp.int32), gather)[:, 0], crc_ok
 
 
 @functools.partial(jax.jit, static_argnames=("crc", "list_size", "metric", "tuning"))

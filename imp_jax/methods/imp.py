@@ -1,6 +1,7 @@
 """Construction with a trained IMP model: alone, with neighbourhood search, or fine-tuned."""
 
 import contextlib
+import math
 import warnings
 from typing import Any
 
@@ -8,25 +9,41 @@ import numpy as np
 
 from imp_jax.analysis import gaussian
 from imp_jax.codes import limits
-from imp_jax.codes.crc import crc_name
 from imp_jax.codes.polar import PolarCode
-from imp_jax.codes.request import Request
+from imp_jax.codes.request import Request, silent
 from imp_jax.formats import files
+from imp_jax.methods import imp_range
 from imp_jax.networks import algorithm
 from imp_jax.simulation.counting import Budget
+from imp_jax.simulation.noise import Stream
 from imp_jax.simulation.timed import Clock, OutOfTime, TimedCounter
 from imp_jax.training import catalog, models
+from imp_jax.training.config import Problem
 from imp_jax.training.models import Model
 
 # The paper's five SNRs, nearest first in case time runs out before all are simulated.
 _OFFSETS_DB = (0.0, -0.1, 0.1, -0.2, 0.2)
 _NEIGHBOUR_BUDGET = Budget(errors=500, frames=10**7)
+_CHECK_BUDGET = Budget(errors=1000, frames=10**8)
+# Of a time budget, the rest of which compares the codes from before and after.
+_TUNING_SHARE = 0.8
+
+
+def _problem(request: Request) -> Problem:
+    snr_db = request.snr_db
+    return Problem(request.n, request.k, request.crc, request.list_size, snr_db, snr_db)
 
 
 def _resolve(request: Request, model: Model | files.Path | None, *, warn: bool = True) -> Model:
-    case = request.n, request.k, request.crc, request.list_size, request.snr_db
-    loaded = models.for_method("imp", catalog.nearest(*case) if model is None else model)
-    if warn and catalog.distance(loaded.config, *case) > 1e-6:
+    unmeasured = imp_range.outside(request)
+    if model is None and unmeasured:
+        raise ValueError(
+            f"the model {catalog.GENERAL} is known to be sound for {unmeasured}:"
+            " use the method universal, or name a model"
+        )
+    loaded = models.for_method("imp", catalog.GENERAL if model is None else model)
+    measured = loaded.name == catalog.GENERAL and not unmeasured
+    if warn and not measured and not loaded.config.covers(_problem(request)):
         trained = "; ".join(loaded.config.trained_on())
         warnings.warn(
             f"model {loaded.name} is outside its training range ({trained}), where its codes can"
@@ -78,30 +95,47 @@ def imp_neighbour_search(
     )
 
 
+def _clearly_better(request: Request, code: PolarCode, other: PolarCode) -> bool:
+    """Whether it has fewer errors by a standard deviation, on noise that trained neither."""
+    seconds = math.inf if request.seconds is None else (1 - _TUNING_SHARE) * request.seconds
+    counter = TimedCounter(request, Clock(seconds, silent), Stream.CHECK)
+    own = its = 0
+    with contextlib.suppress(OutOfTime):
+        for start in range(0, _CHECK_BUDGET.frames, counter.piece):
+            new = [counter.errors(x, start, start + counter.piece) for x in (code, other)]
+            own, its = own + new[0], its + new[1]
+            request.progress(1.0, f"comparing: {own} errors after, {its} before")
+            if max(own, its) >= _CHECK_BUDGET.errors:
+                break
+    return its - own > math.sqrt(own + its)
+
+
 def imp_fine_tuned(
-    request: Request, *, model: Model | files.Path | None = None, iterations: int | None = None
+    request: Request,
+    *,
+    model: Model | files.Path | None = None,
+    iterations: int | None = None,
+    keep: str = "better",
 ) -> PolarCode:
     """Section IV-B: 100 more episodes at the request's own SNR, then Algorithm 1.
 
-    A model that learned by imitation goes on imitating.
+    The code from before stays unless the new one is better. With keep="last" the new one is
+    returned whatever it is, as in the paper. A model that learned by imitation goes on imitating.
     """
     from imp_jax.training import loop, presets
 
+    limits.one_of("keep", keep, ("better", "last"))
     loaded = _resolve(request, model, warn=False)
     if request.k == request.n:
         return _design(request, loaded, request.snr_db, None)
-    config = presets.fine_tuning(
-        loaded.config,
-        n=request.n,
-        k=request.k,
-        crc=crc_name(request.crc),
-        list_size=request.list_size,
-        snr_min=request.snr_db,
-        snr_max=request.snr_db,
-        seed=request.seed,
-        backend=request.backend,
-        **({} if iterations is None else {"iterations": iterations}),
-    )
-    tuned = loop.fine_tune(loaded, config, request.seconds, request.progress)
-    code = _design(request, tuned, request.snr_db, None)
-    return request.code(code.info, **code.provenance, episodes=tuned.training["episodes"])
+    fields = {"seed": request.seed, "backend": request.backend}
+    fields |= {} if iterations is None else {"iterations": iterations}
+    config = presets.fine_tuning(loaded.config, _problem(request), **fields)
+    seconds = request.seconds and _TUNING_SHARE * request.seconds
+    tuned, episodes = loop.fine_tune(loaded, config, seconds, request.progress)
+    code, kept = _design(request, tuned, request.snr_db, None), "after"
+    if keep == "better":
+        before = _design(request, loaded, request.snr_db, None)
+        if code == before or not _clearly_better(request, code, before):
+            code, kept = before, "before"
+    return request.code(code.info, **code.provenance, episodes=episodes, kept=kept)

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import jraph
 from jax import lax
 from jax.typing import ArrayLike
 
@@ -13,6 +14,14 @@ from imp_jax.networks.graph import pccmp_graph
 from imp_jax.networks.imp import IMP
 
 Params = Any
+
+
+def state_graph(
+    info_mask: jax.Array, snr_db: ArrayLike, k: ArrayLike, edges: str = "none"
+) -> jraph.GraphsTuple:
+    """Of masks [N, *batch]. θ is 1 with nothing frozen, and falls by 1 / (N - K) a step."""
+    theta = (info_mask.sum(axis=0) - k) / jnp.maximum(len(info_mask) - k, 1)
+    return pccmp_graph(info_mask, snr_db, theta, edges=edges)
 
 
 def priorities(
@@ -24,10 +33,8 @@ def priorities(
     edges: str = "none",
     at: jax.Array | None = None,
 ) -> jax.Array:
-    """z [N, *batch] for masks [N, *batch]. θ is 1 with nothing frozen and falls by 1 / (N - K)."""
-    theta = (info_mask.sum(axis=0) - k) / jnp.maximum(len(info_mask) - k, 1)
-    graph = pccmp_graph(info_mask, snr_db, theta, edges=edges)
-    return jnp.asarray(network.apply(params, graph, at))
+    """z [N, *batch] for masks [N, *batch]."""
+    return jnp.asarray(network.apply(params, state_graph(info_mask, snr_db, k, edges), at))
 
 
 def best_action(z: jax.Array, info_mask: jax.Array) -> jax.Array:

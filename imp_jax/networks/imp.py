@@ -56,7 +56,6 @@ class MessagePassing(nn.Module):
         y: jax.Array,
         c: jax.Array,
         basis: jax.Array | None = None,
-        v2c_scale: jax.Array | None = None,
     ) -> tuple[jax.Array, jax.Array]:
         listed = graph.senders is not None
         messages = (
@@ -64,7 +63,6 @@ class MessagePassing(nn.Module):
         )
         sums, degree = messages[EdgeType.V2C]
         sums = aggregation.mean(sums, degree) if self.v2c_mean else sums
-        sums = sums if v2c_scale is None else sums * v2c_scale[..., None]
         messages[EdgeType.V2C] = aggregation.Messages(sums, degree)
 
         def weights(name: str, x: jax.Array, bias: bool) -> tuple[jax.Array, jax.Array | float]:
@@ -131,12 +129,7 @@ class IMP(nn.Module):
     mlp_widths: tuple[int, ...] = (128, 32)
 
     @nn.compact
-    def __call__(
-        self,
-        graph: jraph.GraphsTuple,
-        at: jax.Array | None = None,
-        v2c_scale: jax.Array | None = None,
-    ) -> jax.Array:
+    def __call__(self, graph: jraph.GraphsTuple, at: jax.Array | None = None) -> jax.Array:
         # h(0) = [p, q] (section III-B1), as [p, one-hot type] times a basis that holds the table.
         table = self.param("type_table", nn.initializers.normal(1), (len(NodeType), self.d_type))
         sides = zip("yc", *(halves(graph.nodes[key]) for key in ("feature", "type")), strict=True)
@@ -155,9 +148,7 @@ class IMP(nn.Module):
 
         # Algorithm 2.
         for i, width in enumerate(self.widths):
-            y, c = MessagePassing(width, name=f"iteration_{i}")(
-                graph, y, c, None if i else basis, v2c_scale
-            )
+            y, c = MessagePassing(width, name=f"iteration_{i}")(graph, y, c, None if i else basis)
 
         return post_processing(y, c, graph.globals[0], self.d_pool, self.mlp_widths, at)
 

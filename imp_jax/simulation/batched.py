@@ -1,7 +1,9 @@
 """The FER of a batch of sets, as a pure function under jit, on either back end."""
 
+import contextlib
 import dataclasses
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -21,7 +23,7 @@ from imp_jax.simulation.host import ScreenedNoise
 from imp_jax.simulation.shared import KEPT_BYTES, SharedNoise
 from imp_jax.simulation.subsets import SubsetCounter
 
-_SIDE_BY_SIDE = 64  # simulations that share an accelerator
+SIDE_BY_SIDE = 64  # simulations that share an accelerator
 # Each takes memory only as its frames are drawn, so only those at high SNR take much.
 _kept_noise = functools.lru_cache(maxsize=64)(SharedNoise)
 
@@ -32,6 +34,16 @@ def _kept_subsets(
 ) -> SubsetCounter:
     noise = ScreenedNoise(n, AWGN(snr_db), *key, sc_only=True, max_bytes=KEPT_BYTES)
     return SubsetCounter(noise, crc, list_size, rule)
+
+
+@contextlib.contextmanager
+def kept_for_now() -> Iterator[None]:
+    """Around a run. The noise and counts that it kept, up to gigabytes, are freed at its end."""
+    try:
+        yield
+    finally:
+        _kept_noise.cache_clear()
+        _kept_subsets.cache_clear()
 
 
 def with_subsets(info_masks: jax.Array, bits: jax.Array) -> jax.Array:
@@ -76,7 +88,7 @@ class SetSimulator:
         if self.native and self.sc_screen:
             shape = jax.ShapeDtypeStruct((len(bits), 1 + bits.shape[1]), np.int32)
             host = functools.partial(self._subsets_on_host, budget.rule)
-            return on_host(host, shape, keys, masks, bits, snr_db)
+            return on_host(host, shape, keys, masks, bits, snr_db, vmap_method="sequential")
         frames, errors = self._counts(keys, masks, snr_db, budget.errors, budget.frames, True)
         subsets = keys[:, None], with_subsets(masks, bits)[:, 1:], snr_db[:, None]
         return jnp.c_[errors, self._counts(*subsets, SPAN, frames[:, None], True)[1]]
@@ -103,7 +115,7 @@ class SetSimulator:
             frames, errors = on_host(host, shape, *cases, vmap_method="sequential")
         else:
             # A CPU gains most from skipping frozen subtrees, an accelerator from a full batch.
-            together = None if self.platform == "cpu" else min(_SIDE_BY_SIDE, len(cases[0]))
+            together = None if self.platform == "cpu" else min(SIDE_BY_SIDE, len(cases[0]))
             one = functools.partial(self._on_device, min_errors)
             frames, errors = lax.map(one, cases, batch_size=together)
         return frames.reshape(batch), errors.reshape(batch)
@@ -115,7 +127,7 @@ class SetSimulator:
             self.platform,
             tiles=2,
             sc_screen=self.sc_screen,
-            side_by_side=_SIDE_BY_SIDE,
+            side_by_side=SIDE_BY_SIDE,
         )
         key, mask, snr_db, max_frames = case
         return device.count_errors(sim, key, Tables(mask), snr_db, Rule(min_errors, 1, max_frames))[

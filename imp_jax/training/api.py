@@ -11,18 +11,11 @@ from imp_jax.training import loop, presets
 from imp_jax.training.models import Model
 
 
-class _Fields(ml_collections.ConfigDict):
-    def __getitem__(self, key: str) -> Any:
-        # The preset `paper` once had these too, and programs may still read them.
-        if key in presets.IMITATION_ONLY and key not in self and self.get("kind") == "dqn":
-            return presets.default_of(key)
-        return super().__getitem__(key)
-
-
 def train_config(preset_name: str = "fast", /, **fields: Any) -> ml_collections.ConfigDict:
-    """A config for `train`: "paper", "dqn", "fast", "fine_tune" or "universal", with changes."""
+    """A config for `train`: a preset, such as "paper", "dqn" or "dqn_general", with changes."""
     # Unchecked types, so that 0 is as good as 0.0. `train` checks every field by name.
-    return _Fields(dataclasses.asdict(presets.preset(preset_name, **fields)), type_safe=False)
+    values = dataclasses.asdict(presets.preset(preset_name, **fields))
+    return ml_collections.ConfigDict(values, type_safe=False)
 
 
 def train(config: Any, workdir: files.Path, *, progress: bool = False, command: str = "") -> Model:
@@ -36,4 +29,5 @@ def train(config: Any, workdir: files.Path, *, progress: bool = False, command: 
     """
     with files.naming(workdir):
         files.refuse_url(workdir)
-    return loop.train(presets.as_config(config), pathlib.Path(workdir), progress, command)
+    folder = pathlib.Path(workdir).expanduser()
+    return loop.train(presets.as_config(config), folder, progress, command)

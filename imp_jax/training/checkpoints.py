@@ -11,6 +11,7 @@ import jax
 import numpy as np
 import orbax.checkpoint as ocp
 
+from imp_jax import __version__
 from imp_jax.formats import files
 
 FORMAT = 1
@@ -56,7 +57,9 @@ def save(folder: pathlib.Path, iteration: int, state: Any, notes: dict[str, Any]
     shutil.rmtree(partial, ignore_errors=True)
     partial.mkdir(parents=True)
     _checkpointer().save(partial / "state", jax.tree.map(np.asarray, _named(state)))
-    (partial / _NOTES).write_bytes(files.json_bytes({"format": FORMAT, **notes}))
+    (partial / _NOTES).write_bytes(
+        files.json_bytes({"format": FORMAT, "version": __version__, **notes})
+    )
     (partial / _SEAL).write_bytes(_seal(partial))
     partial.rename(folder / str(iteration))
     for old in _newest_first(folder)[_KEPT:]:

@@ -48,7 +48,8 @@ class Config:
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
         if unknown := sorted(set(values) - cls.names()):
             raise ValueError(
-                f"config field {unknown[0]!r} is unknown: docs/{cls.page}.md lists them"
+                f"config field {unknown[0]!r} is unknown to the kind {cls.kind}:"
+                f" docs/{cls.page}.md lists the fields of each preset"
             )
         return cls(**values)
 
@@ -100,14 +101,7 @@ class IMPConfig(Config):
     method = "imp"
     page = "training"
 
-    # The code.
-    n: int = 64
-    k: int = 32
-    crc: str = "4:0x3"
     list_size: int = 4
-    snr_min: float = -3.0
-    snr_max: float = 0.5
-    snr_points: int = field(0, 0, 64)
 
     # The run.
     seed: int = field(0, 0, limits.MAX_SEED)
@@ -119,22 +113,12 @@ class IMPConfig(Config):
     # Rewards.
     reward_errors: int = field(100, 1, MANY)
     reward_frames: int = field(100_000, 1, MANY)
-    shared_noise: bool = False
-    sc_screen: bool = False
-
-    # Q-learning.
-    epsilon_start: float = field(0.5, 0, 1)
-    epsilon_decay: float = field(0.999, 0, 1)
-    discount_start: float = field(0.8, 0, 1)
-    discount_episodes: int = field(20, 1, MANY)
     replay_size: int = field(10_000, 1, 10**7)
-    target_episodes: int = field(2, 1, MANY)
 
     # The optimiser, which the paper does not state.
     optimizer: str = field("adam", "adam", "muon")
     learning_rate: float = field(1e-3, 0, 1)
     final_learning_rate: float = field(1e-3, 0, 1)
-    rescale: bool = False
     average: float = field(0.0, 0, 1)
 
     # Validation, which is also when a checkpoint is saved.
@@ -142,10 +126,54 @@ class IMPConfig(Config):
     validation_errors: int = field(1000, 1, MANY)
     validation_frames: int = field(4_000_000, 1, MANY)
 
+    def covers(self, code: Problem) -> bool:
+        """Whether training met this code and decoder, at its `snr_min`."""
+        raise NotImplementedError
+
+    def for_programs(self) -> Self:
+        """Without the fields that reach the programs only as arguments, so runs can share them."""
+        return dataclasses.replace(self, seed=0, init_model="")
+
+    def network(self) -> Any:
+        from imp_jax.networks.imp import IMP
+
+        return IMP()
+
+
+@dataclasses.dataclass(frozen=True)
+class OneCodeConfig(IMPConfig):
+    """Training on one code over a range of SNRs, as the paper does."""
+
+    n: int = 64
+    k: int = 32
+    crc: str = "4:0x3"
+    snr_min: float = -3.0
+    snr_max: float = 0.5
+    snr_points: int = field(0, 0, 64)
+
+    shared_noise: bool = False
+    sc_screen: bool = False
+    rescale: bool = False
+
+    # Q-learning.
+    epsilon_start: float = field(0.5, 0, 1)
+    epsilon_decay: float = field(0.999, 0, 1)
+    discount_start: float = field(0.8, 0, 1)
+    discount_episodes: int = field(20, 1, MANY)
+    target_episodes: int = field(2, 1, MANY)
+
+    def for_programs(self) -> Self:
+        return dataclasses.replace(super().for_programs(), snr_min=0.0, snr_max=0.0)
+
     @property
     def problems(self) -> tuple[Problem, ...]:
         row = self.n, self.k, self.crc, self.list_size, self.snr_min, self.snr_max
         return (Problem.checked(*row),)
+
+    def covers(self, code: Problem) -> bool:
+        return any(
+            p[:4] == code[:4] and p.snr_min <= code.snr_min <= p.snr_max for p in self.problems
+        )
 
     def scaled(self, count: int, n: int) -> int:
         """Less for a further problem that is longer than the first, so that each costs as much."""
@@ -153,8 +181,3 @@ class IMPConfig(Config):
 
     def trained_on(self) -> list[str]:
         return [str(problem) for problem in self.problems]
-
-    def network(self) -> Any:
-        from imp_jax.networks.imp import IMP
-
-        return IMP()

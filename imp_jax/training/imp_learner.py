@@ -1,7 +1,6 @@
 """What the learners of the paper's network share: compiling an agent over all devices."""
 
 import abc
-import dataclasses
 import functools
 from typing import Any
 
@@ -12,8 +11,6 @@ from jax.sharding import Mesh
 from imp_jax.decoding.api import choose_backend
 from imp_jax.networks.algorithm import Params
 from imp_jax.simulation import sharding
-from imp_jax.simulation.batched import SetSimulator
-from imp_jax.training import optimizer
 from imp_jax.training.config import IMPConfig
 from imp_jax.training.learner import Learner, Metrics, Row
 
@@ -28,22 +25,23 @@ class IMPLearner(Learner):
         self.steps = config.iterations
         self.report_every = config.validate_every
         if start is None:
-            key = jax.random.key(np.uint32(config.seed))
-            start = optimizer.fresh_params(config.network(), key, config.rescale)
+            start = self.fresh_params(jax.random.key(np.uint32(config.seed)))
         self._mesh = sharding.all_devices() if mesh is None else mesh
         self._start, self._grids = self.adopt((start, self.grids()))
-        # These fields reach the programs only through their arguments, so runs can share them.
-        common = dataclasses.replace(config, seed=0, snr_min=0.0, snr_max=0.0, init_model="")
         platform = platform or self._mesh.devices.flat[0].platform
-        native = choose_backend(config.backend, platform=platform) == "native"
+        backend = choose_backend(config.backend, platform=platform)
         self._init, self._step, self._validate = _compiled(
-            self.agent, common, self._mesh, platform, native
+            self.agent, config.for_programs(), self._mesh, platform, backend
         )
 
     @staticmethod
     @abc.abstractmethod
-    def agent(config: Any, simulators: tuple[SetSimulator, ...]) -> Any:
-        """The agent, given a simulator for each problem."""
+    def agent(config: Any, platform: str, backend: str) -> Any:
+        """The agent, which simulates with this back end."""
+
+    @abc.abstractmethod
+    def fresh_params(self, key: jax.Array) -> Params:
+        """The weights of a run that starts from no model."""
 
     @abc.abstractmethod
     def grids(self) -> Any:
@@ -83,10 +81,6 @@ class IMPLearner(Learner):
 
 
 @functools.lru_cache(maxsize=8)
-def _compiled(make: Any, config: IMPConfig, mesh: Mesh, platform: str, native: bool) -> list[Any]:
-    simulators = tuple(
-        SetSimulator(p.crc, p.list_size, platform, native, config.sc_screen)
-        for p in config.problems
-    )
-    agent = make(config, simulators)
+def _compiled(make: Any, config: IMPConfig, mesh: Mesh, platform: str, backend: str) -> list[Any]:
+    agent = make(config, platform, backend)
     return [sharding.on_mesh(f, mesh) for f in (agent.init, agent.step, agent.validate)]

@@ -19,6 +19,8 @@ class Learner(abc.ABC):
 
     steps: int
     report_every: int
+    # Whether `report` chooses the weights that are the result, and so may not be skipped.
+    chooses_by_validation: bool = False
     # Spent by this process on data that holds its own time. The run's clock leaves it out.
     data_seconds: float = 0.0
 

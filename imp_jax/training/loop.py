@@ -1,10 +1,12 @@
 """The training loop: the clock, the files and the progress bar around any learner."""
 
 import contextlib
+import dataclasses
 import functools
 import pathlib
 import signal
 import statistics
+import sys
 import threading
 import time
 import warnings
@@ -16,11 +18,13 @@ import numpy as np
 import tqdm
 
 from imp_jax.decoding.callbacks import interruptible
-from imp_jax.simulation import sharding
-from imp_jax.training import models, workdirs
+from imp_jax.simulation import batched, sharding
+from imp_jax.training import models, presets, workdirs
 from imp_jax.training.config import Config
+from imp_jax.training.dqn.general.learner import GeneralLearner
 from imp_jax.training.dqn.learner import DQNLearner
 from imp_jax.training.imitation.learner import ImitationLearner
+from imp_jax.training.imp_learner import IMPLearner
 from imp_jax.training.learner import Learner, Row
 from imp_jax.training.models import Model
 from imp_jax.training.supervised.learner import SupervisedLearner
@@ -28,6 +32,7 @@ from imp_jax.training.workdirs import Progress
 
 _LEARNERS: dict[str, Callable[..., Learner]] = {
     "dqn": DQNLearner,
+    "dqn_general": GeneralLearner,
     "imitation": ImitationLearner,
     "universal": SupervisedLearner,
     "designer": SupervisedLearner,
@@ -42,7 +47,9 @@ class _Run:
         self.learner = _LEARNERS[config.kind](config, start and start.params)
         self.at = Progress(state=None, done=0, seconds=0.0, history=[], unreported=[])
 
-    def advance(self, steps: Iterable[int], since: float) -> Iterator[Row | None]:
+    def advance(
+        self, steps: Iterable[int], since: float, reports: bool = True
+    ) -> Iterator[Row | None]:
         """Yields after each of these steps: a row of metrics if one is due. `since` is a time."""
         learner, (state, _, earlier, history, metrics) = self.learner, self.at
         state = learner.init() if state is None else state
@@ -56,7 +63,7 @@ class _Run:
             if not all(np.isfinite(x) for name, x in metrics[-1].items() if name.endswith("loss")):
                 raise ValueError(f"the loss is not finite at step {done}: lower learning_rate")
             row = None
-            if done % learner.report_every == 0 or done == learner.steps:
+            if reports and (done % learner.report_every == 0 or done == learner.steps):
                 means = {x: statistics.fmean(step[x] for step in metrics) for x in metrics[0]}
                 state, found = learner.report(state, done, means)
                 row = {name: float(x) for name, x in found.items()}
@@ -98,6 +105,8 @@ class _Sigterm(contextlib.AbstractContextManager):
 def _start(config: Any) -> Model | None:
     if not getattr(config, "init_model", ""):
         return None
+    if config.init_model == presets.REQUIRED:
+        raise ValueError("fine-tuning needs a model to start from: give it as init_model")
     model = models.load_model(config.init_model)
     if model.config.method != config.method:
         raise ValueError(f"init_model = {config.init_model!r}: must be one of the paper's kind")
@@ -105,17 +114,19 @@ def _start(config: Any) -> Model | None:
 
 
 @interruptible()
+@batched.kept_for_now()
 def train(config: Config, folder: pathlib.Path, progress: bool, command: str) -> Model:
     """Trains, or resumes. On SIGTERM it saves a checkpoint and exits."""
     started, writer, name = time.monotonic(), workdirs.writer(folder), folder.resolve().name
     config = workdirs.config_to_resume(folder, config, writer)
     writes = jax.process_index() == writer
-    run = _Run(config, _start(config))
-    bar = functools.partial(tqdm.tqdm, mininterval=1, disable=not (progress and writes))
+    start, pause = _start(config), 1 if sys.stderr.isatty() else 4
+    bar = functools.partial(tqdm.tqdm, mininterval=pause, disable=not (progress and writes))
     with contextlib.ExitStack() as stack:
         if writes:
             stack.enter_context(workdirs.claim(folder, config))
             command = command or workdirs.recorded_command(folder)
+        run = _Run(config, start)
         if found := workdirs.restore(folder, run.learner.template(), writer):
             run.at = found._replace(state=run.learner.adopt(found.state))
             if writes and not found.unreported:
@@ -145,13 +156,20 @@ def train(config: Config, folder: pathlib.Path, progress: bool, command: str) ->
 
 
 @interruptible()
+@batched.kept_for_now()
 def fine_tune(
     model: Model, config: Config, seconds: float | None, progress: Callable[[float, str], None]
-) -> Model:
-    """Trains a model further in memory (section IV-B), stopping early after `seconds`."""
+) -> tuple[Model, int]:
+    """The model after more training in memory (section IV-B), and the episodes that it played.
+
+    It stops at the first iteration that ends after `seconds`.
+    """
     started, run = time.monotonic(), _Run(config, model)
-    for row in filter(None, run.advance(run.steps_left, started)):
-        progress(run.at.done / run.learner.steps, f"{row['episodes']:.0f} episodes")
-        if seconds is not None and row["seconds"] > seconds:
+    learner = run.learner
+    assert isinstance(learner, IMPLearner)
+    for _ in run.advance(run.steps_left, started, learner.chooses_by_validation):
+        episodes = run.at.done * learner.episodes()
+        progress(run.at.done / learner.steps, f"{episodes} episodes")
+        if seconds is not None and run.at.seconds > seconds:
             break
-    return run.model(model.name)
+    return dataclasses.replace(model, params=jax.device_get(learner.params(run.at.state))), episodes

@@ -12,7 +12,7 @@ from imp_jax.networks.imp import IMP
 from imp_jax.training.config import IMPConfig
 
 # The v2c sum grows to N and would swamp a node's own features once they are normalised.
-_V2C_SCALE = 1 / 16
+V2C_SCALE = 1 / 16
 
 
 class Weights(NamedTuple):
@@ -39,7 +39,7 @@ def fresh_params(network: IMP, key: jax.Array, rescale: bool) -> Params:
     def scaled(path: tuple[jax.tree_util.DictKey, ...], x: jax.Array) -> jax.Array:
         name = _name(path)
         if "v2c_neighbours" in name:
-            return x * _V2C_SCALE
+            return x * V2C_SCALE
         if "type_table" in name:
             return x * 0.2
         if "local_y/kernel" in name:
@@ -70,13 +70,25 @@ def muon(rate: optax.Schedule, weight_decay: float = 0.0) -> optax.GradientTrans
     )
 
 
-def make(config: IMPConfig, steps: int, weight_decay: float = 0.0) -> optax.GradientTransformation:
+def plain(config: IMPConfig, steps: int, weight_decay: float) -> optax.GradientTransformation:
+    return optax.chain(*_clipped(config, steps, weight_decay))
+
+
+def _clipped(
+    config: IMPConfig, steps: int, weight_decay: float
+) -> tuple[optax.GradientTransformation, ...]:
     rate = optax.linear_schedule(config.learning_rate, config.final_learning_rate, steps)
     adam = optax.adamw(rate, weight_decay=weight_decay) if weight_decay else optax.adam(rate)
     core = muon(rate, weight_decay) if config.optimizer == "muon" else adam
+    return optax.clip_by_global_norm(1.0), core
+
+
+def make(
+    config: IMPConfig, steps: int, weight_decay: float = 0.0, *, rescale: bool
+) -> optax.GradientTransformation:
     # Scaling both the gradient and the step equals training v2c weights 16 times as large.
-    shrink = optax.masked(optax.scale(_V2C_SCALE if config.rescale else 1), _is_v2c_sum)
-    return optax.chain(shrink, optax.clip_by_global_norm(1.0), core, shrink)
+    shrink = optax.masked(optax.scale(V2C_SCALE if rescale else 1), _is_v2c_sum)
+    return optax.chain(shrink, *_clipped(config, steps, weight_decay), shrink)
 
 
 def apply(

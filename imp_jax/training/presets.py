@@ -1,21 +1,32 @@
 """Configs from presets, mappings and files. It imports no JAX."""
 
 import dataclasses
+import re
+import warnings
 from typing import Any
 
 from imp_jax.codes import limits
+from imp_jax.codes.crc import crc_name
 from imp_jax.formats import files
-from imp_jax.training.config import Config, IMPConfig
+from imp_jax.training.config import Config, IMPConfig, Problem
 from imp_jax.training.dqn.config import DQNConfig
+from imp_jax.training.dqn.general.config import GeneralConfig
 from imp_jax.training.imitation.config import ImitationConfig
 from imp_jax.training.supervised.config import DesignerConfig, UniversalConfig
 
 FORMAT = 1
-_KINDS = {cls.kind: cls for cls in (DQNConfig, ImitationConfig, UniversalConfig, DesignerConfig)}
-# The first release had one config for the paper's network, with no `kind`, and its preset `paper`
-# was ImitationConfig's defaults. These fields ask for that agent.
-IMITATION_ONLY = ImitationConfig.names() - DQNConfig.names()
-_DQN_ONLY = DQNConfig.names() - ImitationConfig.names()
+_KINDS = {
+    cls.kind: cls
+    for cls in (DQNConfig, GeneralConfig, ImitationConfig, UniversalConfig, DesignerConfig)
+}
+# The `init_model` of a preset that makes no sense without one.
+REQUIRED = "required"
+# Release 0.1.0 could disguise states as those of other codes. These values turned that off.
+_DISGUISES = {
+    **dict.fromkeys(("snr_stretch", "random_theta", "true_theta", "mask_drop"), 0),
+    **dict.fromkeys(("longer_share", "v2c_noise", "mask_noise"), 0),
+    "v2c_scale": 1,
+}
 
 _FAST: dict[str, Any] = {
     "snr_points": 8,
@@ -48,6 +59,7 @@ _FAST: dict[str, Any] = {
 }
 _FINE_TUNE: dict[str, Any] = {
     **_FAST,
+    "init_model": REQUIRED,
     "snr_points": 1,
     "iterations": 60,
     "episodes": 0,
@@ -80,19 +92,10 @@ _DQN: dict[str, Any] = {
     "average": 0.98,
     "validate_every": 50,
 }
-# The episodes go on as at the end of training, with small steps and the true inputs.
-_DQN_FINE_TUNE: dict[str, Any] = {
-    "epsilon_start": 0.0,
-    "snr_stretch": 0.0,
-    "random_theta": False,
-    "longer_share": 0.0,
-    "iterations": 100,
-    "episodes": 1,
-    "validate_every": 20,
-}
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"kind": "dqn"},
     "dqn": _DQN,
+    "dqn_general": {"kind": "dqn_general"},
     "fast": _FAST,
     "fine_tune": _FINE_TUNE,
     "universal": {"kind": "universal"},
@@ -110,12 +113,41 @@ def as_config(config: Any) -> Config:
         return config
     values = dict(config.to_dict() if hasattr(config, "to_dict") else config)
     kind = limits.one_of("kind", values.get("kind", "imitation"), _KINDS)
-    if kind == "dqn" and (foreign := sorted(IMITATION_ONLY & set(values))):
-        own = {name: values.pop(name) for name in set(values) & _DQN_ONLY}
-        if changed := sorted(name for name, x in own.items() if x != getattr(DQNConfig, name)):
-            raise ValueError(f"{foreign[0]} is for imitation, and {changed[0]} for DQN: give one")
-        kind = values["kind"] = "imitation"
-    return _KINDS[kind].from_dict(values)
+    if kind == "dqn" and (used := disguises(values)):
+        warnings.warn(
+            f"states are no longer disguised, so training goes on without {', '.join(used)}."
+            " For other N and K, use the preset dqn_general",
+            stacklevel=3,
+        )
+    return _KINDS[kind].from_dict(_undisguised(values))
+
+
+def disguises(values: dict[str, Any]) -> dict[str, Any]:
+    """Those that a config of release 0.1.0 turned on."""
+    return {name: values[name] for name, off in _DISGUISES.items() if values.get(name, off) != off}
+
+
+def _undisguised(values: dict[str, Any]) -> dict[str, Any]:
+    if values.get("kind") != "dqn":
+        return values
+    rest = {name: x for name, x in values.items() if name not in _DISGUISES}
+    # These only tuned another, and the others chose the agent whose replay a checkpoint holds.
+    chose_agent = set(disguises(values)) - {"true_theta", "mask_drop"}
+    if chose_agent and not DQNConfig.from_dict(rest).extended:
+        rest["held_bits"] = 1e-9
+    return rest
+
+
+def migrated(stored: dict[str, Any]) -> dict[str, Any]:
+    """A stored config in today's fields. Release 0.1.0 also read a CRC's digits as decimal."""
+
+    def spelt(x: Any) -> Any:
+        if isinstance(x, list):
+            return [spelt(item) for item in x]
+        found = isinstance(x, str) and re.fullmatch(r"(\d+):([1-9]\d*)", x.strip())
+        return f"{found[1]}:{int(found[2]):#x}" if found else x
+
+    return _undisguised({k: x if k == "init_model" else spelt(x) for k, x in stored.items()})
 
 
 def default_of(name: str) -> Any:
@@ -126,33 +158,35 @@ def default_of(name: str) -> Any:
 def read_config(path: files.Path) -> dict[str, Any]:
     """The fields in a workdir's config.json."""
     with files.naming(path):
-        return {k: x for k, x in files.read_versioned(path, FORMAT).items() if k != "format"}
+        stored = files.read_versioned(path, FORMAT)
+        values = {k: x for k, x in stored.items() if k not in ("format", "version")}
+        # With its disguises, so that `as_config` can say that they are gone.
+        return migrated(values) | disguises(values)
 
 
-def as_first_release_meant(config: Config, stored: Config) -> Config:
-    """The config that the same command made when the first release stored this one."""
-    values = dataclasses.asdict(config)
-    if not isinstance(config, IMPConfig) or any(
-        values[name] != getattr(DQNConfig, name) for name in _DQN_ONLY & set(values)
-    ):
-        return config
-    for name in DQNConfig.names() & ImitationConfig.names():
-        old, new = getattr(ImitationConfig, name), getattr(DQNConfig, name)
-        if (getattr(stored, name), values[name]) == (old, new):
-            values[name] = old
-    return ImitationConfig.from_dict({k: x for k, x in values.items() if k not in _DQN_ONLY})
+def fine_tuning(config: IMPConfig, code: Problem, **fields: Any) -> Config:
+    """Section IV-B: 100 more episodes on one code at `snr_min`, in the way that a model learned.
 
-
-def fine_tuning(config: IMPConfig, **fields: Any) -> Config:
-    """A short run that goes on from a model of this config, in the way that it learned."""
+    Exploration and the discount stay as training ended, and the steps are small.
+    """
+    n, k, crc, list_size, snr_db, _ = code
+    own: dict[str, Any] = {"list_size": list_size, "init_model": "", "edges": config.edges}
+    tuning = dict[str, Any](iterations=100, episodes=1, validate_every=20, temperature=0.0)
+    if isinstance(config, GeneralConfig):
+        own |= {"lengths": (n,), "crcs": (crc_name(crc),), "rate_min": k / n, "rate_max": k / n}
+        own |= {"target_fer": 0.0, "snr_db": snr_db, "snr_spread": 0.0, "batch_sizes": (4,)}
+        own |= {"reward_frames": max(config.reward_frames, DQNConfig.reward_frames)}
+        own |= {"learning_rate": config.learning_rate / 4, "average": min(config.average, 0.98)}
+        return dataclasses.replace(config, **tuning | own | fields)
+    own |= {"n": n, "k": k, "crc": crc_name(crc), "snr_min": snr_db, "snr_max": snr_db}
     if config.learned_by == "imitation":
-        return preset("fine_tune", edges=config.edges, **fields)
-    own = dataclasses.asdict(config) if config.kind == "dqn" else {"edges": config.edges}
-    tuning = DQNConfig(**own)
-    changes = {
-        "discount_start": tuning.discount,
-        "learning_rate": tuning.learning_rate / 4,
-        "actions": min(tuning.actions, fields["k"] + 1),
-        "replay_size": max(tuning.replay_size, fields["n"]),
+        return preset("fine_tune", **own | fields)
+    base = config if isinstance(config, DQNConfig) else DQNConfig()
+    own |= {
+        "epsilon_start": 0.0,
+        "discount_start": base.discount,
+        "learning_rate": base.learning_rate / 4,
+        "actions": min(base.actions, k + 1),
+        "replay_size": max(base.replay_size, n),
     }
-    return dataclasses.replace(tuning, **_DQN_FINE_TUNE | changes | fields)
+    return dataclasses.replace(base, **tuning | own | fields)

@@ -15,7 +15,7 @@ from imp_jax.simulation.batched import SetSimulator
 from imp_jax.simulation.counting import Budget
 from imp_jax.simulation.noise import Stream
 from imp_jax.training import parallel
-from imp_jax.training.config import IMPConfig, Problem
+from imp_jax.training.config import OneCodeConfig, Problem
 from imp_jax.training.learner import Metrics
 
 # With SNRs drawn from the whole range, validation uses this many.
@@ -30,19 +30,19 @@ class Grid(NamedTuple):
     reference: jax.Array  # [P, N], the classical codes that validation compares with
 
 
-def snrs(config: IMPConfig, problem: Problem) -> np.ndarray:
+def snrs(config: OneCodeConfig, problem: Problem) -> np.ndarray:
     low, high = problem.snr_min, problem.snr_max
     return np.linspace(low, high, (config.snr_points or _POINTS) if low < high else 1)
 
 
-def make_grid(config: IMPConfig, problem: Problem) -> Grid:
+def make_grid(config: OneCodeConfig, problem: Problem) -> Grid:
     grid = snrs(config, problem)
     reference = [orders.best_bits(orders.reference(problem.n, AWGN(x))[1], problem.k) for x in grid]
     return Grid(np.uint32(config.seed), np.float32(grid), np.array(reference))  # type: ignore[arg-type]
 
 
 def greedy_sets(
-    config: IMPConfig, problem: Problem, params: Params, snr_db: jax.Array
+    config: OneCodeConfig, problem: Problem, params: Params, snr_db: jax.Array
 ) -> jax.Array:
     """[P, N]: Algorithm 1 at each SNR."""
     start = jnp.ones((problem.n, len(snr_db)), bool)
@@ -52,7 +52,7 @@ def greedy_sets(
 
 
 def log2_ratios(
-    config: IMPConfig, problem: Problem, simulator: SetSimulator, params: Params, grid: Grid
+    config: OneCodeConfig, problem: Problem, simulator: SetSimulator, params: Params, grid: Grid
 ) -> jax.Array:
     """[P]: log2 of the FER of the network's codes over the classical ones'."""
     key = jnp.stack([grid.seed, jnp.uint32(Stream.VALIDATION)])

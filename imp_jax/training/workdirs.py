@@ -3,7 +3,6 @@
 import contextlib
 import csv
 import dataclasses
-import importlib.metadata
 import io
 import pathlib
 import warnings
@@ -15,7 +14,8 @@ import jax
 import numpy as np
 import tensorboardX
 
-from imp_jax.formats import files
+from imp_jax import __version__
+from imp_jax.formats import files, outputs
 from imp_jax.simulation import sharding
 from imp_jax.training import catalog, checkpoints, models, presets
 from imp_jax.training.config import Config
@@ -76,16 +76,15 @@ def config_to_resume(folder: pathlib.Path, config: Config, source: int) -> Confi
 
 def _stored_if_same(folder: pathlib.Path, config: Config, values: dict[str, Any]) -> Config:
     with files.naming(folder / _CONFIG):
-        stored = presets.as_config(values)
-    if "kind" not in values:
-        config = presets.as_first_release_meant(config, stored)
+        stored = presets.as_config(presets.migrated(values))
+    advice = f"use another workdir, or resume with --config={folder / _CONFIG}"
     if stored.kind != config.kind:
-        raise ValueError(f"{folder} holds a run of another kind of model: use another workdir")
+        raise ValueError(f"{folder} holds a run of another kind of model: {advice}")
     for name, value in dataclasses.asdict(config).items():
         if getattr(stored, name) != value:
             raise ValueError(
                 f"{folder} holds a run with {name} = {getattr(stored, name)!r}, not {value!r}:"
-                " use another workdir"
+                f" {advice}"
             )
     return stored
 
@@ -100,7 +99,9 @@ def claim(folder: pathlib.Path, config: Config) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as held:
         try:
-            held.enter_context(filelock.FileLock(folder / ".lock", timeout=0))
+            held.enter_context(
+                filelock.FileLock(folder / ".lock", timeout=0, fallback_to_soft=False)
+            )
         except filelock.Timeout:
             raise ValueError(f"{folder} is in use by a run that is still going") from None
         except (OSError, NotImplementedError) as error:
@@ -108,7 +109,9 @@ def claim(folder: pathlib.Path, config: Config) -> Iterator[None]:
         if path.exists():
             _stored_if_same(folder, config, presets.read_config(path))
         else:
-            document = {"format": presets.FORMAT, **dataclasses.asdict(config)}
+            document = {"format": presets.FORMAT, "version": __version__} | dataclasses.asdict(
+                config
+            )
             files.write_atomically(path, files.json_bytes(document))
         yield
 
@@ -138,21 +141,29 @@ def save(folder: pathlib.Path, at: Progress) -> None:
     checkpoints.save(folder / "checkpoints", at.done, at.state, notes)
 
 
-def _write_metrics(folder: pathlib.Path, history: list[Row]) -> None:
-    table = io.StringIO()
-    writer = csv.DictWriter(table, ["format", *history[-1]], lineterminator="\n")
+def _write_metrics(path: pathlib.Path, history: list[Row]) -> None:
+    table, same = io.StringIO(), {"format": FORMAT, "version": __version__}
+    writer = csv.DictWriter(table, ["format", *history[-1], "version"], lineterminator="\n")
     writer.writeheader()
-    writer.writerows(
-        {"format": FORMAT, **{k: f"{v:.8g}" for k, v in row.items()}} for row in history
-    )
-    files.write_atomically(folder / "metrics.csv", table.getvalue().encode())
+    writer.writerows(same | {k: f"{v:.8g}" for k, v in row.items()} for row in history)
+    data = table.getvalue().encode()
+    outputs.write(path, data, carried_over=lambda: _ours(path.read_bytes(), data))
+
+
+def _ours(old: bytes, new: bytes) -> bool:
+    """Whether the new table holds every cell of the old one. The version may differ."""
+    before, after = ([line.split(b",") for line in table.splitlines()] for table in (old, new))
+    width = len(after[0]) - 1
+    if before[0] not in (after[0], after[0][:width]) or len(before) > len(after):
+        return False
+    pairs = zip(before, after, strict=False)
+    return all(len(row) == len(before[0]) and row[:width] == its[:width] for row, its in pairs)
 
 
 def platform() -> dict[str, Any]:
-    installed = next(iter(importlib.metadata.distributions(name="imp-jax")), None)
     return {
         "devices": f"{jax.device_count()} x {jax.devices()[0].device_kind}",
-        "versions": {"imp-jax": installed and installed.version, "jax": jax.__version__},
+        "versions": {"imp-jax": __version__, "jax": jax.__version__},
     }
 
 
@@ -166,7 +177,7 @@ def recorded_command(folder: pathlib.Path) -> str:
 
 def publish(folder: pathlib.Path, model: Model, history: list[Row]) -> None:
     """Rewrites the model and the metrics. They derive from a checkpoint, so a kill loses none."""
-    _write_metrics(folder, history)
+    _write_metrics(folder / "metrics.csv", history)
     models.save_model(folder, model)
 
 

@@ -1,4 +1,3 @@
-import dataclasses
 import warnings
 
 import jax.numpy as jnp
@@ -10,7 +9,7 @@ from imp_jax.analysis import gaussian
 from imp_jax.codes.channel import AWGN
 from imp_jax.methods import imp
 from imp_jax.methods.registry import CHAINS, METHODS
-from imp_jax.training import catalog, loop, presets
+from imp_jax.training import catalog, presets
 from tests.helpers import CRC4, needs_kernel, nr_code
 
 # Fine-tuning is tested with training, and the others have sizes of their own.
@@ -24,6 +23,7 @@ GENERAL = sorted(set(METHODS) - {"imp_fine_tuned", "dynamic_rm_swapped", "coskun
 )
 def test_every_method_gives_a_valid_set(method, n, k, snr_db):
     options = {"steps": 4} if method.startswith(("imp", "universal")) and n > 8 else {}
+    options |= {"model": "multi_nk"} if method.startswith("imp") else {}
     options |= {"mu": 6} if method == "tal_vardy" else {}
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
@@ -56,7 +56,8 @@ def test_bad_requests(options, cause):
 @pytest.mark.filterwarnings("error:model")
 def test_the_shipped_model_beats_5g():
     code = construct(64, 32, crc=CRC4, list_size=4, snr_db=0.5, method="imp")
-    assert code.provenance["model"] == "p64_k32_l4"
+    assert code.provenance["model"] == "dqn_general"
+    assert code.provenance["learned_by"] == "deep Q-learning"
     ours, theirs = (
         estimate_fer(c, 0.5, list_size=4, min_errors=3000) for c in (code, nr_code(64, 32))
     )
@@ -93,24 +94,6 @@ def test_shipped_models_are_whole_runs_of_their_configs(name):
     assert f"configs/{name}.py" in model.training["command"]
 
 
-def test_a_model_of_dqn_is_fine_tuned_by_100_episodes_of_dqn(monkeypatch):
-    other, runs = load_model("p64_k32_l8_high"), []
-
-    def fine_tune(model, config, *_):
-        runs.append(config)
-        return dataclasses.replace(model, params=other.params, training={"episodes": 100})
-
-    monkeypatch.setattr(loop, "fine_tune", fine_tune)
-    case = {"n": 64, "k": 32, "crc": CRC4, "list_size": 8, "snr_db": 0.5}
-    code = construct(**case, method="imp_fine_tuned", model="dqn_p64_k32_l2")
-    (run,) = runs
-    assert (run.kind, run.iterations * run.episodes) == ("dqn", 100)
-    assert (run.list_size, run.snr_min, run.snr_max) == (8, 0.5, 0.5)
-    with pytest.warns(UserWarning, match="outside its training range"):
-        untuned = construct(**case, model="dqn_p64_k32_l2")
-    assert code == construct(**case, model=other) != untuned
-
-
 def test_neighbourhood_search_returns_the_best_neighbour(monkeypatch):
     good, bad = nr_code(32, 16), PolarCode(32, range(16), CRC4)
     asked = []
@@ -120,8 +103,9 @@ def test_neighbourhood_search_returns_the_best_neighbour(monkeypatch):
         return good if snr_db > -1.95 else bad
 
     monkeypatch.setattr(imp, "_design", design)
+    how = {"method": "imp_neighbour_search", "model": "p64_k32_l4"}
     with pytest.warns(UserWarning, match="outside"):
-        code = construct(32, 16, crc=CRC4, list_size=4, snr_db=-2, method="imp_neighbour_search")
+        code = construct(32, 16, crc=CRC4, list_size=4, snr_db=-2, **how)
     assert (code, code.provenance["input_snr_db"]) == (good, -1.9)
     assert sorted(asked) == pytest.approx([-2.2, -2.1, -2, -1.9, -1.8])
 

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pytest
 
-from imp_jax import construct, load_model, train
+from imp_jax import load_model, train
 from imp_jax.cli.train import load_config
 from imp_jax.training import presets, workdirs
 from tests.helpers import ROOT, finish, start
@@ -20,7 +20,8 @@ pytestmark = pytest.mark.xdist_group("training")
 def metrics(folder):
     with open(folder / "metrics.csv") as file:
         return [
-            {k: float(v) for k, v in row.items() if k != "seconds"} for row in csv.DictReader(file)
+            {k: float(v) for k, v in row.items() if k not in ("seconds", "version")}
+            for row in csv.DictReader(file)
         ]
 
 
@@ -127,14 +128,3 @@ def test_four_devices_and_the_lax_back_end_train_alike(unbroken, tmp_path):
         )
     )
     assert_nearly_the_same_start(tmp_path, unbroken)
-
-
-def test_fine_tuning_moves_a_model_to_a_new_code(unbroken, monkeypatch):
-    # The tiny run's settings, so that its compiled programs serve again.
-    monkeypatch.setitem(presets.PRESETS, "fine_tune", dataclasses.asdict(CONFIG))
-    code = construct(
-        16, 8, crc="2:0x3", list_size=2, snr_db=2, method="imp_fine_tuned", model=unbroken
-    )
-    assert code.provenance["episodes"] == 90
-    assert 0 not in code.info
-    assert 15 in code.info

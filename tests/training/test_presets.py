@@ -4,8 +4,9 @@ import jax
 import numpy as np
 import pytest
 
-from imp_jax import train_config
-from imp_jax.training import presets
+from imp_jax import load_model, train_config
+from imp_jax.training import catalog, presets
+from imp_jax.training.dqn.general.learner import GeneralLearner
 from imp_jax.training.dqn.learner import DQNLearner
 from imp_jax.training.imitation.learner import ImitationLearner
 from tests.helpers import HOST_CALLS, ROOT, needs_kernel
@@ -20,9 +21,8 @@ from tests.helpers import HOST_CALLS, ROOT, needs_kernel
         ({"learning_rate": float("nan")}, "learning_rate = nan"),
         ({"rescale": "yes"}, "rescale"),
         ({"iterations": 1.5}, "iterations = 1.5"),
-        ({"restarts": 1}, "needs snr_points"),
+        ({"double_q": False}, "'double_q' is unknown to the kind dqn"),
         ({"replay_size": 5}, "replay_size = 5"),
-        ({"extra_codes": [(128, 64)]}, "extra_codes"),
     ],
 )
 def test_bad_configs(fields, cause):
@@ -30,7 +30,46 @@ def test_bad_configs(fields, cause):
         train_config("paper", **fields)
 
 
-@pytest.mark.parametrize("preset", ["paper", "fast"])
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [({"snr_points": 0}, "needs snr_points"), ({"extra_codes": [(128, 64)]}, "extra_codes")],
+)
+def test_bad_configs_of_imitation(fields, cause):
+    with pytest.raises(ValueError, match=cause):
+        train_config("fast", **fields)
+
+
+def test_fine_tuning_from_no_model_is_refused(cli, tmp_path):
+    status, _, error = cli("train --config=fine_tune --workdir=run")
+    assert (status, list(tmp_path.iterdir())) == (2, [])
+    assert "needs a model to start from" in error
+
+
+def test_an_unknown_config_lists_the_known_ones(cli):
+    assert "paper, dqn, dqn_general" in cli("train --config=dqn_genral --workdir=run")[2]
+
+
+def test_disguises_are_dropped_with_a_word_and_the_agent_stays():
+    with pytest.warns(UserWarning, match="goes on without random_theta, v2c_scale"):
+        config = presets.preset("paper", v2c_scale=8.0, random_theta=True, mask_noise=0.0)
+    assert config.extended
+    assert not presets.preset("paper", v2c_scale=1.0).extended
+    assert load_model("dqn_p128_k64_l4").training["disguises"]["v2c_scale"] == 8
+
+
+def test_a_stored_crc_in_decimal_keeps_its_meaning():
+    stored = {"crc": "8:31", "extra_codes": [[32, 16, "4:3", 2, 0, 1]], "init_model": "1:2"}
+    expected = {"crc": "8:0x1f", "extra_codes": [[32, 16, "4:0x3", 2, 0, 1]], "init_model": "1:2"}
+    assert presets.migrated(stored) == expected
+
+
+def test_labels_name_hindsight():
+    labels = {x: load_model(x).learned_by for x in catalog.shipped_names() if "dqn_p" in x}
+    assert labels.pop("dqn_p64_k32_l4") == "deep Q-learning"
+    assert list(labels.values()) == ["deep Q-learning with hindsight"] * 7
+
+
+@pytest.mark.parametrize("preset", ["paper", "dqn_general", "fast"])
 def test_every_field_is_documented(preset):
     manual = (ROOT / "docs/training.md").read_text()
     assert [name for name in train_config(preset) if f"`{name}`" not in manual] == []
@@ -38,19 +77,27 @@ def test_every_field_is_documented(preset):
 
 @pytest.mark.parametrize(
     ("platform", "preset"),
-    [("cuda", "dqn"), ("tpu", "fine_tune"), pytest.param("cpu", "paper", marks=needs_kernel)],
+    [
+        ("cuda", "dqn"),
+        ("cuda", "dqn_general"),
+        ("tpu", "dqn_general"),
+        ("tpu", "fine_tune"),
+        pytest.param("cpu", "paper", marks=needs_kernel),
+    ],
 )
 def test_the_training_step_lowers_for_accelerators_without_host_calls(platform, preset):
-    config = presets.preset(preset, n=16, k=8)
-    kind = DQNLearner if config.kind == "dqn" else ImitationLearner
+    size = {"n": 16, "k": 8}
+    if preset == "dqn_general":
+        size = {"lengths": (16,), "crcs": ("4:0x3",), "batch_sizes": (2,), "episodes": 2}
+    # Muon's own products only shape a step, and would spoil the count below.
+    config = presets.preset(preset, **size, optimizer="adam")
+    kinds = {"dqn": DQNLearner, "dqn_general": GeneralLearner, "imitation": ImitationLearner}
+    kind = kinds[config.kind]
     shapes = jax.eval_shape(config.network().initial_params, jax.random.key(0))
     learner = kind(config, jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), shapes), platform)
     traced = learner._step.trace(learner.template(), learner._grids)
     text = traced.lower(lowering_platforms=(platform,)).as_text()
     # The native back end does call the host, which shows that the pattern would notice.
     assert bool(re.search(HOST_CALLS, text)) == (platform == "cpu")
-    # Otherwise GPUs and TPUs would round the operands. Muon's own products only shape a step.
-    if config.optimizer == "adam":
-        assert (
-            text.count("stablehlo.dot_general") == text.count("precision = [HIGHEST, HIGHEST]") > 0
-        )
+    # Otherwise GPUs and TPUs would round the operands.
+    assert text.count("stablehlo.dot_general") == text.count("precision = [HIGHEST, HIGHEST]") > 0

@@ -1,4 +1,4 @@
-"""Deep Q-learning (section IV of the paper), as pure functions of one immutable state.
+"""The paper's deep Q-learning (section IV) on one code, as pure functions of one immutable state.
 
 They run inside a `shard_map`, whose devices share the episodes and each batch.
 """
@@ -67,7 +67,8 @@ class Agent:
     @property
     def optimizer(self) -> optax.GradientTransformation:
         config = self.config
-        return optimizer.make(config, config.iterations * config.steps, config.weight_decay)
+        steps = config.iterations * config.steps
+        return optimizer.make(config, steps, config.weight_decay, rescale=config.rescale)
 
     def example(self) -> Any:
         """One transition."""
@@ -84,18 +85,25 @@ class Agent:
             replay=replay.empty(self.config.replay_size, self.example()),
         )
 
+    def noise_keys(self, now: Moment, keys: jax.Array, snr_db: jax.Array) -> jax.Array:
+        """[E], for rewards. With `shared_noise`, each SNR of a run has one stream."""
+        if not self.config.shared_noise:
+            return keys
+        stream = lax.bitcast_convert_type(snr_db, jnp.uint32) >> 8
+        words = jnp.stack(jnp.broadcast_arrays(now.grid.seed, stream), axis=-1)
+        return jax.random.wrap_key_data(words, impl="threefry2x32")
+
     def play(
         self, now: Moment, keys: jax.Array, episode_keys: jax.Array, at: environment.State
     ) -> tuple[environment.State, Any]:
         """One ε-greedy step of each episode, which has two keys for the step and one of its own."""
-        shape = (self.config.n + 1,)
+        shape, mask = (self.config.n + 1,), at.info_mask.T
         dice = jax.vmap(lambda key: jax.random.uniform(key, shape, jnp.float32))(keys[:, 0])
-        scores = jnp.where(
-            dice[:, 0] < now.epsilon, dice[:, 1:].T, self.priorities(now.params, *at)
-        )
-        action = algorithm.best_action(scores, at.info_mask).astype(jnp.int32)
-        after, reward = self.env.step(now.grid.seed, keys[:, 1], at, action)
-        return after, Transition(at.info_mask.T, at.snr_db, action, reward)
+        z = self.priorities(now.params, mask, at.snr_db)
+        scores = jnp.where(dice[:, 0] < now.epsilon, dice[:, 1:].T, z)
+        action = algorithm.best_action(scores, mask).astype(jnp.int32)
+        after = self.env.map(self.env.step, self.noise_keys(now, keys[:, 1], at.snr_db), at, action)
+        return after, Transition(at.info_mask, at.snr_db, action, after.reward)
 
     def remember(self, memory: replay.Replay, new: Any) -> replay.Replay:
         return replay.add(memory, new)
@@ -106,7 +114,7 @@ class Agent:
         """The buffer to go on with, of those before and after the transitions [steps, episodes]."""
         return memories[1]
 
-    def td_loss(self, params: Params, now: Moment, keys: jax.Array, batch: Any) -> jax.Array:
+    def td_loss(self, params: Params, now: Moment, batch: Any) -> jax.Array:
         """[B]: Huber's loss between each action's value and its one-step target."""
         mask, snr_db, k = batch.info_mask.T, batch.snr_db, self.config.k
         after = algorithm.freeze(mask, batch.action)
@@ -118,12 +126,10 @@ class Agent:
 
     def update(self, key: jax.Array, state: State, now: Moment) -> tuple[State, jax.Array]:
         """One gradient step on a batch from the replay buffer."""
-        size = self.config.batch_size
-        keys = jax.random.split(jax.random.fold_in(key, 1), size)
-        mine, share = parallel.my_share((keys, replay.sample(key, state.replay, size)))
+        mine, share = parallel.my_share(replay.sample(key, state.replay, self.config.batch_size))
         value, gradient = parallel.total(
             jax.value_and_grad(
-                lambda params: parallel.weighted(share, self.td_loss(params, now, *mine))
+                lambda params: parallel.weighted(share, self.td_loss(params, now, mine))
             )(state.weights.params)
         )
         weights = optimizer.apply(self.optimizer, state.weights, gradient, self.config.average)
@@ -134,7 +140,7 @@ class Agent:
         config = self.config
         key, snr_key, steps_key = jax.random.split(jax.random.wrap_key_data(state.key), 3)
         episode_keys = jax.random.split(jax.random.fold_in(snr_key, 1), config.episodes)
-        start = self.env.init(self.draw_snr_db(snr_key, grid))
+        start = jax.vmap(self.env.init, (None, 0))(config.k, self.draw_snr_db(snr_key, grid))
         played = state.iteration.astype(jnp.float32) * config.episodes
         epsilon = schedules.epsilon(config, config.n, played)
         discount = schedules.discount(config, played, config.discount)
@@ -143,23 +149,16 @@ class Agent:
         def moment(state: State) -> Moment:
             return Moment(grid, state.weights.average, state.target_params, epsilon, discount, left)
 
-        def step(carry: tuple[State, jax.Array], key: jax.Array) -> tuple[tuple, tuple]:
-            (state, mask), (play_key, update_key) = carry, jax.random.split(key)
-            now = moment(state)
-
-            def play(episodes: tuple[jax.Array, ...]) -> tuple[jax.Array, Any]:
-                keys, own_keys, mask, snr_db = episodes
-                after, new = self.play(now, keys, own_keys, environment.State(mask.T, snr_db))
-                return after.info_mask.T, new
-
-            keys = jax.random.split(play_key, (config.episodes, 2))
-            mask, new = parallel.spread(play, (keys, episode_keys, mask, start.snr_db))
+        def step(carry: tuple[State, environment.State], key: jax.Array) -> tuple[tuple, tuple]:
+            (state, at), (play_key, update_key) = carry, jax.random.split(key)
+            now, keys = moment(state), jax.random.split(play_key, (config.episodes, 2))
+            at, new = parallel.spread(lambda mine: self.play(now, *mine), (keys, episode_keys, at))
             state = state._replace(replay=self.remember(state.replay, new))
             state, value = self.update(update_key, state, now)
-            return (state, mask), (value, new)
+            return (state, at), (value, new)
 
         keys, before = jax.random.split(steps_key, config.steps), state.replay
-        (state, _), (losses, new) = lax.scan(step, (state, start.info_mask.T), keys)
+        (state, _), (losses, new) = lax.scan(step, (state, start), keys)
         memory = self.review(moment(state), episode_keys, (before, state.replay), new)
         iteration, period = state.iteration + 1, schedules.target_period(config, config.episodes)
         target = optax.periodic_update(

@@ -2,17 +2,15 @@
 
 import dataclasses
 
-from imp_jax.training.config import MANY, IMPConfig, field
+from imp_jax.training.config import MANY, OneCodeConfig, field
 
+WITH_HINDSIGHT = " with hindsight"
 # A change of any of these selects the extended agent.
-_EXTENDED = (
-    *("actions", "loss", "temperature", "held_bits", "hindsight", "snr_stretch", "random_theta"),
-    *("longer_share", "v2c_scale", "v2c_noise", "mask_noise"),
-)
+_EXTENDED = ("actions", "loss", "temperature", "held_bits", "hindsight")
 
 
 @dataclasses.dataclass(frozen=True)
-class DQNConfig(IMPConfig):
+class DQNConfig(OneCodeConfig):
     """docs/training.md describes each field."""
 
     kind: str = field("dqn", "dqn")
@@ -24,21 +22,12 @@ class DQNConfig(IMPConfig):
     discount: float = field(1.0, 0, 1)
     weight_decay: float = field(0.0, 0, 10)
 
-    # For the extended agent: several actions a state, and other exploration,
+    # For the extended agent: several actions a state, and other exploration.
     actions: int = field(1, 1, 256)
     loss: str = field("huber", "huber", "poisson")
     temperature: float = field(0.0, 0, 100)
     held_bits: float = field(0.0, 0, 1e4)
     hindsight: float = field(0.0, 0, 100)
-    # and random changes of the inputs.
-    snr_stretch: float = field(0.0, 0, 60)
-    random_theta: bool = False
-    true_theta: float = field(0.0, 0, 1)
-    mask_drop: float = field(0.0, 0, 1)
-    longer_share: float = field(0.0, 0, 1)
-    v2c_scale: float = field(1.0, 1, 1024)
-    v2c_noise: float = field(0.0, 0, 4)
-    mask_noise: float = field(0.0, 0, 1)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,4 +52,4 @@ class DQNConfig(IMPConfig):
 
     @property
     def learned_by(self) -> str:
-        return "deep Q-learning"
+        return "deep Q-learning" + WITH_HINDSIGHT * bool(self.hindsight)

@@ -1,4 +1,4 @@
-"""What the preset `dqn` adds to the paper's agent. TD targets stay its only learning signal.
+"""What the preset `dqn` adds to the paper's agent.
 
 A gradient costs the same for one action as for many, so each state has several actions simulated.
 Their targets would then cost the most, so each is computed once, as it enters the replay buffer.
@@ -13,7 +13,7 @@ from jax import lax
 
 from imp_jax.networks import algorithm
 from imp_jax.networks.algorithm import Params
-from imp_jax.training.dqn import environment, loss, perturbation, replay
+from imp_jax.training.dqn import environment, loss, replay
 from imp_jax.training.dqn.agent import Agent, Moment
 
 # Of the further actions, in the network's outputs: they reach a few places down its ranking.
@@ -68,39 +68,40 @@ class ExtendedAgent(Agent):
         )
         return jnp.append(taken, others[1][:-1]).astype(jnp.int32)
 
+    def rewards(
+        self, now: Moment, keys: jax.Array, at: environment.State, actions: jax.Array
+    ) -> jax.Array:
+        """[E, A] for E states."""
+        return self.env.map(self.env.rewards, self.noise_keys(now, keys, at.snr_db), at, actions)
+
     def play(
         self, now: Moment, keys: jax.Array, episode_keys: jax.Array, at: environment.State
     ) -> tuple[environment.State, Targets]:
-        config, z = self.config, self.priorities(now.params, *at)
-        choose = jax.vmap(self.choose, (0, 0, 1, 1, None))
-        actions = choose(keys[:, 0], episode_keys, z, at.info_mask, now)
-        rewards = self.env.rewards(now.grid.seed, keys[:, 1], at, actions)
+        config, mask = self.config, at.info_mask.T
+        z = self.priorities(now.params, mask, at.snr_db)
+        actions = jax.vmap(self.choose, (0, 0, 1, 1, None))(keys[:, 0], episode_keys, z, mask, now)
+        rewards = self.rewards(now, keys[:, 1], at, actions)
 
         def targets() -> jax.Array:
-            after = algorithm.freeze(
-                jnp.repeat(at.info_mask[..., None], config.actions, -1), actions
-            )
+            after = algorithm.freeze(jnp.repeat(mask[..., None], config.actions, -1), actions)
             next_q = self.values(self.priorities(now.target_params, after, at.snr_db[:, None]))
             return loss.td_target(rewards[..., None], next_q, next_q, after, config.k, now.discount)
 
         informative = (rewards != 0).any(axis=1)
         found = lax.cond(informative.any() & (now.discount > 0), targets, lambda: rewards)
-        new = Targets(at.info_mask.T, at.snr_db, actions, rewards[:, 0], found, informative)
-        return at._replace(info_mask=algorithm.freeze(at.info_mask, actions[:, 0])), new
+        new = Targets(at.info_mask, at.snr_db, actions, rewards[:, 0], found, informative)
+        return at._replace(info_mask=algorithm.freeze(mask, actions[:, 0]).T), new
 
     def remember(self, memory: replay.Replay, new: Targets) -> replay.Replay:
         return replay.add(memory, new, new.informative | (memory.size == 0))
 
-    def wanted(self, batch: Targets, disguised: jax.Array) -> jax.Array:
-        """[B, A]: the values to fit, where some states [B] look like another code's."""
+    def wanted(self, batch: Targets) -> jax.Array:
+        """[B, A]: the values to fit."""
         return batch.targets
 
-    def td_loss(self, params: Params, now: Moment, keys: jax.Array, batch: Targets) -> jax.Array:
-        graph, v2c_scale, disguised = perturbation.perturbed(
-            self.config, now.grid.snr_db, keys, batch.info_mask.T, batch.snr_db, batch.actions
-        )
-        z = jnp.asarray(self.config.network().apply(params, graph, batch.actions.T, v2c_scale))
-        targets = self.wanted(batch, disguised).T
+    def td_loss(self, params: Params, now: Moment, batch: Targets) -> jax.Array:
+        z = self.priorities(params, batch.info_mask.T, batch.snr_db, batch.actions.T)
+        targets = self.wanted(batch).T
         if self.config.loss == "poisson":
             return loss.poisson_loss(z, targets)
         return optax.huber_loss(z, targets).mean(axis=0)

@@ -48,15 +48,11 @@ class HindsightAgent(ExtendedAgent):
         """A step has no regret until its episode has ended."""
         return super().remember(memory, new._replace(regret=jnp.zeros_like(new.targets)))
 
-    def wanted(self, batch: Targets, disguised: jax.Array) -> jax.Array:
+    def wanted(self, batch: Targets) -> jax.Array:
         assert batch.regret is not None
         # Noise must not leave a mean below 0, which no logarithm can fit.
         targets = batch.targets.clip(0)
-        # Which rows are worth keeping holds for this N and K alone, so other states take their
-        # regret from the TD targets. With none, the best bits of a longer code would rank high.
-        near = targets.max(axis=1, keepdims=True) - targets
-        regret = jnp.where(disguised[:, None], near, batch.regret)
-        return jnp.maximum(targets - self.config.hindsight * regret, _FLOOR * targets)
+        return jnp.maximum(targets - self.config.hindsight * batch.regret, _FLOOR * targets)
 
     def ends(self, now: Moment, key: jax.Array, taken: jax.Array, last: environment.State) -> Ends:
         """For E episodes, from a key [E] and the actions [E, steps] of each."""
@@ -67,14 +63,13 @@ class HindsightAgent(ExtendedAgent):
         odds = (jnp.arange(steps) / (_REACH * steps) + noise).at[:, -1].set(jnp.inf)
         freed = jnp.take_along_axis(taken, lax.top_k(odds, count)[1], axis=1).ravel()
 
-        own = jnp.repeat(last.info_mask, count, axis=1)
-        before = environment.State(
-            own | (jnp.arange(n)[:, None] == freed), jnp.repeat(last.snr_db, count)
-        )
-        z = jnp.where(own, jnp.nan_to_num(self.priorities(now.params, *before)), -jnp.inf)
-        actions = jnp.c_[freed, lax.top_k(z.T, others)[1]].astype(jnp.int32)
-        rewards = self.env.rewards(now.grid.seed, keys[:, 1:].ravel(), before, actions)
-        masks = with_subsets(before.info_mask.T, actions)[:, 1:]
+        own = jax.tree.map(lambda x: jnp.repeat(x, count, axis=0), last)
+        before = own._replace(info_mask=own.info_mask | (jnp.arange(n) == freed[:, None]))
+        z = self.priorities(now.params, before.info_mask.T, before.snr_db).T
+        z = jnp.where(own.info_mask, jnp.nan_to_num(z), -jnp.inf)
+        actions = jnp.c_[freed, lax.top_k(z, others)[1]].astype(jnp.int32)
+        rewards = self.rewards(now, keys[:, 1:].ravel(), before, actions)
+        masks = with_subsets(before.info_mask, actions)[:, 1:]
         # Where every frame fails, all rewards are 0 and tell nothing.
         gains = jnp.where(rewards[:, :1] > 0, rewards - rewards[:, :1], -jnp.inf).at[:, 0].set(0)
         return Ends(masks.reshape(len(taken), -1, n), gains.reshape(len(taken), -1))
@@ -86,7 +81,8 @@ class HindsightAgent(ExtendedAgent):
             keys, own = episodes
             taken = own.actions[..., 0]
             mask = algorithm.freeze(own.info_mask[:, -1].T, taken[:, -1])
-            ends = self.ends(now, keys, taken, environment.State(mask, own.snr_db[:, 0]))
+            first = jax.vmap(self.env.init, (None, 0))(self.config.k, own.snr_db[:, 0])
+            ends = self.ends(now, keys, taken, first._replace(info_mask=mask.T))
             return jax.vmap(jax.vmap(regrets, (None, 0, 0)))(ends, own.info_mask, own.actions)
 
         by_episode = jax.tree.map(lambda x: x.swapaxes(0, 1), new)

@@ -11,6 +11,8 @@ from imp_jax.networks.algorithm import best_action
 _TYPICAL, _LEAST = 0.1, 0.005
 # The sum of a state's values matters only to later targets. Their proportions choose the action.
 _SUM_WEIGHT = 0.2
+# Holds priorities near 0 where only their differences are fitted.
+_ANCHOR = 1e-4
 
 
 def chosen(q: jax.Array, action: jax.Array) -> jax.Array:
@@ -58,3 +60,43 @@ def poisson_loss(z: jax.Array, targets: jax.Array) -> jax.Array:
     of_sum = deviance(jax.nn.logsumexp(z, axis=0), targets.sum(axis=0))
     unit = lax.stop_gradient(jnp.maximum(exponential_values(z), targets).mean(axis=0)) + _LEAST
     return (deviance(z, targets).sum(axis=0) - (1 - _SUM_WEIGHT) * of_sum) / (len(z) * unit)
+
+
+def proportional_td_targets(
+    rewards: jax.Array,
+    actions: jax.Array,
+    z: jax.Array,
+    mask: jax.Array,
+    next_z: jax.Array,
+    next_mask: jax.Array,
+    k: jax.Array,
+    discount: float,
+) -> jax.Array:
+    """[A]: one-step TD targets, for priorities z [N] that give values only in proportion.
+
+    The value of an action is Q = c exp(z) + b. The factor c makes the first terms of these actions
+    sum to their rewards [A]. The baseline b is the discounted return of later steps that each pay
+    as much as the best action does now. The result is r + discount max Q' - b, which c exp(z) is
+    to equal. Without b, the later steps would hide the order of all bits that save little.
+    """
+    chex.assert_shape([next_z, next_mask], (len(z), len(actions)))
+    total = jax.nn.logsumexp(z[actions], where=mask[actions])
+
+    def best(z: jax.Array, mask: jax.Array) -> jax.Array:
+        return rewards.sum().clip(0) * jnp.exp(z.max(axis=0, where=mask, initial=-jnp.inf) - total)
+
+    later = discount * (1 - discount ** (mask.sum() - k - 1).clip(0)) / (1 - discount)
+    return rewards + later * (best(next_z, next_mask) - best(z, mask))
+
+
+def proportion_loss(z: jax.Array, targets: jax.Array, legal: jax.Array) -> jax.Array:
+    """[B] for the priorities [A, B] of some actions. It is least where exp(z) ∝ the targets.
+
+    This is Poisson's deviance with the best factor for each state. The size of the values depends
+    on N, and a network that must also fit it ranks the bits of longer codes badly.
+    """
+    chex.assert_equal_shape([z, targets, legal])
+    total = jax.nn.logsumexp(z, axis=0, where=legal)
+    share = targets / targets.sum(axis=0).clip(1e-9)
+    deviance = (jax.scipy.special.xlogy(targets, share) - targets * (z - total)).sum(axis=0)
+    return deviance / (targets.sum(axis=0) + _LEAST * len(z)) + _ANCHOR * total**2

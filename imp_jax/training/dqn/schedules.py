@@ -3,18 +3,18 @@
 import jax
 import jax.numpy as jnp
 
-from imp_jax.training.config import IMPConfig
+from imp_jax.training.config import OneCodeConfig
 
 
-def epsilon(config: IMPConfig, n: int, episodes: jax.Array) -> jax.Array:
+def epsilon(config: OneCodeConfig, n: int, episodes: jax.Array) -> jax.Array:
     return jnp.maximum(config.epsilon_start * config.epsilon_decay**episodes, 1 / (5 * n))
 
 
-def discount(config: IMPConfig, episodes: jax.Array, final: float = 1.0) -> jax.Array:
+def discount(config: OneCodeConfig, episodes: jax.Array, final: float = 1.0) -> jax.Array:
     left = jnp.maximum(1 - episodes / config.discount_episodes, 0)
     return final - (final - config.discount_start) * left
 
 
-def target_period(config: IMPConfig, episodes_an_iteration: int) -> int:
+def target_period(config: OneCodeConfig, episodes_an_iteration: int) -> int:
     """Iterations between copies to the target network."""
     return -(-config.target_episodes // episodes_an_iteration)

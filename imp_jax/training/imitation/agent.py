@@ -41,7 +41,8 @@ class Agent:
 
     @property
     def optimizer(self) -> optax.GradientTransformation:
-        return optimizer.make(self.config, self.config.iterations * self.config.updates)
+        config = self.config
+        return optimizer.make(config, config.iterations * config.updates, rescale=config.rescale)
 
     def init(self, params: Params, grids: Grids) -> State:
         memories = tuple(

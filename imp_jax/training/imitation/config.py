@@ -3,11 +3,11 @@
 import dataclasses
 from typing import Any
 
-from imp_jax.training.config import MANY, IMPConfig, Problem, field
+from imp_jax.training.config import MANY, OneCodeConfig, Problem, field
 
 
 @dataclasses.dataclass(frozen=True)
-class ImitationConfig(IMPConfig):
+class ImitationConfig(OneCodeConfig):
     """docs/training.md describes each field. Stored configs rely on these defaults."""
 
     kind: str = field("imitation", "imitation")

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 
 from imp_jax.analysis import gaussian, nr, orders
 from imp_jax.codes.channel import AWGN
 from imp_jax.networks.algorithm import Params
-from imp_jax.training import validation
+from imp_jax.simulation.batched import SetSimulator
+from imp_jax.training import optimizer, validation
 from imp_jax.training.imitation.actor import Actor, Grid
 from imp_jax.training.imitation.agent import Agent, Grids, State
 from imp_jax.training.imitation.config import ImitationConfig
@@ -17,11 +19,16 @@ from imp_jax.training.learner import Row
 
 class ImitationLearner(IMPLearner):
     config: ImitationConfig
+    chooses_by_validation = True
 
     @staticmethod
-    def agent(config: ImitationConfig, simulators: tuple[Any, ...]) -> Agent:
-        pairs = zip(config.problems, simulators, strict=True)
-        return Agent(config, tuple(Actor(config, *pair) for pair in pairs))
+    def agent(config: ImitationConfig, platform: str, backend: str) -> Agent:
+        how = platform, backend == "native", config.sc_screen
+        actors = (Actor(config, p, SetSimulator(p.crc, p.list_size, *how)) for p in config.problems)
+        return Agent(config, tuple(actors))
+
+    def fresh_params(self, key: jax.Array) -> Params:
+        return optimizer.fresh_params(self.config.network(), key, self.config.rescale)
 
     def grids(self) -> Grids:
         grids = []

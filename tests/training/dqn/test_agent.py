@@ -10,7 +10,7 @@ CASE = {"n": 8, "k": 4, "list_size": 1, "snr_db": 0.5}
     ("preset", "fields"),
     [
         ("paper", {"edges": "sparse", "iterations": 150, "batch_size": 8, "learning_rate": 1e-3}),
-        ("dqn", {"actions": 3, "iterations": 60, "optimizer": "adam", "hindsight": 4.0}),
+        ("dqn", {"actions": 3, "iterations": 60, "optimizer": "adam"}),
     ],
 )
 def test_td_targets_alone_teach_the_best_toy_code(tmp_path, preset, fields):

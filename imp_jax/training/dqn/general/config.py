@@ -1,0 +1,110 @@
+"""The settings of deep Q-learning over many codes. The defaults are the preset `dqn_general`."""
+
+import dataclasses
+from typing import Self
+
+from imp_jax.codes import limits
+from imp_jax.codes.crc import CRC, crc_bits, crc_name, parse_crc
+from imp_jax.training.config import MANY, IMPConfig, Problem, field
+
+
+@dataclasses.dataclass(frozen=True)
+class GeneralConfig(IMPConfig):
+    """docs/training.md describes each field."""
+
+    kind: str = field("dqn_general", "dqn_general")
+
+    # The codes. Each length has its CRC, and its states in an update.
+    lengths: tuple[int, ...] = field((32, 64, 128, 256, 512), 2, limits.MAX_N)
+    crcs: tuple[str, ...] = ("4:0x3", "4:0x3", "4:0x3", "nr11", "nr11")
+    batch_sizes: tuple[int, ...] = field((1, 2, 2, 3, 3), 1, 65536)
+    list_size: int = field(8, 1, limits.MAX_LIST_SIZE)
+    rate_min: float = field(0.1, 0, 1)
+    rate_max: float = field(0.9, 0, 1)
+
+    # An episode's SNR is near that of this FER, or if it is 0, near `snr_db`.
+    target_fer: float = field(7e-3, 0, 0.2)
+    snr_db: float = field(0.0, -limits.MAX_SNR_DB, limits.MAX_SNR_DB)
+    snr_spread: float = field(0.6, 0, 10)
+
+    # An iteration.
+    iterations: int = field(1000, 1, 10**7)
+    episodes: int = field(1, 1, 4096)
+    states: int = field(8, 1, 256)
+    actions: int = field(24, 2, 256)
+    updates: int = field(12, 1, 4096)
+
+    # Rewards, exploration and targets.
+    reward_errors: int = field(160, 1, 10**6)
+    reward_frames: int = field(25_000, 1, MANY)
+    highest_fer: float = field(0.12, 0, 1)
+    temperature: float = field(0.15, 0, 100)
+    held_share: float = field(0.3, 0, 1)
+    discount: float = field(0.25, 0, 0.45)
+    replay_size: int = field(2000, 1, 10**7)
+
+    optimizer: str = field("muon", "adam", "muon")
+    learning_rate: float = field(2e-3, 0, 1)
+    final_learning_rate: float = field(0.0, 0, 1)
+    weight_decay: float = field(0.1, 0, 10)
+    average: float = field(0.99, 0, 1)
+    steep_positions: bool = True
+    validate_every: int = field(250, 1, MANY)
+    validation_errors: int = field(400, 1, MANY)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("crcs", "batch_sizes"):
+            value = getattr(self, name)
+            if not isinstance(value, list | tuple) or len(value) != len(self.lengths):
+                raise ValueError(
+                    f"{name} = {limits.shown(value)}: must be a tuple with one for each of the"
+                    f" {len(self.lengths)} lengths"
+                )
+        object.__setattr__(self, "crcs", tuple(self.crcs))
+        if self.rate_min > self.rate_max:
+            raise ValueError(f"rate_min = {self.rate_min}: must not exceed rate_max")
+        for n, crc in self.codes:
+            if crc_bits(crc) + 1 >= limits.block_length(n):
+                raise ValueError(f"N = {n}: leaves no bit to freeze beside the CRC {crc_name(crc)}")
+        if self.replay_size < (new := self.episodes * self.states):
+            raise ValueError(
+                f"replay_size = {self.replay_size}: must hold one iteration's {new} states"
+            )
+
+    @property
+    def codes(self) -> list[tuple[int, CRC | None]]:
+        return [(n, parse_crc(crc)) for n, crc in zip(self.lengths, self.crcs, strict=True)]
+
+    def k_range(self, n: int, crc: CRC | None) -> tuple[int, int]:
+        """The least and the greatest K, with at least one message bit and one frozen bit."""
+        low, high = (
+            min(max(round(rate * n), crc_bits(crc) + 1), n - 1)
+            for rate in (self.rate_min, self.rate_max)
+        )
+        return low, high
+
+    def covers(self, code: Problem) -> bool:
+        n, k, crc, list_size, snr_db, _ = code
+        if (n, crc) not in self.codes or list_size != self.list_size:
+            return False
+        low, high = self.k_range(n, crc)
+        return low <= k <= high and bool(
+            self.target_fer or abs(snr_db - self.snr_db) <= self.snr_spread
+        )
+
+    def for_programs(self) -> Self:
+        return dataclasses.replace(super().for_programs(), snr_db=0.0, target_fer=0.0)
+
+    @property
+    def learned_by(self) -> str:
+        return "deep Q-learning"
+
+    def trained_on(self) -> list[str]:
+        where = f"an FER of {self.target_fer:g}" if self.target_fer else f"{self.snr_db:g} dB"
+        return [
+            "N={} K={} to {} CRC {} L={} near {}".format(
+                n, *self.k_range(n, crc), crc_name(crc), self.list_size, where
+            )
+            for n, crc in self.codes
+        ]
