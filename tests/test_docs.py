@@ -9,7 +9,12 @@ import pytest
 import imp_jax
 from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "BUILD.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "BUILD.md",
+    ROOT / "CHANGELOG.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+]
 BLOCK = re.compile(r"^```(python|console|json)\n(.*?)^```", re.S | re.M)
 
 

@@ -44,6 +44,7 @@ def test_the_manual_holds_the_stored_records():
     store = Store(records.FOLDER, simulate=False)
     table = records.table([x for n in records.RECORDS for x in records.pairs(store, n)])
     assert table in (ROOT / "docs/design.md").read_text()
+    assert table.rsplit("|", 2)[1].strip() in (ROOT / "README.md").read_text()
 
 
 def test_the_manual_holds_the_stored_gains():

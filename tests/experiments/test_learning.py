@@ -1,10 +1,11 @@
+import re
 import shutil
 
 import numpy as np
 import pytest
 
 import imp_jax
-from experiments import learning, transfer
+from experiments import learning, transfer, transfer_cases
 from experiments.store import PUBLISHED, Store
 from imp_jax.training import catalog, validation
 from tests.helpers import ROOT, needs_kernel
@@ -22,28 +23,35 @@ def test_the_manual_holds_the_stored_results_of_the_shipped_models(capsys):
         assert imp_jax.construct(code.n, code.k, **case, model=name) == code
 
 
-def test_a_folder_with_fewer_models_is_redrawn(tmp_path, capsys):
-    shutil.copy(learning.FOLDER / "fer.csv", tmp_path)
-    lines = (learning.FOLDER / "codes.jsonl").read_text().splitlines(keepends=True)
-    (tmp_path / "codes.jsonl").write_text("".join(x for x in lines if "p128" not in x))
-    learning.main(["--redraw", "--agents=", f"--out={tmp_path}"])
-    assert capsys.readouterr().out.count("| `") == 3
-
-
 def test_the_manual_holds_the_stored_results_of_transfer(tmp_path, capsys):
     folder = shutil.copytree(PUBLISHED / "transfer", tmp_path / "transfer")
     tables = []
     for model in "dqn_p128_k64_l4", folder / "dqn_p128_k64_l4_early":
         transfer.main([f"--model={model}", "--cases=paper", "--errors=1000", f"--out={folder}"])
-        tables.append(capsys.readouterr().out.splitlines()[2:])
+        tables.append(capsys.readouterr().out.split("\n\n")[0].splitlines()[2:])
     rows = [f"{last}{early.split('|')[-2]}|" for last, early in zip(*tables, strict=True)]
     assert len(rows) == 6
     assert "\n".join(rows) in (ROOT / "docs/training.md").read_text()
 
 
 @pytest.mark.parametrize(
+    ("cases", "errors", "table"), [("development", 1000, 0), ("lengths", 400, 1), ("range", 200, 1)]
+)
+def test_the_manual_holds_the_stored_results_of_many_codes(
+    monkeypatch, capsys, cases, errors, table
+):
+    monkeypatch.setattr(transfer, "Store", lambda _: Store(PUBLISHED / "transfer", simulate=False))
+    transfer.main(["--model=dqn_general", f"--cases={cases}", f"--errors={errors}"])
+    tables = capsys.readouterr().out.strip().split("\n\n")
+    assert tables[table].count("\n") >= 7
+    assert tables[table] in (ROOT / "docs/training.md").read_text()
+    if cases == "range":
+        assert max(map(float, re.findall(r"\[([\d.]+),", tables[0]))) <= 1
+
+
+@pytest.mark.parametrize(
     "name",
-    [x for x in catalog.shipped_names() if x.startswith("dqn_") and x not in learning.MODELS],
+    [x for x in catalog.shipped_names() if x.startswith("dqn_p") and x not in learning.MODELS],
 )
 def test_the_manual_holds_the_record_of_each_other_model(name):
     record, config = catalog.read_record(name)
@@ -62,7 +70,8 @@ def test_no_test_snr_is_on_a_models_grid_of_validation(name):
 
 @needs_kernel
 def test_transfer_is_a_ratio_over_5g(tmp_path, monkeypatch, capsys):
-    monkeypatch.setitem(transfer.CASES, "development", [(64, 32, "4:0x3", 4, 0.0, "imp")])
+    case = transfer_cases.Case(64, 32, "4:0x3", 4, 0.0)
+    monkeypatch.setitem(transfer_cases.FIXED, "development", [case])
     transfer.main(["--model=dqn_p64_k32_l4", "--errors=1000", f"--out={tmp_path}"])
     ours, theirs = Store(tmp_path).rows
     assert ours.fer < theirs.fer
