@@ -85,7 +85,10 @@ def measure(store: Store, name: str, model: Callable[[], Model]) -> Measured:
         a, b = (Point(x, snr_db, ours.provenance["list_size"], _RULE) for x in (ours, theirs))
         pairs.append((store.row(name, a), store.row("5G", b)))
     run = ours.provenance["training"]
-    return Measured(ours.provenance["learned_by"], run["episodes"], run["seconds"] / 60, pairs)
+    label = ours.provenance["learned_by"]
+    if name in catalog.shipped_names():  # Codes from release 0.1.0 leave hindsight out.
+        label = catalog.learned_by(catalog.read_record(name)[1], ours.provenance)
+    return Measured(label, run["episodes"], run["seconds"] / 60, pairs)
 
 
 def models_table(models: Mapping[str, Measured]) -> str:

@@ -90,7 +90,7 @@ class RiskCounter:
             place = lax_decoder.zero_place(llr, mask, list_size=self.list_size, gather=gather)
             return jnp.asarray(self._chances)[place]
 
-        def more(so_far: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        def more(so_far: Any) -> Any:
             start, count, found, total = so_far
             llr = llr_of(numbers := start + jnp.arange(tile, dtype=jnp.uint32))
             each = chance(mask, llr) * screening.at_risk(llr, Tables(mask), channel, sc_only=True)
@@ -100,7 +100,6 @@ class RiskCounter:
             found = found.at[slots].set(numbers, mode="drop")
             return start + tile, count, found, total + (each * (slots < most)).sum()
 
-        start: tuple[jax.Array, ...]
         start = jnp.uint32(0), jnp.int32(0), jnp.zeros(most, jnp.uint32), jnp.float32(0)
         _, count, found, own = lax.while_loop(
             lambda so_far: (so_far[0] < budget.frames) & (so_far[1] < most), more, start

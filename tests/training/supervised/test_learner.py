@@ -76,7 +76,7 @@ def test_the_command_resumes_and_refuses_another_run(unbroken, cli):
         ({"least_fer": 0.5}, "least_fer = 0.5"),
         ({"lengths": (48,)}, "power of two"),
         ({"lengths": (32, 32)}, "must not repeat"),
-        ({"n": 64}, "'n' is unknown: docs/universal.md"),
+        ({"n": 64}, "'n' is unknown to the kind universal: docs/universal.md"),
         ({"kind": "other"}, "kind = 'other'"),
     ],
 )
