@@ -16,7 +16,7 @@ import numpy as np
 from jax import lax
 
 from imp_jax.codes.channel import AWGN
-from imp_jax.codes.crc import CRC, crc_bits
+from imp_jax.codes.crc import CRC
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding import lax_decoder
 from imp_jax.decoding.callbacks import on_host
@@ -41,7 +41,7 @@ class RiskCounter:
     @property
     def _chances(self) -> np.ndarray:
         """[L + 1], by the sent path's place. The last, at place -1, is for a lost path."""
-        aliased = 1 - (1 - 0.5 ** crc_bits(self.crc)) ** np.arange(self.list_size)
+        aliased = host.aliasing_chances(self.crc, self.list_size)
         return np.append(aliased * (aliased >= _LEAST_CHANCE), 1).astype(np.float32)
 
     def errors(

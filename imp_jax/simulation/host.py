@@ -25,6 +25,11 @@ class Failures(NamedTuple):
     outcomes: np.ndarray  # of each, as in `counting.outcomes`
 
 
+def aliasing_chances(crc: CRC | None, list_size: int) -> np.ndarray:
+    """[L]: the chance that one of so many wrong paths passes the CRC, if each does at random."""
+    return 1 - (1 - 0.5 ** crc_bits(crc)) ** np.arange(list_size)
+
+
 class ScreenedNoise:
     """Frames of one noise stream at one N and pattern, on a channel with normal LLRs.
 
@@ -80,8 +85,7 @@ class ScreenedNoise:
         wrong, places = binding.Decoder(info_mask, crc, list_size, dynamic).places(
             self.noise, frames
         )
-        aliased = 1 - (1 - 0.5 ** crc_bits(crc)) ** np.arange(list_size)
-        return np.where(places < 0, wrong, aliased[places])
+        return np.where(places < 0, wrong, aliasing_chances(crc, list_size)[places])
 
     def past_short_list(
         self,
