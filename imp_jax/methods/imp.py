@@ -42,7 +42,8 @@ def _resolve(request: Request, model: Model | files.Path | None, *, warn: bool =
             " use the method universal, or name a model"
         )
     loaded = models.for_method("imp", catalog.GENERAL if model is None else model)
-    measured = loaded.name == catalog.GENERAL and not unmeasured
+    # By the request, as a user's own folder may have the shipped model's name.
+    measured = model in (None, catalog.GENERAL) and not unmeasured
     if warn and not measured and not loaded.config.covers(_problem(request)):
         trained = "; ".join(loaded.config.trained_on())
         warnings.warn(

@@ -30,6 +30,12 @@ def test_with_no_model_an_unmeasured_request_is_refused(method, change, cause):
         construct(**SERVED | change, method=method)
 
 
+def test_another_model_of_the_default_ones_name_is_not_taken_as_measured():
+    namesake = dataclasses.replace(load_model("dqn_p64_k32_l8"), name="dqn_general")
+    with pytest.warns(UserWarning, match="outside its training range"):
+        construct(**SERVED, model=namesake)
+
+
 def untrained(preset, **fields):
     config = presets.preset(preset, optimizer="adam", **fields)
     params = optimizer.fresh_params(config.network(), jax.random.key(0), True)
