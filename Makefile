@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-KERNEL := $(wildcard imp_jax/decoding/native/*.cc imp_jax/decoding/native/*.h)
+KERNEL := $(wildcard $(addprefix imp_jax/decoding/backends/*/*.,cc cu h))
 DEMO := runs/demo_dqn
 CASE := --n=64 --k=32 --crc=4:0x3 --list_size=4 --snr_db=0.5
 
@@ -34,7 +34,7 @@ demo: install
 build/kernel_sanitized.so: $(KERNEL)
 	mkdir -p build
 	g++ -std=c++17 -O0 -g1 -ffp-contract=off -fsanitize=address,undefined -fno-sanitize-recover=all \
-		-shared -fPIC $(filter %.cc,$^) -o $@
+		-shared -fPIC $(filter-out %/host_call.cc,$(wildcard imp_jax/decoding/backends/native/*.cc)) -o $@
 
 sanitize: install build/kernel_sanitized.so
 	IMP_JAX_KERNEL=build/kernel_sanitized.so ASAN_OPTIONS=detect_leaks=0 \

@@ -7,20 +7,22 @@ example: python -m experiments.reproduce --figure=fig4 --budget=quick
 import dataclasses
 import pathlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import imp_jax
-from experiments import charts, redraw
-from experiments.figures import FIGURES, Panel
-from experiments.panels import EFFORTS, Effort, panel_code, panel_rows, spent
-from experiments.ratios import Ratio
-from experiments.store import PUBLISHED, NotStoredError, Store
+from experiments.common.ratios import Ratio
+from experiments.common.store import NotStoredError, Store
+from experiments.paper import PUBLISHED, charts, redraw
+from experiments.paper.figures import FIGURES, Curve, Panel
+from experiments.paper.panels import EFFORTS, Effort, panel_code, panel_rows, spent
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats import plots
+from imp_jax.formats import plots, results
 from imp_jax.formats.results import Result, code_id
+from imp_jax.methods.registry import default_method
 
 _ENOUGH_ERRORS = 100
 
@@ -60,10 +62,12 @@ def reproduce(
     effort: Effort,
     supplied: Sequence[tuple[str, PolarCode]] = (),
     over: Sequence[str] = (),
+    models: Sequence[Curve] = (),
 ) -> None:
     panels = [x if store.simulates else redraw.stored_part(store, effort, x) for x in FIGURES[name]]
     if panels[0].sets_only:
         return _draw_sets(name, panels[0], store, effort)
+    panels = [dataclasses.replace(x, curves=(*x.curves, *models)) for x in panels]
     figure, places = charts.grid(panels)
     looks, least = charts.styles(panels), min(_ENOUGH_ERRORS, effort.min_errors)
     for place, panel in zip(places, panels, strict=True):
@@ -76,7 +80,11 @@ def reproduce(
         for base in printed:
             _print_ratios(rows, ratios[base], base)
         sys.stdout.flush()
-        charts.draw(place, panel.title, rows, ratios[labels[0]], looks, least)
+        alone, (own_place,) = charts.grid([panel])
+        for where in (place, own_place):
+            charts.draw(where, panel.title, rows, ratios[labels[0]], looks, least)
+        results.write_results(store.folder / "panels" / f"{panel.name}.csv", rows)
+        plots.save(alone, store.folder / "panels" / f"{panel.name}.pdf")
     plots.save(figure, store.folder / f"{name}.png")
 
 
@@ -86,14 +94,32 @@ _FLAGS = (
     Flag(
         "out",
         str,
-        "The folder; by default experiments/results/figures, or runs/BUDGET for other budgets.",
+        "The folder; by default the published one, or runs/BUDGET for other budgets.",
     ),
     Flag("redraw", bool, "Only draw what is stored, and never simulate.", False),
-    Flag(
-        "supply", shell.REPEATED, "PANEL=FILE adds your own code to a panel, such as fig4_l8.", []
-    ),
+    Flag("supply", shell.REPEATED, "PANEL=FILE or PANEL=FILE=LABEL adds your code to a panel.", []),
+    Flag("models", shell.REPEATED, "LABEL=FOLDER adds your model's codes to every panel.", []),
+    Flag("network", str, "The FILE.py:NAME of those models' network, if it is your own."),
+    Flag("graph", str, "The same for their graph."),
     Flag("over", shell.REPEATED, "Print ratios to the curve of this label, not the first.", []),
 )
+
+
+def _supplied(texts: Sequence[str], panels: Collection[str]) -> list[tuple[str, PolarCode]]:
+    found = []
+    for text in texts:
+        where, path, label = (*text.split("=", 2), "", "")[:3]
+        where, code = limits.one_of("the panel", where, panels), imp_jax.read_code(path)
+        found.append((where, dataclasses.replace(code, label=label or code.label)))
+    return found
+
+
+def _models(values: Any) -> list[Curve]:
+    found = []
+    for label, _, folder in (text.rpartition("=") for text in values.models):
+        model = imp_jax.load_model(folder, network=values.network, graph=values.graph)
+        found.append(Curve(label or model.name, default_method(model), {"model": model}))
+    return found
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -106,20 +132,21 @@ def main(arguments: Sequence[str]) -> None:
     panels = {panel.name: panel for name in names for panel in FIGURES[name] if not panel.sets_only}
     labels = dict.fromkeys(curve.label for panel in panels.values() for curve in panel.curves)
     over = [limits.one_of("over", label, labels) for label in values.over]
-    supplied = [
-        (limits.one_of("the panel", where, panels), imp_jax.read_code(path))
-        for where, _, path in (text.partition("=") for text in values.supply)
-    ]
+    runtime.start_jax()
+    supplied, models = _supplied(values.supply, panels), _models(values)
+    for name, panel in panels.items():
+        own = [x.label for x in (*panel.curves, *models, *(x for at, x in supplied if at == name))]
+        if twice := [label for label in own if own.count(label) > 1]:
+            raise ValueError(f"{name} would have two curves {limits.shown(twice[0])}: give a LABEL")
     folder = values.out or (
         PUBLISHED / "figures" if values.budget == "published" else f"runs/{values.budget}"
     )
     store = Store(pathlib.Path(folder), simulate=not values.redraw)
     effort = redraw.stored_effort(store, values.budget) if values.redraw else EFFORTS[values.budget]
-    runtime.start_jax()
     missing = []
     for name in names:
         try:
-            reproduce(name, store, effort, supplied, over)
+            reproduce(name, store, effort, supplied, over, models)
         except NotStoredError as error:
             missing.append(error)
             print(f"{name} is not stored, and is left out")

@@ -15,8 +15,9 @@ import sys
 from collections.abc import Sequence
 
 import imp_jax
-from experiments import ratios, transfer_cases
-from experiments.store import Store
+from experiments.common import ratios
+from experiments.common.store import Store
+from experiments.paper import transfer_cases
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits

@@ -6,11 +6,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from imp_jax.analysis.bounds import fer_bounds as fer_bounds
     from imp_jax.analysis.spectrum import least_weight as least_weight
+    from imp_jax.codes.channel import AWGN as AWGN
+    from imp_jax.codes.channel import Channel as Channel
     from imp_jax.codes.crc import CRC as CRC
     from imp_jax.codes.encoder import encode as encode
     from imp_jax.codes.encoder import transmit as transmit
+    from imp_jax.codes.link import Link as Link
     from imp_jax.codes.polar import PolarCode as PolarCode
+    from imp_jax.codes.tables import Tables as Tables
     from imp_jax.decoding.api import decode as decode
+    from imp_jax.decoding.decoder import Decision as Decision
+    from imp_jax.decoding.decoder import Decoder as Decoder
+    from imp_jax.decoding.list import ListDecoder as ListDecoder
     from imp_jax.decoding.receiver import receive as receive
     from imp_jax.formats.code_files import read_code as read_code
     from imp_jax.formats.code_files import write_code as write_code
@@ -22,19 +29,28 @@ if TYPE_CHECKING:
     from imp_jax.simulation.api import false_alarm_rate as false_alarm_rate
     from imp_jax.simulation.api import fer_curve as fer_curve
     from imp_jax.simulation.api import required_snr as required_snr
+    from imp_jax.training.api import sweep as sweep
     from imp_jax.training.api import train as train
     from imp_jax.training.api import train_config as train_config
     from imp_jax.training.dqn.environment import Environment as Environment
     from imp_jax.training.models import load_model as load_model
+    from imp_jax.training.sweeps import learning_curves as learning_curves
 
 __version__ = "0.2.0"
 
 # Imported on first use, so that the command's help does not wait for JAX.
 _HOMES = {
+    "AWGN": "codes.channel",
     "CRC": "codes.crc",
+    "Channel": "codes.channel",
+    "Decision": "decoding.decoder",
+    "Decoder": "decoding.decoder",
     "Environment": "training.dqn.environment",
     "IMP": "networks.imp",
+    "Link": "codes.link",
+    "ListDecoder": "decoding.list",
     "PolarCode": "codes.polar",
+    "Tables": "codes.tables",
     "construct": "methods.registry",
     "decode": "decoding.api",
     "design": "methods.design.api",
@@ -43,12 +59,14 @@ _HOMES = {
     "false_alarm_rate": "simulation.api",
     "fer_bounds": "analysis.bounds",
     "fer_curve": "simulation.api",
+    "learning_curves": "training.sweeps",
     "least_weight": "analysis.spectrum",
     "load_model": "training.models",
     "pccmp_graph": "networks.graph",
     "read_code": "formats.code_files",
     "receive": "decoding.receiver",
     "required_snr": "simulation.api",
+    "sweep": "training.api",
     "train": "training.api",
     "train_config": "training.api",
     "transmit": "codes.encoder",

@@ -53,3 +53,16 @@ def cli(capsys, tmp_path, monkeypatch):
         return (main(line.split()), *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def _emulator():
+    from tests.decoding import emulator
+
+    return emulator.library()
+
+
+@pytest.fixture
+def emulated_gpu(_emulator, monkeypatch):
+    """The back end cuda then runs here."""
+    monkeypatch.setenv("IMP_JAX_CUDA_KERNEL", _emulator)

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from imp_jax import CRC, PolarCode, construct
 from imp_jax.codes.crc import crc_bits, parse_crc
-from imp_jax.decoding.native import binding
+from imp_jax.decoding.backends.native import binding
 
 needs_kernel = pytest.mark.skipif(not binding.available(), reason=binding.MISSING)
 BACKENDS = ["lax", pytest.param("native", marks=needs_kernel)]
-HOST_CALLS = r"custom_call @\w*callback|stablehlo\.(send|recv|outfeed)"
+HOST_CALLS = r"custom_call @(\w*callback|imp_host)|stablehlo\.(send|recv|outfeed)"
 ROOT = pathlib.Path(__file__).parents[1]
 CRC4 = CRC(4, 0x3)
 

@@ -14,9 +14,12 @@ from jax.sharding import Mesh
 
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
-from imp_jax.decoding.api import choose_backend, decode
-from imp_jax.decoding.native import binding
-from imp_jax.decoding.tuning import tuning_for
+from imp_jax.decoding.api import decode
+from imp_jax.decoding.backends.choice import choose_backend
+from imp_jax.decoding.backends.cuda import binding as cuda
+from imp_jax.decoding.backends.cuda import proof
+from imp_jax.decoding.backends.native import binding
+from imp_jax.decoding.backends.tuning import tuning_for
 from imp_jax.methods.registry import construct
 from imp_jax.simulation import sharding
 from imp_jax.training import models, presets
@@ -55,6 +58,7 @@ def machine() -> list[str]:
     return [
         f"JAX {jax.__version__} with {jax.device_count()} x {jax.devices()[0].device_kind}",
         f"native kernel: {kernel or binding.MISSING}",
+        f"CUDA kernel: {cuda.missing() or 'ready'}",
         f"default back end: {choose_backend('auto')}",
     ]
 
@@ -74,6 +78,9 @@ def decoder() -> Iterator[Comparison]:
         f"decoder: {differing} of {frames:,} frames of {code} differ; lax decodes"
         f" {frames / seconds:,.0f} frames/s, and the CPU's {backend} {frames / cpu_seconds:,.0f}",
     )
+    for size in (1, 8, 32) * (not cuda.missing()):
+        fault = proof.fault(size)
+        yield Comparison(not fault, f"cuda at L = {size}: {fault or 'no decision differs'}")
 
 
 def networks() -> Iterator[Comparison]:

@@ -13,6 +13,7 @@ methods: universal                                        one network for any re
          nr_uplink, nr_downlink                           5G's whole chains
 """
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -47,6 +48,7 @@ _SHARED = (
     "backend",
     "systematic",
     "channel",
+    "decoder",
     "probability",
 )
 _FLAGS = (
@@ -64,7 +66,13 @@ _FLAGS = (
     Flag("list_size", int, "The decoder's list size L."),
     Flag("snr_db", float, "The design SNR, as Es/N0."),
     Flag("ebn0_db", float, "The design SNR, as Eb/N0 at rate A / E."),
-    Flag("channel", str, "The channel to design for: awgn, rayleigh, bsc or bec.", "awgn"),
+    Flag(
+        "channel",
+        str,
+        "The channel to design for: awgn, rayleigh, bsc, bec or FILE.py:NAME.",
+        "awgn",
+    ),
+    Flag("decoder", str, "For a method that simulates: list, sequential or FILE.py:NAME.", "list"),
     Flag("probability", float, "In place of an SNR, for the bsc and the bec."),
     Flag(
         "method",
@@ -74,8 +82,11 @@ _FLAGS = (
     ),
     Flag("seconds", float, "The budget of a method that simulates; by default 30."),
     Flag("seed", int, "For the methods that draw random numbers.", 0),
-    Flag("backend", str, "The simulator: auto, lax or native.", "auto"),
+    Flag("backend", str, "The simulator: auto, lax, native or cuda.", "auto"),
     Flag("start", shell.REPEATED, "search: a code file to start from; may repeat."),
+    Flag("network", str, "The FILE.py:NAME of a model's network, if it is your own."),
+    Flag("graph", str, "The same for its graph."),
+    Flag("label", str, "The code's name in tables and plots; by default the method's."),
     *_METHOD_FLAGS,
     *options.WRITING,
 )
@@ -121,13 +132,19 @@ def main(arguments: Sequence[str]) -> None:
     if values.start:
         extra["starts"] = [code_files.read_code(path, explain=shell.note) for path in values.start]
     method = (
-        registry.default_method(values.model, bool(pattern), values.channel, extra)
+        registry.default_method(values.model, bool(pattern), values.channel, extra, values.decoder)
         if values.method is None
         else values.method
     )
     needs = registry.METHODS[limits.one_of("method", method, registry.METHODS)].needs
     if "list_size" in needs:
         runtime.start_jax()
+    if own := shell.given(values, ("network", "graph")):
+        from imp_jax.training import models
+
+        if not values.model:
+            raise ValueError(f"--{min(own)} goes with --model")
+        extra["model"] = models.load_model(values.model, **own)
 
     shared, status = shell.given(values, _SHARED) | size, progress.of_share(method)
     code = registry.construct(crc=crc, snr_db=snr_db, progress=status, **shared, **extra)
@@ -141,4 +158,4 @@ def main(arguments: Sequence[str]) -> None:
         print(f"nothing beat the start ({code.provenance['start']}); more time may help")
     if "report" in code.provenance:
         _print_report(code.provenance["report"])
-    options.write(code, values)
+    options.write(dataclasses.replace(code, label=values.label or code.label), values)

@@ -31,7 +31,7 @@ _FLAGS = (
     Flag("seed", int, "For the dynamic frozen bits and the noise.", 0),
     Flag("report", bool, "End with the comparison on fresh noise; --noreport skips it.", True),
     Flag("model", str, "A training folder, in place of the shipped network."),
-    Flag("backend", str, "The report's simulator: auto, lax or native.", "auto"),
+    Flag("backend", str, "The report's simulator: auto, lax, native or cuda.", "auto"),
 )
 _WRITING = (
     Flag("out", shell.OUTPUT, "The code file to write: .json or .mpec."),

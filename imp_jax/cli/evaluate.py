@@ -37,7 +37,7 @@ _FLAGS = (
     Flag("probability", str, "The same for the bsc and the bec."),
     Flag("target_fer", list, "In place of those: find the SNR that reaches each of these FERs."),
     Flag("false_alarms", bool, "In place of those: how often noise alone passes the CRC.", False),
-    Flag("channel", str, "awgn, rayleigh, bsc or bec.", "awgn"),
+    Flag("channel", str, "awgn, rayleigh, bsc, bec, or your own Link as FILE.py:NAME.", "awgn"),
     Flag("bounds", bool, "Add the normal approximation and the meta-converse.", False),
     Flag("out", shell.OUTPUT, "The CSV table to write."),
     Flag("plot", shell.OUTPUT, "The plot to write: .png, .pdf or .svg."),
@@ -46,8 +46,10 @@ _FLAGS = (
     Flag("min_frames", float, "Frames to simulate at least.", 0),
     Flag("max_frames", float, "Frames to simulate at most; by default 1e8."),
     Flag("seed", int, "Chooses the noise, which all codes share.", 0),
-    Flag("backend", str, "The back end: auto, lax or native.", "auto"),
-    Flag("decoder", str, "list, or sequential, with at most L visits to each depth.", "list"),
+    Flag("backend", str, "The back end: auto, lax, native or cuda.", "auto"),
+    Flag(
+        "decoder", str, "list; sequential, with at most L visits a depth; or FILE.py:NAME.", "list"
+    ),
     Flag("metric", str, "The arithmetic: min_sum or exact.", "min_sum"),
     Flag("estimator", str, "auto, screened, plain, two_stage, or tempered for a low FER.", "auto"),
     Flag("precision", float, "tempered: go on until the interval is within this share.", 0.2),
@@ -76,30 +78,37 @@ def _axis(values: flags.FlagValues) -> tuple[str, list[Any]]:
 
 
 def _points(values: flags.FlagValues) -> list["Point"]:
+    from imp_jax.decoding import catalog
     from imp_jax.formats.points import Point
     from imp_jax.simulation import counting, settings, target
 
     (axis, places), precision = _axis(values), options.number("precision", values.precision)
     most = max(_MAX_FRAMES, values.min_frames) if values.max_frames is None else values.max_frames
-    how = (
-        limits.list_size(values.list_size),
-        counting.checked_rule(values.min_errors, values.min_frames, most),
-        limits.seed(values.seed),
-        values.metric,
-        values.estimator,
+    if values.list_size is None and values.decoder in catalog.DECODERS:
+        raise ValueError("--list_size is required")
+    decoder = catalog.checked(values.decoder, values.list_size, values.metric, values.backend)
+    rule = counting.checked_rule(values.min_errors, values.min_frames, most)
+    checked = settings.Settings(
+        decoder, rule, limits.seed(values.seed), values.estimator, precision
     )
-
-    checked = settings.Settings(*how, precision, values.backend, decoder=values.decoder)
+    how = (
+        getattr(decoder, "list_size", 1),
+        rule,
+        checked.seed,
+        getattr(decoder, "metric", "min_sum"),
+    )
+    named = values.decoder if values.decoder in catalog.DECODERS else decoder
+    link = values.channel if values.channel in channel.CHANNELS else channel.link_of(values.channel)
 
     def point(code: "PolarCode", x: Any) -> Point:
-        where: dict[str, Any] = {"snr_db": None, "channel": values.channel}
+        where: dict[str, Any] = {"snr_db": None, "channel": link}
         if axis == "ebn0_db":
             where["snr_db"] = round(channel.from_ebn0_db(x, code.rate), 6)
         else:
             where |= {"channel": channel.NoiseAlone.name} if values.false_alarms else {axis: x}
-        asked = dataclasses.replace(Point(code, None, *how, decoder=values.decoder), **where)
+        asked = dataclasses.replace(Point(code, None, *how, decoder=named), **where)
         if axis == "target_fer":
-            estimator = target.choose_estimator(checked, values.channel, x, code)
+            estimator = target.choose_estimator(checked, link, x, code)
         else:
             estimator = checked.estimator_on(asked.link)
         own = precision if estimator == "tempered" else None
@@ -185,12 +194,11 @@ def _run(values: flags.FlagValues, points: list["Point"], backend: str) -> list[
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__, required=("code", "list_size"))
+    values, _ = shell.parse(_FLAGS, arguments, __doc__, required=("code",))
     points = _points(values)
 
     import jax
 
-    from imp_jax.decoding.api import choose_backend
     from imp_jax.formats import outputs
 
     if values.plot:
@@ -199,15 +207,16 @@ def main(arguments: Sequence[str]) -> None:
         plots.check_path(values.plot)
         rates = [limits.one_of("plot_rates", x, plots.RATES) for x in values.plot_rates or [""]]
     runtime.start_jax(values)
-    sequential = values.decoder == "sequential"
-    backend = choose_backend(values.backend, values.metric, "cpu" if sequential else None)
+    decoder = points[0].decoder_on(values.backend)
+    backend = getattr(decoder.on(jax.default_backend()), "backend", "lax")
     if jax.process_index():
         list(_simulated(points, (), backend))
         return
 
     with outputs.claim(values.out) if values.out else contextlib.nullcontext():
-        how = points[0].channel, *dict.fromkeys(point.estimator for point in points), values.metric
-        size = f"{'sequential, ' * sequential}L = {values.list_size}"
+        first = points[0].result_columns
+        how = first["channel"], *dict.fromkeys(x.estimator for x in points), first["metric"]
+        size = f"{first['decoder']}, " * (values.decoder != "list") + f"L = {first['list_size']}"
         print(f"{size}, {', '.join(how)}, {backend} back end, seed {values.seed}")
         rows = _run(values, points, backend)
     if values.target_fer and len({row.payload for row in rows}) > 1:

@@ -13,6 +13,7 @@ COMMANDS = {
     "construct": "choose the frozen set for a given N, K and CRC, by any method",
     "evaluate": "simulate the frame error rate of codes",
     "train": "train or fine-tune an IMP model",
+    "curves": "plot and tabulate training runs, with intervals across seeds",
     "convert": "translate a code between file formats",
     "inspect": "show a code's frozen set, and how it differs from another",
     "models": "list the shipped models",

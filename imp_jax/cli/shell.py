@@ -93,9 +93,9 @@ def parse(
     doc: str | None,
     *,
     required: Sequence[str] = (),
-    files: int = 0,
+    files: int | None = 0,
 ) -> tuple[flags.FlagValues, list[str]]:
-    """The flags' values, and the other arguments. --help prints and exits."""
+    """The flags' values, and the other arguments: so many, or with None some. --help exits."""
     values = flags.FlagValues()
     for name, kind, text, default in table:
         _DEFINE[kind](name, default, text, flag_values=values)
@@ -111,7 +111,7 @@ def parse(
     _, *rest = values(["imp-jax", *arguments])
     if missing := [f"--{name}" for name in required if values[name].value is None]:
         raise ValueError(f"{' and '.join(missing)} must be given; see --help")
-    if len(rest) != files:
+    if len(rest) != (files := max(len(rest), 1) if files is None else files):
         raise ValueError(
             f"unexpected argument {rest[files]!r}"
             if rest[files:]

@@ -14,7 +14,7 @@ import shlex
 from collections.abc import Sequence
 from typing import Any
 
-from imp_jax.cli import runtime, shell
+from imp_jax.cli import options, runtime, shell
 from imp_jax.cli.shell import Flag
 
 _FLAGS = (
@@ -25,6 +25,8 @@ _FLAGS = (
         " or a preset: paper, dqn, dqn_general, fast or fine_tune.",
     ),
     Flag("workdir", str, "The folder for checkpoints, metrics and the model."),
+    Flag("seeds", list, "Run each of these seeds, in a folder of its own under --workdir."),
+    Flag("learning_rates", list, "The same for learning rates, with every seed."),
     *runtime.HOSTS,
 )
 
@@ -82,19 +84,32 @@ def main(arguments: Sequence[str], program: str = "imp-jax train") -> None:
     rest, overrides = _split_overrides(arguments)
     values, _ = shell.parse(_FLAGS, rest, __doc__, required=("config", "workdir"))
 
-    from imp_jax.training import presets
+    from imp_jax.formats import files
+    from imp_jax.training import presets, sweeps
 
     changes = {name: _value(text, presets.default_of(name)) for name, text in overrides.items()}
     config = presets.as_config(load_config(values.config) | changes)
+    if values.config.endswith(".json"):
+        with files.naming(values.config):
+            config.check_named([x for x in config.own_code if x not in changes], "--config.")
+    runs = {values.workdir: config}
+    if values.seeds is not None or values.learning_rates is not None:
+        seeds = values.seeds and [_value(x, 0) for x in values.seeds]
+        rates = values.learning_rates and [
+            options.number("learning_rates", x) for x in values.learning_rates
+        ]
+        members = sweeps.members(config, seeds, rates)
+        runs = {f"{values.workdir.rstrip('/')}/{name}": x for name, x in members.items()}
     runtime.start_jax(values)
 
     from imp_jax.training import api
 
     command = f"{program} {shlex.join(arguments)}"
-    record = api.train(config, values.workdir, progress=True, command=command).training
-    ratio = record.get("validation_fer_ratio")
-    score = f" It has {ratio:.3f} times the classical code's validation FER." if ratio else ""
-    print(
-        f"{config.effort(record)} in {record['seconds']:.0f} s.{score}"
-        f" Use the model with --model={values.workdir}"
-    )
+    for workdir, config in runs.items():
+        record = api.train(config, workdir, progress=True, command=command).training
+        ratio = record.get("validation_fer_ratio")
+        score = f" It has {ratio:.3f} times the classical code's validation FER." if ratio else ""
+        print(
+            f"{config.effort(record)} in {record['seconds']:.0f} s.{score}"
+            f" Use the model with --model={workdir}"
+        )

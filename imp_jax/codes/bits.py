@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from imp_jax.codes.crc import CRC, crc_bits
+from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.tables import Tables
 
 _HALVES = (0x55555555, 0x33333333, 0x0F0F0F0F, 0x00FF00FF, 0x0000FFFF)
@@ -47,17 +47,23 @@ def _later_bits(info_mask: jax.Array) -> jax.Array:
     return jnp.sum(info_mask) - jnp.cumsum(info_mask)
 
 
-def checks(tables: Tables, crc: CRC) -> jax.Array:
+def checks(tables: Tables) -> jax.Array:
     """The CRC as packed parity checks [bits, W] on u, for tables that may be traced."""
     if tables.outer is not None:
         return jnp.asarray(tables.outer[1:])
-    mask = tables.info_mask
+    mask, crc = tables.info_mask, tables.crc
+    assert crc
     column = jnp.where(mask, jnp.asarray(crc.powers(len(mask)))[_later_bits(mask)], 0)
     return pack(column[:, None] >> jnp.arange(crc.bits, dtype=jnp.uint32) & 1).T
 
 
-def message_mask(tables: Tables, crc: CRC | None) -> jax.Array:
+def passes_crc(u: jax.Array, tables: Tables) -> jax.Array:
+    """[...] for packed inputs [W, ...] of a code with a CRC."""
+    return ~jax.vmap(parity, (None, 0))(u, checks(tables)).any(axis=0)
+
+
+def message_mask(tables: Tables) -> jax.Array:
     """Packed [W]: the information bits that are not CRC bits."""
     if tables.outer is not None:
         return jnp.asarray(tables.outer[0])
-    return pack(tables.info_mask & (_later_bits(tables.info_mask) >= crc_bits(crc)))
+    return pack(tables.info_mask & (_later_bits(tables.info_mask) >= crc_bits(tables.crc)))

@@ -1,45 +1,26 @@
 """Channels. Bit 0 is sent as +1, a positive LLR favours 0, and SNR is Es/N0 in dB."""
 
 import abc
-import dataclasses
 import math
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar
 
-from imp_jax.codes import limits
-
-
-class Draws(Protocol):
-    """Random numbers, one for each sent bit of each frame. Each call gives new ones."""
-
-    def normal(self, mean: Any, deviation: Any) -> Any: ...
-
-    def uniform(self) -> Any: ...
-
-    def exponential(self) -> Any: ...
+from imp_jax.codes import claims, limits, plugins
+from imp_jax.codes.link import Draws, Link
 
 
-@dataclasses.dataclass(frozen=True)
-class Channel(abc.ABC):
-    """A symmetric, memoryless channel, described by the LLR of a sent 0.
+class Channel(Link):
+    """A symmetric, memoryless link, which the LLR of a sent 0 describes. Constructions take these.
 
-    The parameter may be traced in `zero_llr` and `llr_moments`, so one program serves all values.
-    `ties` and `gaussian` allow shortcuts. A subclass that changes either method loses them, unless
-    it declares them again.
+    The parameter may be traced in `zero_llr` and `llr_moments`.
     """
 
-    parameter: Any
-    name: ClassVar[str] = ""
-    # Whether path metrics may tie, so that a decoder may favour the all-zero word.
-    ties: ClassVar[bool] = True
-    # Whether the LLR is normal, so that the native kernel can draw it.
-    gaussian: ClassVar[bool] = False
+    symmetric = True
 
-    def __init_subclass__(cls) -> None:
-        for claim in ("ties", "gaussian"):
-            maker: Any = next(base for base in cls.__mro__ if claim in vars(base))
-            methods = "zero_llr", "llr_moments"
-            if any(getattr(maker, x, None) is not getattr(cls, x) for x in methods):
-                setattr(cls, claim, getattr(Channel, claim))
+    def llr(self, bits: Any, draws: Draws) -> Any:
+        return self.zero_llr(draws) * (1 - 2 * bits)
+
+    def stand_in(self) -> "Channel":
+        return self
 
     @abc.abstractmethod
     def zero_llr(self, draws: Draws) -> Any:
@@ -63,9 +44,6 @@ class Channel(abc.ABC):
 
     def equivalent_snr_db(self) -> float:
         return 10 * math.log10(-self.log_bhattacharyya())
-
-    def __str__(self) -> str:
-        return f"{self.parameter:g} dB"
 
 
 class AWGN(Channel):
@@ -208,28 +186,46 @@ class BEC(_Discrete):
 CHANNELS: dict[str, type[Channel]] = {kind.name: kind for kind in (AWGN, Rayleigh, BSC, BEC)}
 
 
-def parameter_name(name: str) -> str:
-    kind = CHANNELS[limits.one_of("channel", name, CHANNELS)]
-    return "probability" if issubclass(kind, _Discrete) else "snr_db"
+def link_of(channel: Any) -> Link:
+    """The link of this name, or a user's own."""
+    if not isinstance(link := plugins.load("channel", channel, CHANNELS), Link):
+        raise ValueError(f"channel = {limits.shown(channel)}: must be an imp_jax.Link")
+    claims.check_fields(link)
+    return link
 
 
-def parameter_of(name: str, snr_db: Any, probability: Any) -> tuple[type[Channel], Any]:
-    """A channel's class and whichever of the two it takes, which may be traced."""
-    given, own = {"snr_db": snr_db, "probability": probability}, parameter_name(name)
-    if (parameter := given.pop(own)) is None or given.popitem()[1] is not None:
-        raise ValueError(f"the channel {name} takes {own}, and that alone")
-    return CHANNELS[name], parameter
+def label(link: Link) -> str:
+    """Its word in result tables and records."""
+    return link.name if type(link) in (*CHANNELS.values(), NoiseAlone) else plugins.label(link)
 
 
-def parameter_range(kind: type[Channel]) -> tuple[float, float]:
-    if issubclass(kind, _Discrete):
-        return 1e-6, kind.worst
+def stand_in(link: Link) -> Channel:
+    return link.stand_in() or AWGN(link.parameter)
+
+
+def parameter_name(channel: Any) -> str:
+    return "probability" if isinstance(link_of(channel), _Discrete) else "snr_db"
+
+
+def parameter_of(channel: Any, snr_db: Any, probability: Any) -> tuple[Link, Any]:
+    """The link and whichever of the two it takes, which may be traced. By default, its own."""
+    link, given = link_of(channel), {"snr_db": snr_db, "probability": probability}
+    parameter = given.pop(own := parameter_name(link))
+    parameter = link.parameter if parameter is None else parameter
+    if parameter is None or given.popitem()[1] is not None:
+        raise ValueError(f"the channel {label(link)} takes {own}, and that alone")
+    return link, parameter
+
+
+def parameter_range(link: Link) -> tuple[float, float]:
+    if isinstance(link, _Discrete):
+        return 1e-6, link.worst
     return -limits.MAX_SNR_DB, limits.MAX_SNR_DB
 
 
-def checked(name: str, snr_db: Any = None, probability: Any = None) -> Channel:
-    kind, parameter = parameter_of(name, snr_db, probability)
-    return kind(limits.real(parameter_name(name), parameter, *parameter_range(kind)))
+def checked(channel: Any, snr_db: Any = None, probability: Any = None) -> Link:
+    link, parameter = parameter_of(channel, snr_db, probability)
+    return link.at(limits.real(parameter_name(link), parameter, *parameter_range(link)))
 
 
 def noise_variance(snr_db: Any) -> Any:

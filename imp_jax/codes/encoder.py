@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from imp_jax.codes import bits, limits
 from imp_jax.codes import channel as channels
-from imp_jax.codes.crc import CRC
+from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
 
@@ -28,11 +28,11 @@ def _with_dynamic_bits(u: jax.Array, rows: Any) -> jax.Array:
     return lax.fori_loop(0, len(rows), lambda i, u: _filled(u, i, jnp.asarray(rows)[i]), u)
 
 
-def nearest_input(u: jax.Array, tables: Tables, crc: CRC | None) -> jax.Array:
+def nearest_input(u: jax.Array, tables: Tables) -> jax.Array:
     """Any packed bits [W, frames], with those changed that the code's constraints decide."""
     n = len(tables.info_mask)
     u &= bits.pack(tables.info_mask)[:, None]
-    for check in bits.checks(tables, crc) if crc else ():
+    for check in bits.checks(tables) if tables.crc else ():
         u = _filled(u, n - 1 - jnp.argmax(bits.unpack(check, n)[::-1]), check)
     return _with_dynamic_bits(u, tables.dynamic)
 
@@ -83,21 +83,30 @@ def _encode(words: jax.Array, code: PolarCode) -> jax.Array:
 
 class _KeyDraws:
     def __init__(self, key: jax.Array, shape: tuple[int, ...]) -> None:
-        self._keys, self._shape = iter(jax.random.split(key, 4)), shape
+        self._keys, self.shape = iter(jax.random.split(key, 4)), shape
 
     def normal(self, mean: Any, deviation: Any) -> jax.Array:
-        return mean + deviation * jax.random.normal(next(self._keys), self._shape, jnp.float32)
+        return mean + deviation * jax.random.normal(next(self._keys), self.shape, jnp.float32)
 
     def uniform(self) -> jax.Array:
-        return jax.random.uniform(next(self._keys), self._shape, jnp.float32)
+        return jax.random.uniform(next(self._keys), self.shape, jnp.float32)
 
     def exponential(self) -> jax.Array:
-        return jax.random.exponential(next(self._keys), self._shape, jnp.float32)
+        return jax.random.exponential(next(self._keys), self.shape, jnp.float32)
 
 
-def _checked_parameter(name: str, kind: type[channels.Channel], given: Any) -> tuple[Any, Any]:
+def _by_frame(key: jax.Array, link: Link, sent: jax.Array) -> jax.Array:
+    """For a link that takes whole frames [E, frames], each with one value of the parameter."""
+    if np.shape(link.parameter)[-1:] not in ((), (1,)):
+        raise ValueError("this link takes one SNR a frame: give the SNRs a last axis of length 1")
+    columns = sent.reshape(-1, sent.shape[-1]).T
+    values = jnp.broadcast_to(link.parameter, (*sent.shape[:-1], 1)).ravel()
+    return link.at(values).llr(columns, _KeyDraws(key, columns.shape)).T.reshape(sent.shape)
+
+
+def _checked_parameter(name: str, link: Link, given: Any) -> tuple[Any, Any]:
     """The channel's parameter, and where it is within its limits. Only a traced one may not be."""
-    low, high = channels.parameter_range(kind)
+    low, high = channels.parameter_range(link)
     if isinstance(given, jax.core.Tracer):
         return given, (low <= given) & (given <= high)
     values = np.asarray(given)
@@ -114,18 +123,18 @@ def transmit(
     codeword: ArrayLike,
     snr_db: ArrayLike | None = None,
     *,
-    channel: str = "awgn",
+    channel: Any = "awgn",
     probability: ArrayLike | None = None,
 ) -> jax.Array:
-    """The LLRs of bits [..., E] sent with BPSK.
+    """The LLRs of bits [..., E] that are sent over a channel, or over a `Link` of your own.
 
     The channels "awgn" and "rayleigh" take Es/N0 as `snr_db`, and "bsc" and "bec" a `probability`.
     An array of them broadcasts against the bits: [S, 1] sends one codeword at S values, each with
     noise of its own. A bad bit or value is refused. Under a trace it cannot be seen, and gives NaN.
     """
-    kind, given = channels.parameter_of(channel, snr_db, probability)
+    link, given = channels.parameter_of(channel, snr_db, probability)
     name = channels.parameter_name(channel)
-    parameter, valid = _checked_parameter(name, kind, given)
+    parameter, valid = _checked_parameter(name, link, given)
     if not isinstance(codeword, jax.core.Tracer) and not np.isin(codeword, (0, 1)).all():
         raise ValueError("codeword must hold only 0 and 1: bits, and not their symbols")
     signs = 1 - 2 * jnp.asarray(codeword, jnp.float32)
@@ -136,11 +145,14 @@ def transmit(
             f"{name} has shape {np.shape(parameter)}, which does not broadcast against the bits"
             f" {signs.shape}: for a value a frame, use {name}[..., None]"
         ) from None
-    if kind.gaussian:
-        mean, deviation = kind(parameter).llr_moments()
+    link = link.at(parameter)
+    if not isinstance(link, channels.Channel) or not link.symmetric:
+        llr = _by_frame(key, link, jnp.broadcast_to((1 - signs) / 2, shape))
+    elif link.gaussian:
+        mean, deviation = link.llr_moments()
         llr = mean * signs + deviation * jax.random.normal(key, shape, jnp.float32)
     else:
-        llr = kind(parameter).zero_llr(_KeyDraws(key, shape))
+        llr = link.zero_llr(_KeyDraws(key, shape))
         llr = jnp.where(llr == 0, 0, signs * llr)  # -0.0 would give an erased bit away
     if isinstance(codeword, jax.core.Tracer) or valid is not True:
         return jnp.where(valid & (abs(signs) == 1), llr, jnp.nan)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from imp_jax.codes.channel import AWGN, Channel
+from imp_jax.codes.channel import AWGN, Channel, stand_in
 from imp_jax.codes.crc import CRC
+from imp_jax.codes.link import Link
 from imp_jax.codes.matching import Pattern
 from imp_jax.codes.polar import PolarCode
 
@@ -31,14 +32,21 @@ class Request:
     backend: str = "auto"
     progress: Progress = silent
     # If it is not AWGN. `snr_db` is then that of AWGN with the same Bhattacharyya parameter.
-    other_channel: Channel | None = None
+    other_channel: Link | None = None
     pattern: Pattern | None = None
     systematic: bool = False
     precoded: bool = False  # whether the frozen bits will be random sums of earlier bits
+    other_decoder: Any = None  # a Decoder, if it is not the list decoder
+
+    @property
+    def link(self) -> Link:
+        """What is simulated."""
+        return self.other_channel or AWGN(self.snr_db)
 
     @property
     def channel(self) -> Channel:
-        return self.other_channel or AWGN(self.snr_db)
+        """What formulas design for."""
+        return stand_in(self.link)
 
     @property
     def usable(self) -> np.ndarray:

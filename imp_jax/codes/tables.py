@@ -1,15 +1,18 @@
 """A code as the arrays that decoders and simulators take, so that one program serves many codes."""
 
+import dataclasses
+import functools
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from imp_jax.codes import matching, polar
-from imp_jax.codes.crc import crc_bits
+from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.polar import PolarCode
 
 
-class Link(NamedTuple):
+class Matching(NamedTuple):
     """Rate matching."""
 
     sent: Any  # [E]
@@ -17,7 +20,10 @@ class Link(NamedTuple):
     known: Any  # [N], the LLR of the shortened bits, and 0 elsewhere
 
     @classmethod
-    def of(cls, pattern: matching.Pattern) -> "Link":
+    @functools.lru_cache(maxsize=16)
+    def of(cls, pattern: matching.Pattern | None) -> "Matching | None":
+        if not pattern:
+            return None
         shortened = np.isinf(pattern.copies)
         copies, known = np.where(shortened, 0, pattern.copies), shortened * matching.KNOWN_LLR
         return cls(np.array(pattern.sent, np.int32), copies.astype("f4"), known.astype("f4"))
@@ -28,14 +34,30 @@ class Link(NamedTuple):
         return factor, (self.copies - factor) * mean + self.known
 
 
-class Tables(NamedTuple):
-    """None stands for the usual case. W is ceil(N / 32)."""
+_STATIC = {"static": True}
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Tables:
+    """A pytree, whose arrays may be traced. None stands for the usual case. W is ceil(N / 32)."""
 
     info_mask: Any  # [N]
-    dynamic: Any = None  # [N, W], the sources of each dynamic frozen bit
+    crc: CRC | None = dataclasses.field(default=None, metadata=_STATIC)
+    dynamic: Any = None  # [N, W], the sources of each dynamic frozen bit, packed
     # [1 + m, W]: where the message is read, and then `crc_checks`. Usually the CRC comes last.
     outer: Any = None
-    link: Link | None = None
+    matching: Matching | None = None
+    hint: Any = None  # the decoder's own
+    systematic: bool = dataclasses.field(default=False, metadata=_STATIC)
+    blocks: int = dataclasses.field(default=1, metadata=_STATIC)
+
+    @property
+    def n(self) -> int:
+        return self.info_mask.shape[-1]
+
+    def replace(self, **fields: Any) -> "Tables":
+        return dataclasses.replace(self, **fields)
 
     @classmethod
     def of(cls, code: PolarCode) -> "Tables":
@@ -43,8 +65,8 @@ class Tables(NamedTuple):
         if code.systematic or code.interleaver:
             message = np.bincount(code.places[: code.block_bits], minlength=code.n)
             outer = polar.pack(np.vstack([message, crc_checks(code)]))
-        link = Link.of(code.pattern) if code.pattern else None
-        return cls(code.info_mask, code.dynamic_rows, outer, link)
+        arrays = code.dynamic_rows, outer, Matching.of(code.pattern)
+        return cls(code.info_mask, code.crc, *arrays, None, code.systematic, code.blocks)
 
 
 def crc_checks(code: PolarCode) -> np.ndarray:

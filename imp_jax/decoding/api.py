@@ -1,8 +1,6 @@
-"""`decode`: one entry to both back ends."""
+"""`decode`: checked input to the list decoder."""
 
 import functools
-import operator
-import warnings
 from types import EllipsisType
 from typing import Any, NamedTuple
 
@@ -16,10 +14,9 @@ from imp_jax.codes import bits, limits
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
-from imp_jax.decoding import combining, lax_decoder, metrics
-from imp_jax.decoding.callbacks import on_host
-from imp_jax.decoding.native import binding
-from imp_jax.decoding.tuning import tuning_for
+from imp_jax.decoding import combining
+from imp_jax.decoding.backends.native import binding
+from imp_jax.decoding.list import ListDecoder
 
 
 class Decoded(NamedTuple):
@@ -27,63 +24,21 @@ class Decoded(NamedTuple):
     crc_ok: jax.Array  # [...]: enough was heard to tell the message, and it passes any CRC
 
 
-def choose_backend(backend: str, metric: str = "min_sum", platform: str | None = None) -> str:
-    """`lax` or `native`. `auto` is native for min-sum on a CPU, if the kernel is built."""
-    limits.one_of("backend", backend, limits.BACKENDS)
-    limits.one_of("metric", metric, metrics.METRICS)
-    if backend == "native" and metric != "min_sum":
-        raise ValueError(f"metric = {metric!r}: the native back end is min-sum only; use lax")
-    if backend == "native" and not binding.available():
-        raise ValueError(binding.MISSING)
-    if backend != "auto":
-        return backend
-    if metric != "min_sum" or (platform or jax.default_backend()) != "cpu":
-        return "lax"
-    if not binding.available():
-        _say_once_that_lax_runs()
-        return "lax"
-    return "native"
-
-
-@functools.cache
-def _say_once_that_lax_runs() -> None:
-    warnings.warn(f"using the slower lax decoder, as {binding.MISSING}", stacklevel=2)
-
-
-def native_frames(
-    llr: jax.Array, tables: Tables, *, crc: CRC | None, list_size: int
-) -> tuple[jax.Array, jax.Array]:
-    """The kernel as a traceable function of LLRs [frames, N]."""
-    rank = llr.ndim
-
-    def host(llr: Any, arrays: tuple[Any, ...]) -> tuple[np.ndarray, np.ndarray]:
-        # vmap adds leading axes, of length 1 on whatever it does not map.
-        axes = llr.ndim - rank
-        codes = np.broadcast_shapes(*(x.shape[:axes] for x in jax.tree.leaves(arrays)))
-        llr = np.broadcast_to(llr, np.broadcast_shapes(llr.shape, (*codes, 1, 1)))
-        arrays = jax.tree.map(lambda x: np.broadcast_to(x, codes + x.shape[axes:]), arrays)
-        u, crc_ok = np.empty(llr.shape, np.uint8), np.empty(llr.shape[:-1], bool)
-        for at in np.ndindex(codes):
-            part = tuple(slice(None) if size == 1 else i for i, size in zip(at, codes, strict=True))
-            mask, dynamic, outer = jax.tree.map(operator.itemgetter(at), arrays)
-            decoder = binding.Decoder(mask, crc, list_size, dynamic, outer)
-            if not axes:
-                return decoder.decode(llr)
-            for out, result in zip((u, crc_ok), decoder.decode(llr[part]), strict=True):
-                out[part] = result.reshape(out[part].shape)
-        return u, crc_ok
-
-    shapes = jax.ShapeDtypeStruct(llr.shape, np.uint8), jax.ShapeDtypeStruct(llr.shape[:1], bool)
-    return on_host(host, shapes, llr, tables[:3], vmap_method="expand_dims")
-
-
 def _traced(x: Any) -> bool:
     return isinstance(x, jax.core.Tracer)
 
 
+def _on_cpu(x: Any) -> bool:
+    return not isinstance(x, jax.Array) or all(device.platform == "cpu" for device in x.devices())
+
+
 def refuse_nan(llr: Any) -> None:
-    # The maximum is NaN if any value is, and needs no second array.
-    if llr.size and not _traced(llr) and np.isnan(np.max(np.asarray(llr))):
+    # The maximum is NaN if any value is, and needs no second array. An accelerator finds it itself.
+    if not llr.size or _traced(llr):
+        return
+    with jax.core.eval_context():
+        largest = (np.asarray(llr) if _on_cpu(llr) else llr).max()
+    if np.isnan(largest):
         raise ValueError(binding.HOLDS_NAN)
 
 
@@ -109,7 +64,7 @@ def _checked_tables(info_mask: Any, dynamic: Any, crc: CRC | None) -> Tables:
         limits.dimension(int(np.count_nonzero(mask)), n, crc_bits(crc))
     if dynamic is not None and getattr(dynamic, "shape", None) != (n, -(-n // 32)):
         raise ValueError(f"dynamic must be the `dynamic_rows` of a code of length {n}")
-    return Tables(mask.astype(bool), dynamic)
+    return Tables(mask.astype(bool), crc, dynamic)
 
 
 def decode(
@@ -136,23 +91,23 @@ def decode(
         CRC's included. A mask may be traced, and a new one never recompiles.
       list_size: L.
       metric: "min_sum" or "exact".
-      backend: "lax", "native" (min-sum on a CPU), or "auto" for the faster on this device.
+      backend: "lax", "native" (a CPU), "cuda" (an NVIDIA GPU), or "auto" for the fastest here.
       crc: required with a mask: the CRC on the last non-frozen bits, or None.
       dynamic: with a mask: `PolarCode.dynamic_rows`, if the code has dynamic frozen bits.
     """
-    list_size = limits.list_size(list_size)
+    decoder = ListDecoder(list_size, metric, backend)
     if not isinstance(code := info_mask, PolarCode):
         if crc is ...:
             raise ValueError("a mask needs crc, which may be None; or pass the code itself")
-        tables = _checked_tables(info_mask, dynamic, crc := parse_crc(crc))
-        values = checked_llr(llr, "N", len(tables.info_mask))
-        return _decode_tables(values, tables, crc, list_size, metric, backend)
+        tables = _checked_tables(info_mask, dynamic, parse_crc(crc))
+        values = checked_llr(llr, "N", tables.n)
+        return _decode_tables(values, tables, decoder)
     if crc is not ... or dynamic is not None:
         raise ValueError("crc and dynamic go with a mask: a code has its own")
     if code.blocks > 1:
         raise ValueError(f"{code} has two blocks, and so no one u: use receive")
     values = checked_llr(llr, "E", code.length)
-    u, crc_ok = decode_blocks(values, code, list_size, metric, backend)
+    u, crc_ok = decode_blocks(values, code, decoder)
     u = u ^ _offset_input(code) if code.crc_mask else u
     return Decoded(u.reshape(*values.shape[:-1], code.n), crc_ok.reshape(values.shape[:-1]))
 
@@ -162,17 +117,14 @@ def _offset_input(code: PolarCode) -> jax.Array:
     return bits.unpack(bits.transform(bits.pack(combining.offset(code))), code.n).T.astype("u1")
 
 
-def decode_blocks(
-    values: Any, code: PolarCode, list_size: int, metric: str, backend: str
-) -> Decoded:
+def decode_blocks(values: Any, code: PolarCode, decoder: ListDecoder) -> Decoded:
     """Checked LLRs [..., E] to decisions [frames * blocks], for the code with no CRC mask."""
     values, tables = values.reshape(-1, code.length), Tables.of(code)
     if code.pattern or code.crc_mask or code.blocks > 1:
         refuse_nan(values)
         values = combining.block_llr(values, code)
-    known = int(np.count_nonzero(tables.link.known)) if tables.link else 0
-    tables = tables._replace(link=None)
-    return _decode_tables(values, tables, code.crc, list_size, metric, backend, known)
+    known = int(np.count_nonzero(tables.matching.known)) if tables.matching else 0
+    return _decode_tables(values, tables.replace(matching=None), decoder, known)
 
 
 def _heard(rows: Any, needed: Any) -> Any:
@@ -183,38 +135,18 @@ def _heard(rows: Any, needed: Any) -> Any:
     return (abs(rows) > 0).sum(axis=-1) >= needed
 
 
-def _decode_tables(
-    values: Any,
-    tables: Tables,
-    crc: CRC | None,
-    list_size: int,
-    metric: str,
-    backend: str,
-    known: int = 0,
-) -> Decoded:
+def _decode_tables(values: Any, code: Tables, decoder: ListDecoder, known: int = 0) -> Decoded:
     """`known` of the N LLRs are of shortened bits, which tell nothing of the message."""
-    n = len(tables.info_mask)
-    arguments = values.reshape(-1, n), tables
-
-    def decoder_for(platform: str) -> Any:
-        if choose_backend(backend, metric, platform) == "native":
-            return functools.partial(native_frames, crc=crc, list_size=list_size)
-        tuning = tuning_for(platform, n, list_size)
-        return functools.partial(
-            lax_decoder.decode_frames, crc=crc, list_size=list_size, metric=metric, tuning=tuning
-        )
-
-    if any(map(_traced, jax.tree.leaves(arguments))):
-        refuse_nan(values)
-        # The platform is known only when the caller's program is lowered or exported.
-        cpu, tpu, gpu = map(decoder_for, ("cpu", "tpu", "gpu"))
-        u, crc_ok = lax.platform_dependent(*arguments, cpu=cpu, tpu=tpu, default=gpu)
-    elif choose_backend(backend, metric) == "native":
-        decoder = binding.Decoder(tables.info_mask, crc, list_size, tables.dynamic, tables.outer)
-        arguments = np.asarray(arguments[0]), jax.device_get(tables)
-        u, crc_ok = decoder.decode(arguments[0], refuse_nan=True)
+    rows = values.reshape(-1, code.n)
+    u: Any
+    crc_ok: Any
+    if not any(map(_traced, jax.tree.leaves((rows, code)))):
+        decoder = decoder.on(jax.default_backend())
+    if decoder.platform and decoder.kernel == "native":
+        rows, code = np.asarray(rows), jax.device_get(code)
+        u, crc_ok = binding.Decoder.of(code, decoder.list_size).decode(rows, refuse_nan=True)
     else:
         refuse_nan(values)
-        u, crc_ok = decoder_for(jax.default_backend())(*arguments)
-    crc_ok &= _heard(arguments[0], arguments[1].info_mask.sum() - crc_bits(crc) + known)
+        u, crc_ok, *_ = decoder.decide(rows, code)
+    crc_ok &= _heard(rows, code.info_mask.sum() - crc_bits(code.crc) + known)
     return Decoded(*jax.device_put((u.reshape(values.shape), crc_ok.reshape(values.shape[:-1]))))

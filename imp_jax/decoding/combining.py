@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from imp_jax.codes import encoder
 from imp_jax.codes.matching import KNOWN_LLR
 from imp_jax.codes.polar import PolarCode
-from imp_jax.codes.tables import Link
+from imp_jax.codes.tables import Matching
 
 
-def combined(llr: jax.Array, link: Link) -> jax.Array:
+def combined(llr: jax.Array, matching: Matching) -> jax.Array:
     """The LLRs [E, frames] of the sent bits to those [N, frames] of the codeword."""
-    start = jnp.broadcast_to(link.known[:, None], (len(link.known), llr.shape[1]))
-    return start.at[link.sent].add(llr)
+    start = jnp.broadcast_to(matching.known[:, None], (len(matching.known), llr.shape[1]))
+    return start.at[matching.sent].add(llr)
 
 
 def offset(code: PolarCode) -> jax.Array:
@@ -27,8 +27,8 @@ def block_llr(llr: jax.Array, code: PolarCode) -> jax.Array:
     """[frames, E] to [frames * blocks, N], for the code with no CRC mask."""
     each = code.length // code.blocks
     llr = llr[:, : each * code.blocks].reshape(-1, each).T
-    if code.pattern:
-        llr = combined(jnp.nan_to_num(llr).clip(-KNOWN_LLR, KNOWN_LLR), Link.of(code.pattern))
+    if matching := Matching.of(code.pattern):
+        llr = combined(jnp.nan_to_num(llr).clip(-KNOWN_LLR, KNOWN_LLR), matching)
     if code.crc_mask:
         llr *= 1.0 - 2.0 * offset(code)
     return llr.T

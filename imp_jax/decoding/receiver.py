@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from imp_jax.codes import bits, limits
+from imp_jax.codes import bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding import api
+from imp_jax.decoding.list import ListDecoder
 
 
 class Received(NamedTuple):
@@ -40,7 +41,10 @@ def receive(
     It is the inverse of `encode`: `llr` is [..., E], in the order sent. It works under jit and
     vmap, and passes no gradient. The verdict and the other arguments are as for `decode`.
     """
-    list_size, values = limits.list_size(list_size), api.checked_llr(llr, "E", code.length)
-    message, crc_ok = _message(api.decode_blocks(values, code, list_size, metric, backend), code)
+    decoder, values = (
+        ListDecoder(list_size, metric, backend),
+        api.checked_llr(llr, "E", code.length),
+    )
+    message, crc_ok = _message(api.decode_blocks(values, code, decoder), code)
     batch = values.shape[:-1]
     return Received(message.reshape(*batch, code.message_bits), crc_ok.reshape(batch))

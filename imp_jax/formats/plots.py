@@ -152,6 +152,29 @@ def plot_fer(
     save(figure, path)
 
 
+def plot_learning(points: Sequence[Any], metric: str, path: files.Path) -> None:
+    """Each label's mean against the step, in a band of its interval across seeds."""
+    axes = (figure := Figure((6.4, 4.4), layout="constrained")).subplots()
+    labels, lines = list(dict.fromkeys(x.label for x in points)), []
+    for label, colour in zip(labels, itertools.cycle(COLOURS), strict=False):
+        step, seeds, mean, low, high = np.array(
+            [x[1:] for x in points if x.label == label], float
+        ).T
+        (line,) = axes.plot(step, mean, color=colour, marker=".")
+        lines.append(
+            (line, f"{printable(label)} ({seeds.max():g} seed{'s' * int(seeds.max() > 1)})")
+        )
+        axes.fill_between(step, low, high, color=colour, alpha=0.2, lw=0)
+    axes.set(xlabel="iteration", title="Mean and 95% interval across seeds")
+    axes.set_ylabel(metric, parse_math=False)
+    axes.set_yscale("log" if "ratio" in metric else "linear")
+    axes.grid(which="both", alpha=0.3)
+    legend = axes.legend([line for line, _ in lines], ["-"] * len(lines), fontsize=8)
+    for text, (_, label) in zip(legend.get_texts(), lines, strict=True):
+        text.set(text=label, parse_math=False)
+    save(figure, path)
+
+
 def plot_sets(codes: Sequence[PolarCode], reference: PolarCode | None, path: files.Path) -> None:
     """Each code as a grid of bits, with its differences from the reference in colour."""
     width = min(codes[0].n, 64 if codes[0].n <= 2048 else 128)

@@ -10,7 +10,10 @@ from typing import Any
 from imp_jax.analysis import bounds
 from imp_jax.codes import channel as channels
 from imp_jax.codes.crc import crc_name
+from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
+from imp_jax.decoding import catalog
+from imp_jax.decoding.decoder import Decoder
 from imp_jax.formats.results import BOUNDS, Result, code_id
 from imp_jax.simulation import target
 from imp_jax.simulation.counting import Rule
@@ -41,22 +44,24 @@ class Point:
     seed: int = 0
     metric: str = "min_sum"
     estimator: str = "screened"
-    channel: str = "awgn"
+    channel: Any = "awgn"  # a name or a Link
     probability: float | None = None
     precision: float | None = None  # of a tempered estimate
     target_fer: float | None = None
-    decoder: str = "list"
+    decoder: Any = "list"  # a name or a Decoder
 
     @functools.cached_property
-    def _columns(self) -> dict[str, Any]:
+    def result_columns(self) -> dict[str, Any]:
         given = vars(self) | self.rule._asdict() | _snrs(self.snr_db, self.code.rate)
         given["code_id"] = code_id(self.code)
+        for name, label in (("channel", channels.label), ("decoder", catalog.label)):
+            given[name] = given[name] if isinstance(given[name], str) else label(given[name])
         return {name: given[name] for name in _SETTINGS}
 
     @property
     def key(self) -> tuple[Any, ...]:
         """Equal to the `settings_of` each row that answers this point."""
-        return tuple(self._columns.values())
+        return tuple(self.result_columns.values())
 
     @staticmethod
     def settings_of(row: Result) -> tuple[Any, ...]:
@@ -72,15 +77,19 @@ class Point:
         return next((self.labelled(row) for row in stored if self.settings_of(row) == key), None)
 
     @property
-    def link(self) -> channels.Channel:
+    def link(self) -> Link:
         if self.channel == channels.NoiseAlone.name:
             return channels.NoiseAlone(0.0)
         return channels.checked(self.channel, self.snr_db, self.probability)
 
+    def decoder_on(self, backend: str) -> Decoder:
+        list_size = self.list_size if isinstance(self.decoder, str) else None
+        return catalog.checked(self.decoder, list_size, self.metric, backend)
+
     def settings(self, backend: str, progress: Progress) -> Settings:
-        how = self.list_size, self.rule, self.seed, self.metric, self.estimator
+        decoder = self.decoder_on(backend)
         precision = self.precision or Settings.precision
-        return Settings(*how, precision, backend, progress, decoder=self.decoder)
+        return Settings(decoder, self.rule, self.seed, self.estimator, precision, progress)
 
     def result(self, found: FerEstimate | target.RequiredSnr) -> Result:
         code, figures = self.code, dataclasses.asdict(found)
@@ -89,7 +98,7 @@ class Point:
         about |= dict.fromkeys(("fer", "fer_low", "fer_high"), self.target_fer)
         snrs = _snrs(figures.get("snr_db", self.snr_db), code.rate)
         figures |= {x: round(figures[x], 6) for x in ("snr_low", "snr_high") if x in figures}
-        return Result(**about | self._columns | figures | snrs)
+        return Result(**about | self.result_columns | figures | snrs)
 
     def simulate(self, backend: str = "auto", progress: Progress = quiet) -> Result:
         settings = self.settings(backend, progress)

@@ -7,7 +7,7 @@ import math
 import re
 import typing
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from imp_jax import __version__
@@ -95,10 +95,16 @@ _KINDS: dict[str, Any] = {
 
 
 def as_line(row: Result, columns: Sequence[str] = COLUMNS, format: int = FORMAT) -> bytes:
-    label = "'" * row.code.lstrip(" ").startswith(_NEEDS_QUOTE) + row.code
+    return labelled_line(
+        row.code, (format if x == "format" else getattr(row, x) for x in columns[1:])
+    )
+
+
+def labelled_line(label: str, cells: Iterable[Any]) -> bytes:
+    """A line of CSV whose first cell is a user's text, and stays text in a spreadsheet."""
+    label = "'" * label.lstrip(" ").startswith(_NEEDS_QUOTE) + label
     # A spreadsheet may split at any delimiter, and so begin a cell inside the label.
     bare = not {*label} & {*spreadsheets.DELIMITERS} and not label.startswith(" ")
-    cells = (format if name == "format" else getattr(row, name) for name in columns[1:])
     line = io.StringIO()
     csv.writer(line, quoting=csv.QUOTE_MINIMAL if bare else csv.QUOTE_ALL).writerow([label])
     line.seek(line.tell() - 2)

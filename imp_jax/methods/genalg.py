@@ -11,8 +11,9 @@ from imp_jax.codes import limits
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
+from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Budget
-from imp_jax.simulation.timed import Clock, OutOfTime, TimedCounter
+from imp_jax.simulation.timed import Clock, OutOfTime, timed_counter
 
 # The settings of section V of the IMP paper. Five parents make a generation of 20.
 _PARENTS = 5
@@ -47,7 +48,7 @@ def next_generation(rng: np.random.Generator, parents: list[np.ndarray]) -> list
     return parents + children
 
 
-def _fitness(counter: TimedCounter, code: PolarCode, bar: float) -> float:
+def _fitness(counter: Counter, code: PolarCode, bar: float) -> float:
     """The FER, found only roughly where that shows that the code cannot be a parent."""
     rough = counter.fer(code, _ROUGH)
     return rough if rough > 1.6 * bar else counter.fer(code, _FITNESS)
@@ -57,7 +58,7 @@ def genalg(request: Request, *, generations: int = 1000) -> PolarCode:
     """Stops after `generations` or at the time budget. All codes meet the same noise."""
     generations = limits.integer("generations", generations, 1, 10**6)
     clock, rng = Clock(request.seconds, request.progress), np.random.default_rng(request.seed)
-    counter, population = TimedCounter(request, clock, sc_screen=True), _first_generation(request)
+    counter, population = timed_counter(request, clock, "sc"), _first_generation(request)
     fers: dict[bytes, float] = {}
     best, done = population[0], 0
     with contextlib.suppress(OutOfTime, KeyboardInterrupt):

@@ -16,7 +16,7 @@ from imp_jax.methods import imp_range
 from imp_jax.networks import algorithm
 from imp_jax.simulation.counting import Budget
 from imp_jax.simulation.noise import Stream
-from imp_jax.simulation.timed import Clock, OutOfTime, TimedCounter
+from imp_jax.simulation.timed import Clock, OutOfTime, timed_counter
 from imp_jax.training import catalog, models
 from imp_jax.training.config import Problem
 from imp_jax.training.models import Model
@@ -60,11 +60,12 @@ def _design(request: Request, model: Model, snr_db: float, steps: int | None) ->
     if steps is not None:
         record["steps"] = min(limits.integer("steps", steps, 1, limits.MAX_N), n - k)
         start[gaussian.order(n, request.channel)[: n - k - record["steps"]]] = False
+    network = model.config.q_network()
     mask, size = start, algorithm.steps_between_reports(n)
     for done in range(0, total := int(start.sum()) - k, size):
         request.progress(done / total, "")
-        case = np.float32(snr_db), k, model.config.edges, size
-        mask = np.asarray(algorithm.imp_algorithm(model.network, model.params, mask, *case))
+        case = np.float32(snr_db), k, size
+        mask = np.asarray(algorithm.imp_algorithm(network, model.params, mask, *case))
     return request.code(np.flatnonzero(mask), **record)
 
 
@@ -84,7 +85,7 @@ def imp_neighbour_search(
     for snr_db in (request.snr_db + offset for offset in _OFFSETS_DB):
         found.setdefault(_design(request, loaded, snr_db, steps), round(snr_db, 6))
     counter, fers = (
-        TimedCounter(request, Clock(request.seconds, request.progress), sc_screen=True),
+        timed_counter(request, Clock(request.seconds, request.progress), "sc"),
         {next(iter(found)): 1.0},
     )
     with contextlib.suppress(OutOfTime, KeyboardInterrupt):
@@ -99,11 +100,13 @@ def imp_neighbour_search(
 def _clearly_better(request: Request, code: PolarCode, other: PolarCode) -> bool:
     """Whether it has fewer errors by a standard deviation, on noise that trained neither."""
     seconds = math.inf if request.seconds is None else (1 - _TUNING_SHARE) * request.seconds
-    counter = TimedCounter(request, Clock(seconds, silent), Stream.CHECK)
+    counter = timed_counter(request, Clock(seconds, silent), stream=Stream.CHECK)
     own = its = 0
     with contextlib.suppress(OutOfTime):
-        for start in range(0, _CHECK_BUDGET.frames, counter.piece):
-            new = [counter.errors(x, start, start + counter.piece) for x in (code, other)]
+        for start in range(0, _CHECK_BUDGET.frames, counter.piece(request.n)):
+            new = [
+                counter.errors(x, start, start + counter.piece(request.n)) for x in (code, other)
+            ]
             own, its = own + new[0], its + new[1]
             request.progress(1.0, f"comparing: {own} errors after, {its} before")
             if max(own, its) >= _CHECK_BUDGET.errors:

@@ -34,7 +34,9 @@ def outside(request: Request) -> str:
     """What of the request no measurement covers, or nothing."""
     n, k = request.n, request.k
     if request.other_channel:
-        return f"AWGN only, not the {request.other_channel.name}"
+        return f"AWGN only, not the {request.other_channel.name or 'link'}"
+    if request.other_decoder:
+        return "the list decoder only"
     if not (own := next((x for x in SOUND if x.n[0] <= n <= x.n[1]), None)):
         return f"N from {SOUND[0].n[0]} to {SOUND[-1].n[1]}, not {n}"
     for name, value, (low, high) in (

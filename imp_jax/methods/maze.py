@@ -14,9 +14,12 @@ from jax import lax
 
 from imp_jax.codes import bits
 from imp_jax.codes.channel import AWGN
+from imp_jax.codes.crc import CRC
 from imp_jax.codes.tables import Tables
-from imp_jax.simulation import frames, noise, screening
-from imp_jax.simulation.frames import Simulator
+from imp_jax.decoding.decoder import Decoder
+from imp_jax.simulation import noise, screening
+
+Decoding = tuple[Decoder, CRC | None]
 
 KEEP, FREEZE = 0, 1
 SIDE_BY_SIDE = 50
@@ -114,13 +117,13 @@ def _stratified(words: jax.Array) -> tuple[jax.Array, jax.Array]:
 
 
 def first_errors(
-    sim: Simulator, pool: Pool, first: jax.Array, info_mask: jax.Array
+    decoding: Decoding, pool: Pool, first: jax.Array, info_mask: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     """[N]: the share of frames whose decoded word first goes wrong at each bit. Then SC's FER."""
     window = (first + jnp.arange(_SENT // 32)) % len(pool.sc_errors)
     chosen, weights = _stratified(jnp.where(info_mask, pool.sc_errors[window], 0))
     llr = pool.llr[(32 * first + chosen) % len(pool.llr)]
-    u = bits.unpack(frames.decoded(sim, llr.T, Tables(info_mask))[0], len(info_mask))
+    u = decoding[0].decide(llr, Tables(info_mask, decoding[1])).u.T
     counts = jnp.zeros(len(u), jnp.float32).at[u.argmax(axis=0)].add(u.any(axis=0) * weights)
     return counts / _SENT, weights.sum() / _SENT
 
@@ -152,13 +155,17 @@ def _spread(x: jax.Array, decay: float) -> jax.Array:
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def learn(sim: Simulator, table: jax.Array, pool: Pool, key: jax.Array, at: Schedule) -> jax.Array:
+def learn(
+    decoding: Decoding, table: jax.Array, pool: Pool, key: jax.Array, at: Schedule
+) -> jax.Array:
     """The table after SIDE_BY_SIDE more episodes."""
     (n, width, _), keys = table.shape, jax.random.split(key, 2)
     advantage, dice = advantages(table), jax.random.uniform(keys[0], (n, SIDE_BY_SIDE))
     states, actions = walk(advantage, dice < at.epsilon, dice < at.epsilon / 2)
     firsts = jax.random.randint(keys[1], (SIDE_BY_SIDE,), 0, len(pool.sc_errors))
-    fers, sc_fers = jax.vmap(functools.partial(first_errors, sim, pool))(firsts, actions.T == KEEP)
+    fers, sc_fers = jax.vmap(functools.partial(first_errors, decoding, pool))(
+        firsts, actions.T == KEEP
+    )
     # One frame, or a usual episode's errors, cost at most 1. So very bad bits add little noise.
     unit = jnp.maximum(jnp.median(sc_fers) / _DECODED, 1 / _SENT) + jnp.median(fers.sum(axis=1))
     rewards = -jnp.minimum(fers.T / unit, 1)

@@ -17,8 +17,9 @@ from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
+from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Budget
-from imp_jax.simulation.timed import Clock, OutOfTime, TimedCounter
+from imp_jax.simulation.timed import Clock, OutOfTime, timed_counter
 
 _BEAM, _SNR_STEP, _FIRST_STAGE = 8, 0.1, 64
 # A loss at one K counts so many times more than a gain at another.
@@ -53,12 +54,12 @@ class _Beam:
         # Here even one bit, sent N times, has an FER above any target.
         self._snr_db, self.frames = -10 * math.log10(request.n) - 7, 0
 
-    def _counter(self, code: PolarCode) -> TimedCounter:
+    def _counter(self, code: PolarCode) -> Counter:
         """At the SNR that this code needs, which only rises with K."""
         budget = Budget(_FIRST_STAGE, round(_FIRST_STAGE / self._target))
         while True:
             request = dataclasses.replace(self._request, snr_db=self._snr_db)
-            counter = TimedCounter(request, self._clock)
+            counter = timed_counter(request, self._clock)
             if (fer := counter.fer(code, budget)) <= self._target:
                 return counter
             self._snr_db += _SNR_STEP * max(1, math.log2(fer / self._target))

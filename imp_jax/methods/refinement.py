@@ -13,7 +13,7 @@ from imp_jax.codes.request import Request
 from imp_jax.methods import search
 from imp_jax.simulation import estimate, fer
 from imp_jax.simulation.counting import Counts, Rule
-from imp_jax.simulation.timed import OutOfTime
+from imp_jax.simulation.timed import OutOfTime, decoder_of
 
 LABEL = "universal_refined"
 _REPORT_RULE = Rule(min_errors=2000, min_frames=1, max_frames=10**10)
@@ -33,11 +33,10 @@ def _measured(request: Request, code: PolarCode, seconds: float) -> estimate.Fer
     with contextlib.suppress(OutOfTime):
         fer.simulate(
             code,
-            request.channel,
+            request.link,
             _REPORT_RULE,
-            list_size=request.list_size,
+            decoder=decoder_of(request),
             seed=request.seed,
-            backend=request.backend,
             progress=watch,
         )
     return estimate.binomial(seen[-1].errors, seen[-1].frames)

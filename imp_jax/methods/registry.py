@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterable
 from typing import Any, NamedTuple
 
 from imp_jax.codes import channel as channels
-from imp_jax.codes import limits
+from imp_jax.codes import limits, plugins
 from imp_jax.codes.crc import CRC, parse_crc
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
@@ -55,18 +55,24 @@ METHODS = {
     "polar_subcode": _Method("dynamic:polar_subcode", ("snr_db", "seed")),
 }
 
-
+_FOR_ANY_DECODER = ("search", "genalg", "nested", "imp_neighbour_search")
 # These choose all that a Request holds, so they take the message bits and the length.
 CHAINS = ("nr_uplink", "nr_downlink")
 
 
 def default_method(
-    model: Any = None, matched: bool = False, channel: str = "awgn", options: Collection[str] = ()
+    model: Any = None,
+    matched: bool = False,
+    channel: Any = "awgn",
+    options: Collection[str] = (),
+    decoder: Any = "list",
 ) -> str:
     """`options` names the method's own that were given."""
     if model is None:
         if {"refine", "steps"} & {*options}:
             return "universal"
+        if decoder != "list" or channel not in channels.CHANNELS:
+            return "search"  # Only simulation knows these.
         if channel != "awgn":
             # The networks saw only AWGN. These follow the real channel, and the first is exact.
             return "bhattacharyya" if channel == "bec" else "tal_vardy"
@@ -80,6 +86,16 @@ def default_method(
 def default_k(method: str | None, n: int | None) -> int | None:
     """An order serves every K, so its method asks for none."""
     return limits.block_length(n) // 2 if method == "nested" and n is not None else None
+
+
+def _decoder(method: str, decoder: Any, list_size: int | None, backend: str) -> Any:
+    from imp_jax.decoding import catalog as decoders
+
+    if method not in _FOR_ANY_DECODER:
+        raise ValueError(
+            f"the method {method} takes no decoder: use {' or '.join(_FOR_ANY_DECODER)}"
+        )
+    return decoders.checked(decoder, list_size, backend=backend)
 
 
 def _check_fit(method: str, request: Request) -> None:
@@ -112,8 +128,9 @@ def construct(
     shortened: Iterable[int] = (),
     repeated: Iterable[int] = (),
     systematic: bool = False,
-    channel: str = "awgn",
+    channel: Any = "awgn",
     probability: float | None = None,
+    decoder: Any = "list",
     **options: Any,
 ) -> PolarCode:
     """Designs a code. Its label names the method, and its provenance holds the settings and cost.
@@ -126,7 +143,7 @@ def construct(
       snr_db: the design Es/N0, for the methods that use it.
       method: one of those in docs/methods.md. By default "universal", or "imp" for a `model` of
         the paper's kind, or "ga" with rate matching. On the BEC it is "bhattacharyya", and on the
-        other channels but AWGN "tal_vardy".
+        other channels but AWGN "tal_vardy". For your own link or decoder it is "search".
       seconds: the time budget of a method that simulates.
       seed: for the methods that draw random numbers.
       backend: the simulator's back end.
@@ -137,10 +154,13 @@ def construct(
       shortened: code bits that are made 0, and not sent.
       repeated: code bits that are sent again at the end.
       systematic: whether the message and its CRC appear in the codeword.
-      channel: the one to design for: "awgn", "rayleigh", "bsc" or "bec".
-      probability: in place of snr_db, for the last two.
+      channel: the one to design for: "awgn", "rayleigh", "bsc", "bec", or a `Link`.
+      probability: in place of snr_db, for the BSC and the BEC.
+      decoder: another than "list", for the methods that simulate.
       **options: the method's own, such as `refine` for "universal" or `mu` for "tal_vardy".
     """
+    if type(link := channels.link_of(channel)) in channels.CHANNELS.values():
+        channel = link.name
     crc, own_pattern = parse_crc(crc), [*map(tuple, (punctured, shortened, repeated))]
     if method in CHAINS:
         if n or k or crc or any(own_pattern) or systematic or None in (message_bits, length):
@@ -153,18 +173,24 @@ def construct(
         method = (
             method
             if method is not None
-            else default_method(options.get("model"), bool(size.pattern), channel, options)
+            else default_method(options.get("model"), bool(size.pattern), channel, options, decoder)
         )
     chosen, parameter = (
         METHODS[limits.one_of("method", method, METHODS)],
         channels.parameter_name(channel),
     )
-    link = None if snr_db is probability is None else channels.checked(channel, snr_db, probability)
+    if any(x is not None for x in (snr_db, probability, link.parameter)):
+        link = channels.checked(link, snr_db, probability)
+        snr_db = link.parameter if parameter == "snr_db" else snr_db
+    other_decoder = None if decoder == "list" else _decoder(method, decoder, list_size, backend)
+    list_size = getattr(other_decoder, "list_size", 1) if other_decoder else list_size
     if channel != "awgn" and not chosen.any_channel:
-        raise ValueError(f"the method {method} learns on AWGN only: use search on the {channel}")
+        raise ValueError(
+            f"the method {method} learns on AWGN only: use search on the {channels.label(link)}"
+        )
     settings = {
         "list_size": None if list_size is None else limits.list_size(list_size),
-        parameter: link and link.parameter,
+        parameter: link.parameter,
         "seed": limits.seed(seed),
     }
     needs = [parameter if name == "snr_db" else name for name in chosen.needs]
@@ -186,14 +212,17 @@ def construct(
     if method in CHAINS:
         code = function(message_bits, length, **options)
     else:
-        snr_db = other.equivalent_snr_db() if other else float(snr_db or 0)
+        snr_db = channels.stand_in(other).equivalent_snr_db() if other else float(snr_db or 0)
         case = size.n, size.k, crc, int(list_size or 1), snr_db, int(seed), seconds, backend
         request = Request(*case, progress or silent, other, size.pattern, bool(systematic))
+        request = dataclasses.replace(request, other_decoder=other_decoder)
         _check_fit(method, request)
         code = function(request, **options)
     record = {"method": method, **{name: settings[name] for name in needs}, **code.provenance}
     if other:
-        record["channel"] = channel
+        record["channel"] = channels.label(other)
+    if other_decoder:
+        record["decoder"] = plugins.label(other_decoder)
     if seconds is not None and {"list_size", "seed"} <= {*needs}:
         record["budget_seconds"] = seconds
     record["seconds"] = round(time.monotonic() - started, 4)

@@ -1,9 +1,8 @@
-"""Swap search on shared noise.
+"""The method `search`: swaps that simulation alone proposes, for any link and decoder.
 
 Each round first rates single bits near the frozen boundary, by freezing or freeing one alone. That
-costs 2w simulations and ranks w² swaps. The likeliest swaps, alone and combined, then race the
-current code on growing noise, and the weaker half drops out at each stage. A round without a
-winner makes the next one wider and more precise.
+costs 2w simulations and ranks w² swaps. The likeliest swaps, alone and combined, are its
+challengers. A round without a winner makes the next one wider.
 """
 
 import contextlib
@@ -21,14 +20,14 @@ from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
 from imp_jax.methods import classical
-from imp_jax.simulation.counting import Budget
+from imp_jax.methods.swaps import SwapSearch
 from imp_jax.simulation.noise import Stream
-from imp_jax.simulation.timed import Clock, OutOfTime, TimedCounter
+from imp_jax.simulation.timed import Clock, OutOfTime, timed_counter
 
 _CHECK_SHARE = 0.1
-_MOST_FRAMES = 1 << 28
-# The current code's errors in a race's first stage, and in its last as the rounds go on.
-_FIRST_STAGE, _FIRST_PRECISION, _FINAL_PRECISION = 24, 192, 50_000
+# The best code's errors in rating single bits at the least, in the first race, and in the check.
+_LEAST_ERRORS, _FIRST_PRECISION, _FINAL_PRECISION = 24, 192, 50_000
+_MOST_STALLS = 9
 
 
 def classical_starts(request: Request) -> list[PolarCode]:
@@ -45,52 +44,19 @@ def classical_starts(request: Request) -> list[PolarCode]:
     return [dataclasses.replace(code, label=name) for name, code in codes.items()]
 
 
-class _Search:
+class _Search(SwapSearch):
     def __init__(
         self, request: Request, clock: Clock, field: list[PolarCode], priority: np.ndarray | None
     ) -> None:
-        self.request, self.clock, self.best, self.moves = request, clock, field[0], 0
-        self._priority, guided = priority, priority is not None
-        self.counter = TimedCounter(request, clock, sc_screen=True, list_screen=guided)
+        self.request, self.clock, self._priority = request, clock, priority
+        guided = priority is not None
+        super().__init__(field[0], timed_counter(request, clock, "short_list" if guided else "sc"))
         # Near a good guess most swaps tie, so a small lead is mostly noise.
-        self._lead = 0.8 if guided else 0.35
+        self.needed_lead = 2.0 if guided else 1.0
         # A guess must keep beating these, as the races grow more precise.
         self._standing = [code for code in field if guided and code.label in ("nr", "ga")]
         self._rng = np.random.default_rng(request.seed)
         self._log_mean = gaussian.log_means(request.n, request.channel, request.pattern)
-
-    def _frames_for(self, errors: int) -> int:
-        """A power of two, so that the stages of later races find their counts in the cache."""
-        counts = self.counter.count(self.best, Budget(min(errors, 100), _MOST_FRAMES))
-        self.clock.status = f"{self.moves} moves, FER {counts.errors / counts.frames:.2e}"
-        wanted = errors * counts.frames / max(counts.errors, 1)
-        return min(_MOST_FRAMES, 1 << max(6, round(np.log2(wanted))))
-
-    def _errors(self, code: PolarCode, frames: int) -> int:
-        edges = [0, *(1 << i for i in range(6, frames.bit_length()))]
-        return sum(self.counter.errors(code, a, b) for a, b in itertools.pairwise(edges))
-
-    def race(self, rivals: Iterable[PolarCode], precision: int) -> bool:
-        """Replaces the best code with a rival that has clearly fewer errors, if there is one."""
-        field = [code for code in dict.fromkeys(rivals) if code != self.best]
-        frames, last = self._frames_for(_FIRST_STAGE), self._frames_for(precision)
-        while field:
-            held = self._errors(self.best, frames)
-            errors = {code: self._errors(code, frames) for code in field}
-            field.sort(key=errors.__getitem__)
-            # On shared noise, near codes differ by much less than the square root of their counts.
-            lead = (held - errors[field[0]]) / max(held, 1) ** 0.5
-            if lead > (self._lead if frames >= last else 3 if len(field) <= 4 else np.inf):
-                self.best = field[0]
-                return True
-            if frames >= last:
-                break
-            bar = min(held, errors[field[0]])
-            field = [
-                c for c in field[: max(3, len(field) // 2)] if errors[c] <= bar + 2 + 1.5 * bar**0.5
-            ]
-            frames *= 2
-        return False
 
     def _changed(self, flips: Iterable[int]) -> PolarCode:
         return self.request.code(set(self.best.info) ^ set(flips))
@@ -110,12 +76,15 @@ class _Search:
     def _promising(self, bits: list[int], count: int, precision: int) -> list[int]:
         """The bits whose change alone gives the fewest errors, best first."""
         for errors, kept in ((precision // 8, 2 * count), (precision // 2, count)):
-            frames = self._frames_for(max(errors, _FIRST_STAGE))
-            bits = sorted(bits, key=lambda bit: self._errors(self._changed([bit]), frames))[:kept]
+            frames = self.frames_for(max(errors, _LEAST_ERRORS))
+            bits = sorted(bits, key=lambda bit: len(self.failures(self._changed([bit]), frames)))[
+                :kept
+            ]
         return bits
 
-    def improve(self, stalls: int, precision: int) -> bool:
-        request = self.request
+    def improve(self) -> bool:
+        request, stalls, precision = self.request, self.stalls, _FIRST_PRECISION << self.stalls
+        self.clock.status = f"{self.moves} moves, FER {self.best_fer():.2e}"
         width, count = int((10 + 3 * stalls) * max(1, request.n / 128) ** 0.5), 4 + stalls
         weak, strong = self._near_boundary(1, width), self._near_boundary(-1, width)
         if request.k > crc_bits(request.crc) + 1:
@@ -134,24 +103,16 @@ class _Search:
             )
         return self.race([*map(self._changed, swaps), *self._standing], precision)
 
-    def climb(self) -> None:
-        stalls, precision = 0, _FIRST_PRECISION
-        while precision < _FINAL_PRECISION:
-            if self.improve(stalls, precision):
-                self.moves += 1
-            else:
-                stalls, precision = stalls + 1, precision * 2
-
 
 def _check(request: Request, seconds: float, found: PolarCode, start: PolarCode) -> dict[str, int]:
     """Both codes' errors on the same fresh frames."""
     clock = Clock(seconds, silent)
-    counter = TimedCounter(request, clock, Stream.CHECK)
+    counter = timed_counter(request, clock, stream=Stream.CHECK)
     result = {"frames": 0, "found": 0, "start": 0}
     with contextlib.suppress(OutOfTime, KeyboardInterrupt):
         while result["start"] < _FINAL_PRECISION:
             first = result["frames"]
-            stop = first + min(max(first, 256), counter.piece)
+            stop = first + min(max(first, 256), counter.piece(request.n))
             ours, theirs = (counter.errors(code, first, stop) for code in (found, start))
             result = {
                 "frames": stop,
@@ -189,16 +150,16 @@ def _run(request: Request, field: list[PolarCode], priority: np.ndarray | None) 
     try:
         if request.k < request.usable.sum():
             state.race(field, 2 * _FIRST_PRECISION)
-            start = state.best
-            state.climb()
+            start, state.moves = state.best, 0
+            state.climb(_MOST_STALLS)
     except OutOfTime:
         pass
     except KeyboardInterrupt:
         check_seconds = min(check_seconds, 2)
-    best, start = state.best, start or state.best
+    best, start, moves = state.best, start or state.best, state.moves if start else 0
     record: dict[str, Any] = {
         "start": start.label,
-        "moves": state.moves,
+        "moves": moves,
         "frames": state.counter.frames,
     }
     if best != start:

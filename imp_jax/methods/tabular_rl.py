@@ -14,11 +14,10 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.decoding.callbacks import interruptible
 from imp_jax.methods import maze
+from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Budget
-from imp_jax.simulation.frames import Simulator
 from imp_jax.simulation.noise import Stream, substream
-from imp_jax.simulation.shared import pieces_backend
-from imp_jax.simulation.timed import Clock, OutOfTime, TimedCounter
+from imp_jax.simulation.timed import Clock, OutOfTime, decoder_of, timed_counter
 
 _STEP_SIZE = 0.014
 _ROUNDS_A_SET = 4
@@ -37,7 +36,7 @@ def _rounds_a_pool(n: int) -> int:
     return min(max(1280 // n, 2), 20)
 
 
-def _validated(counter: TimedCounter, sets: list[PolarCode]) -> PolarCode:
+def _validated(counter: Counter, sets: list[PolarCode]) -> PolarCode:
     """The set of lowest FER, as far as time allows. Each round keeps the better quarter."""
     for errors in _ERRORS:
         if errors < _ERRORS[-1] and len(sets) * errors <= _ERRORS[-1]:
@@ -59,11 +58,9 @@ def tabular_rl(request: Request, *, episodes: int = 200_000) -> PolarCode:
     """
     n, k = limits.integer("N of tabular_rl", request.n, 2, maze.MAX_N), request.k
     episodes = limits.integer("episodes", episodes, 1, 10**9)
-    clock, native = (
-        Clock(request.seconds, request.progress),
-        pieces_backend(request.backend) == "native",
-    )
-    sim = Simulator(request.crc, request.list_size, jax.default_backend(), native=native)
+    clock = Clock(request.seconds, request.progress)
+    decoder = decoder_of(request).on(jax.default_backend(), short_runs=True)
+    decoding = decoder, request.crc
     noise = np.array([request.seed, substream(Stream.SEARCH, 1)], np.uint32)
     table, key = jax.device_put(np.zeros((n, n - k + 1, 2), "f4")), jax.random.key(request.seed)
     masks, share, done = [np.arange(n) >= n - k], 0.0, 0
@@ -74,12 +71,14 @@ def tabular_rl(request: Request, *, episodes: int = 200_000) -> PolarCode:
             if age == 0:
                 index = np.uint32(pools % (1 << 16))
                 pool = maze.draw_pool(n, noise, index, np.float32(request.snr_db))
-            table = maze.learn(sim, table, pool, jax.random.fold_in(key, i), _schedule(n, share))
+            table = maze.learn(
+                decoding, table, pool, jax.random.fold_in(key, i), _schedule(n, share)
+            )
             if i % _ROUNDS_A_SET == 0:
                 masks.append(np.asarray(maze.greedy_mask(table)))
             done += maze.SIDE_BY_SIDE
             clock.status = f"{done:,} episodes"
             share = clock.check(done / episodes * _LEARNING_SHARE) / _LEARNING_SHARE
     sets = dict.fromkeys(request.code(np.flatnonzero(mask)) for mask in reversed(masks))
-    counter = TimedCounter(request, clock, sc_screen=True)
+    counter = timed_counter(request, clock, "sc")
     return request.code(_validated(counter, list(sets)).info, episodes=done, frames=counter.frames)

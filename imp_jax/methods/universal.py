@@ -13,8 +13,8 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
 from imp_jax.formats import files
 from imp_jax.methods import classical, refinement
-from imp_jax.networks import rollout
-from imp_jax.networks.universal import features, policy
+from imp_jax.networks.savings import features, rollout
+from imp_jax.networks.savings import universal as policy
 from imp_jax.training import catalog, models
 from imp_jax.training.models import Model
 from imp_jax.training.supervised import cases
@@ -73,7 +73,7 @@ def universal(
     progress = request.progress if refine is None else silent
     seen = dataclasses.replace(request, other_channel=None, progress=progress)
     usable = dataclasses.replace(seen, snr_db=_usable_snr_db(seen))
-    mask, ranking = policy.design(model.config.network(), model.params, usable, steps)
+    mask, ranking = policy.design(model.config.module(), model.params, usable, steps)
     code = request.code(
         np.flatnonzero(mask), model=model.name, learned_by=model.learned_by, steps=steps
     )

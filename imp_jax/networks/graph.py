@@ -84,6 +84,25 @@ def pccmp_graph(
     )
 
 
+def sides_apart(graph: jraph.GraphsTuple) -> tuple[jraph.GraphsTuple, jax.Array]:
+    """Graphs from `jraph.batch` or padding, with all variable nodes before all check nodes.
+
+    It also gives each node's graph. Padding nodes fill both halves.
+    """
+    if graph.senders is None or (types := graph.nodes["type"]).ndim > 1:
+        raise ValueError("to batch graphs with Jraph, give each one state, and list its edges")
+    count, is_check = len(types), types != NodeType.VARIABLE
+    sides = (
+        jnp.nonzero(x, size=count // 2, fill_value=count - 1)[0] for x in (~is_check, is_check)
+    )
+    order = jnp.concatenate(list(sides))
+    place = jnp.full(count, -1).at[order].set(jnp.arange(len(order)))
+    owner = jnp.repeat(jnp.arange(len(graph.n_node)), graph.n_node, total_repeat_length=count)
+    nodes = jax.tree.map(lambda x: jnp.asarray(x)[order], graph.nodes)
+    ends = {"senders": place[graph.senders], "receivers": place[graph.receivers]}
+    return graph._replace(nodes=nodes, **ends), owner[order]
+
+
 def halves(x: jax.Array) -> tuple[jax.Array, jax.Array]:
     """A node array as its variable and check parts."""
     return x[: len(x) // 2], x[len(x) // 2 :]

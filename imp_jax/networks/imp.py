@@ -1,7 +1,5 @@
 """The IMP network: initial embeddings, Algorithm 2 and Algorithm 3 of the paper."""
 
-from typing import Any
-
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
@@ -10,7 +8,7 @@ import numpy as np
 from jax.scipy.linalg import block_diag
 
 from imp_jax.networks import aggregation
-from imp_jax.networks.graph import EdgeType, NodeType, halves, pccmp_graph
+from imp_jax.networks.graph import EdgeType, NodeType, halves, sides_apart
 
 
 def matmul(x: jax.Array, kernel: jax.Array) -> jax.Array:
@@ -40,58 +38,64 @@ def _local_aggregate(total: jax.Array) -> jax.Array:
 
 
 class MessagePassing(nn.Module):
-    """One iteration of Algorithm 2. With `v2c_mean`, v2c averages, and so does not grow with N.
-
-    With a `basis`, the embeddings are y @ basis and c @ basis. All before the norm is linear, so
-    the basis can go into the weights, and the work is done in its few dimensions.
-    """
+    """One iteration of Algorithm 2. With `v2c_mean`, v2c averages, and so does not grow with N."""
 
     width: int
     v2c_mean: bool = False
 
     @nn.compact
     def __call__(
-        self,
-        graph: jraph.GraphsTuple,
-        y: jax.Array,
-        c: jax.Array,
-        basis: jax.Array | None = None,
+        self, graph: jraph.GraphsTuple, y: jax.Array, c: jax.Array, basis: jax.Array | None = None
     ) -> tuple[jax.Array, jax.Array]:
+        # Line 4: each node gathers its neighbours' embeddings, for each type of edge apart.
         listed = graph.senders is not None
         messages = (
             aggregation.over_edges(graph, y, c) if listed else aggregation.by_butterflies(y, c)
         )
-        sums, degree = messages[EdgeType.V2C]
-        sums = aggregation.mean(sums, degree) if self.v2c_mean else sums
-        messages[EdgeType.V2C] = aggregation.Messages(sums, degree)
+        if self.v2c_mean:
+            sums, degree = messages[EdgeType.V2C]
+            messages[EdgeType.V2C] = aggregation.Messages(aggregation.mean(sums, degree), degree)
+
+        # Then a linear update for each type, and their sum, normalised, through a ReLU.
+        to_y = {kind: messages[kind] for kind in (EdgeType.C2V,)}
+        to_c = {kind: messages[kind] for kind in (EdgeType.V2C, EdgeType.C2C)}
+        new_y, new_c = (self._updates(*x, listed, basis) for x in ((y, to_y), (c, to_c)))
+        return _local_aggregate(new_y), _local_aggregate(new_c)
+
+    @nn.nowrap
+    def _updates(
+        self,
+        own: jax.Array,
+        messages: dict[EdgeType, aggregation.Messages],
+        listed: bool,
+        basis: jax.Array | None,
+    ) -> jax.Array:
+        """The sum of W [h, g] + b over the types of edge that a node has, in few products.
+
+        With a `basis`, the embeddings are their coordinates in it. All here is linear, so the basis
+        goes into the weights, and the work is done in its few dimensions.
+        """
 
         def weights(name: str, x: jax.Array, bias: bool) -> tuple[jax.Array, jax.Array | float]:
             inputs = x.shape[-1] if basis is None else basis.shape[-1]
             kernel, offset = _Weights(name=name)(inputs, self.width, bias)
             return kernel if basis is None else matmul(basis, kernel), offset
 
-        def update(own: jax.Array, *kinds: EdgeType) -> jax.Array:
-            """The sum of W [h, g] + b over the types of edge that a node has, with W in halves."""
-            total, own_halves = jnp.zeros((), own.dtype), []
-            for kind in kinds:
-                value, name = messages[kind].value, kind.name.lower()
-                total += matmul(value, weights(f"{name}_neighbours", value, False)[0])
-                own_halves.append(weights(f"{name}_own", own, True))
-            if listed:
-                for kind, (kernel, bias) in zip(kinds, own_halves, strict=True):
-                    has_edges = aggregation.per_node(messages[kind].degree > 0, own)
-                    total += (matmul(own, kernel) + bias) * has_edges
-                return total
-            # Every node has every type of its side, but for c_0 and c2c: one product serves.
-            kernels, biases = zip(*own_halves, strict=True)
-            total += matmul(own, sum(kernels[1:], kernels[0])) + sum(biases)
-            if EdgeType.C2C in kinds:
-                is_first = aggregation.per_node(np.arange(len(own)) == 0, own)
-                total -= is_first * (matmul(own[0], kernels[-1]) + biases[-1])
+        total, own_halves = jnp.zeros((), own.dtype), []
+        for kind, (value, _) in messages.items():
+            total += matmul(value, weights(f"{kind.name.lower()}_neighbours", value, False)[0])
+            own_halves.append(weights(f"{kind.name.lower()}_own", own, True))
+        if listed:
+            for (_, degree), (kernel, bias) in zip(messages.values(), own_halves, strict=True):
+                total += (matmul(own, kernel) + bias) * aggregation.per_node(degree > 0, own)
             return total
-
-        new_y, new_c = update(y, EdgeType.C2V), update(c, EdgeType.V2C, EdgeType.C2C)
-        return _local_aggregate(new_y), _local_aggregate(new_c)
+        # Every node has every type of its side, but for c_0 and c2c: one product serves.
+        kernels, biases = zip(*own_halves, strict=True)
+        total += matmul(own, sum(kernels[1:], kernels[0])) + sum(biases)
+        if EdgeType.C2C in messages:
+            is_first = aggregation.per_node(np.arange(len(own)) == 0, own)
+            total -= is_first * (matmul(own[0], kernels[-1]) + biases[-1])
+        return total
 
 
 def post_processing(
@@ -101,10 +105,21 @@ def post_processing(
     d_pool: int,
     widths: tuple[int, ...],
     at: jax.Array | None,
+    owners: tuple[jax.Array, jax.Array] | None = None,
 ) -> jax.Array:
-    """Lines 1 to 3 of Algorithm 3, inside a compact module: pooling, then an MLP at each check."""
-    g_c = jnp.tanh(dense(c.mean(axis=0), d_pool, "pool_c", bias=False))
-    g_y = jnp.tanh(dense(y.mean(axis=0), d_pool, "pool_y", bias=False))
+    """Lines 1 to 3 of Algorithm 3, inside a compact module: pooling, then an MLP at each check.
+
+    With several graphs, `owners` holds each variable and each check node's, and θ each graph's.
+    """
+    if owners:
+        pooled = (
+            jraph.segment_mean(x, own, len(theta)) for x, own in zip((y, c), owners, strict=True)
+        )
+        mean_y, mean_c, theta = (x[owners[1]] for x in (*pooled, theta))
+    else:
+        mean_y, mean_c = y.mean(axis=0), c.mean(axis=0)
+    g_c = jnp.tanh(dense(mean_c, d_pool, "pool_c", bias=False))
+    g_y = jnp.tanh(dense(mean_y, d_pool, "pool_y", bias=False))
     if at is not None:
         c = jnp.take_along_axis(c, at[..., None], axis=0)
     # The first layer's input [h, g_C, g_V, θ] is split, as all but h is shared.
@@ -119,7 +134,8 @@ class IMP(nn.Module):
     """Maps a PCCMP graph to each check node's priority z [N, *batch].
 
     `at` [bits, *batch] asks for those bits alone. The defaults are the paper's, with 75,109
-    parameters.
+    parameters. Graphs that Jraph has batched give their priorities one after another, and then
+    numbers with no meaning for any padding.
     """
 
     d_loc: int = 4
@@ -130,6 +146,11 @@ class IMP(nn.Module):
 
     @nn.compact
     def __call__(self, graph: jraph.GraphsTuple, at: jax.Array | None = None) -> jax.Array:
+        theta, owners = graph.globals[0], None
+        if len(graph.n_node) > 1:
+            graph, owner = sides_apart(graph)
+            theta, owners = jnp.asarray(graph.globals), halves(owner)
+
         # h(0) = [p, q] (section III-B1), as [p, one-hot type] times a basis that holds the table.
         table = self.param("type_table", nn.initializers.normal(1), (len(NodeType), self.d_type))
         sides = zip("yc", *(halves(graph.nodes[key]) for key in ("feature", "type")), strict=True)
@@ -150,9 +171,4 @@ class IMP(nn.Module):
         for i, width in enumerate(self.widths):
             y, c = MessagePassing(width, name=f"iteration_{i}")(graph, y, c, None if i else basis)
 
-        return post_processing(y, c, graph.globals[0], self.d_pool, self.mlp_widths, at)
-
-    @nn.nowrap
-    def initial_params(self, key: jax.Array) -> Any:
-        """Flax's default initialisation. The parameters do not depend on N."""
-        return self.init(key, pccmp_graph(jnp.ones(2, bool), 0.0))
+        return post_processing(y, c, theta, self.d_pool, self.mlp_widths, at, owners)

@@ -5,6 +5,7 @@ from typing import Any
 
 from imp_jax.codes import channel as channels
 from imp_jax.codes.polar import PolarCode
+from imp_jax.decoding import catalog
 from imp_jax.simulation import target
 from imp_jax.simulation.counting import checked_rule
 from imp_jax.simulation.estimate import FerEstimate
@@ -13,7 +14,7 @@ from imp_jax.simulation.settings import Settings
 
 def _settings(
     *,
-    list_size: int,
+    list_size: int | None = None,
     min_errors: int = 500,
     min_frames: int = 0,
     max_frames: int = 10**8,
@@ -22,17 +23,19 @@ def _settings(
     metric: str = "min_sum",
     estimator: str = "auto",
     precision: float = 0.2,
-    decoder: str = "list",
+    decoder: Any = "list",
 ) -> Settings:
     rule = checked_rule(min_errors, min_frames, max_frames)
-    return Settings(list_size, rule, seed, metric, estimator, precision, backend, decoder=decoder)
+    return Settings(
+        catalog.checked(decoder, list_size, metric, backend), rule, seed, estimator, precision
+    )
 
 
 def estimate_fer(
     code: PolarCode,
     snr_db: float | None = None,
     *,
-    list_size: int,
+    list_size: int | None = None,
     min_errors: int = 500,
     min_frames: int = 0,
     max_frames: int = 10**8,
@@ -41,9 +44,9 @@ def estimate_fer(
     metric: str = "min_sum",
     estimator: str = "auto",
     precision: float = 0.2,
-    channel: str = "awgn",
+    channel: Any = "awgn",
     probability: float | None = None,
-    decoder: str = "list",
+    decoder: Any = "list",
 ) -> FerEstimate:
     """The rate of frames with a wrong message bit under CA-SCL, with the BER and undetected errors.
 
@@ -52,31 +55,31 @@ def estimate_fer(
     Args:
       code: the code.
       snr_db: Es/N0 in dB, for "awgn" and "rayleigh".
-      list_size: L.
+      list_size: L, unless the decoder is your own.
       min_errors: errors to collect. With both minima 0, the run takes max_frames.
       min_frames: frames to simulate at least.
       max_frames: frames to simulate at most.
       seed: chooses the noise. Codes evaluated with one seed share it.
-      backend: "auto", "lax" or "native".
+      backend: "auto", "lax", "native" or "cuda".
       metric: "min_sum" or "exact".
       estimator: "screened" skips frames that provably decode, and counts what "plain" does with
         random messages. "two_stage" also samples the frames that SC decodes, for long codes.
         "auto" is "screened" where that holds, and otherwise "plain". "tempered" does not count,
         and reaches any FER.
       precision: "tempered" goes on until its interval is within this share of the FER.
-      channel: "awgn", "rayleigh", "bsc" or "bec".
+      channel: "awgn", "rayleigh", "bsc", "bec", or a `Link` of your own.
       probability: of a flip on the "bsc", or an erasure on the "bec".
-      decoder: "list", or "sequential", which visits each depth at most L times.
+      decoder: "list"; "sequential", which visits each depth at most L times; or a `Decoder`.
     """
     rule = checked_rule(min_errors, min_frames, max_frames)
     settings = Settings(
-        list_size, rule, seed, metric, estimator, precision, backend, decoder=decoder
+        catalog.checked(decoder, list_size, metric, backend), rule, seed, estimator, precision
     )
     return next(settings.curve(code, [channels.checked(channel, snr_db, probability)]))[1]
 
 
 def fer_curve(
-    code: PolarCode, parameters: Iterable[float], *, channel: str = "awgn", **options: Any
+    code: PolarCode, parameters: Iterable[float], *, channel: Any = "awgn", **options: Any
 ) -> list[FerEstimate]:
     """`estimate_fer` at each of these SNRs or probabilities. One tempered run serves them all."""
     name = channels.parameter_name(channel)
@@ -86,7 +89,7 @@ def fer_curve(
 
 
 def required_snr(
-    code: PolarCode, target_fer: float, *, channel: str = "awgn", **options: Any
+    code: PolarCode, target_fer: float, *, channel: Any = "awgn", **options: Any
 ) -> target.RequiredSnr:
     """The Es/N0 at which the code has this FER: `snr_db`, within `snr_low` and `snr_high` at 95%.
 

@@ -6,22 +6,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imp_jax.codes import limits
-from imp_jax.codes.channel import Channel, NoiseAlone
+from imp_jax.codes.channel import NoiseAlone
+from imp_jax.codes.link import Link
 
 # The two-stage estimate decodes one in this many of the frames that SC gets right.
 SAMPLE_EVERY = 8
 
 
-def outcomes(verdicts: list[Any], channel: Channel) -> Any:
+def outcomes(verdicts: list[Any], link: Link) -> Any:
     """Of frames, from the decoder's verdicts on each of their blocks, on NumPy or JAX arrays.
 
     A verdict is twice the wrong message bits, plus 1 if the CRC passed. An outcome is 0 for a right
     frame. Else it is twice the frame's verdict, to which sampling adds 1.
     """
     wrong, passed = sum(x >> 1 for x in verdicts), sum(x & 1 for x in verdicts) // len(verdicts)
-    if isinstance(channel, NoiseAlone):
+    if isinstance(link, NoiseAlone):
         wrong = passed
     return (4 * wrong + 2 * passed) * (wrong > 0)
+
+
+class Failures(NamedTuple):
+    """Of a run of frames."""
+
+    frames: np.ndarray  # the numbers of those in error, ascending
+    outcomes: np.ndarray  # of each of those
+    work: np.ndarray | None = None  # on every frame of the run, if the decoder tells
 
 
 class Counts(NamedTuple):
@@ -33,21 +42,22 @@ class Counts(NamedTuple):
     wrong_bits_squared: int = 0
     undetected: int = 0
     undetected_squared: int = 0
+    work: Any = 0
 
     @classmethod
-    def of(cls, frames: int, outcomes: np.ndarray, repeats: np.ndarray | int = 1) -> "Counts":
+    def of(cls, frames: int, outcomes: np.ndarray, work: float = 0) -> "Counts":
         x = outcomes.astype(np.int64)
         weight = 1 + (SAMPLE_EVERY - 1) * (x & 1)
         bits, passed = (x >> 2) * weight, (x >> 1 & 1) * weight
-        terms = np.array([x > 0, x & 1, bits, bits**2, passed, passed**2]) * repeats
-        return cls(frames, *terms.sum(axis=1).tolist())
+        terms = np.array([x > 0, x & 1, bits, bits**2, passed, passed**2])
+        return cls(frames, *terms.sum(axis=1).tolist())._replace(work=work)
 
     def plus(self, other: "Counts") -> "Counts":
-        return Counts(*(a + b for a, b in zip(self, other, strict=True)))
+        return Counts._make(a + b for a, b in zip(self, other, strict=True))
 
 
 class Rule(NamedTuple):
-    """Stop at the first frame by which both minima are met, or at max_frames. It may be traced."""
+    """Stop at the first frame by which both minima are met, or at max_frames."""
 
     min_errors: Any
     min_frames: Any
@@ -56,6 +66,16 @@ class Rule(NamedTuple):
     def met(self, counts: Any) -> Any:
         enough = (counts.errors >= self.min_errors) & (counts.frames >= self.min_frames)
         return enough | (counts.frames >= self.max_frames)
+
+
+def counted_on(counts: Counts, failures: Failures, stop: int, rule: Rule) -> Counts:
+    """With the failures from there to frame `stop` - 1, or to the frame that meets the rule."""
+    (frames, found, work), needed = failures, rule.min_errors - counts.errors
+    if len(frames) >= needed:
+        last = int(frames[needed - 1]) + 1 if needed > 0 else 0
+        stop = min(stop, max(last, rule.min_frames))
+    spent = 0 if work is None else float(work[: stop - counts.frames].sum(dtype=float))
+    return counts.plus(Counts.of(stop - counts.frames, found[frames < stop], spent))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,7 +1,7 @@
-"""Counting frame errors in one compiled loop, which holds the stopping rule."""
+"""The traced engine, as the host calls it: any link and decoder, on any device."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,103 +9,70 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh
 
-from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding.callbacks import interruptible
-from imp_jax.simulation import frames
-from imp_jax.simulation.counting import Counts, Rule
-from imp_jax.simulation.frames import SPAN, Simulator
+from imp_jax.simulation.counting import Failures
+from imp_jax.simulation.frames import Judged, Simulator, Source
 from imp_jax.simulation.sharding import AXIS, on_mesh
 
-
-class Running(NamedTuple):
-    frames: jax.Array
-    errors: jax.Array
-    tally: jax.Array | None = None  # how often each outcome came, if the simulator asks
+# Frames at a time on an accelerator. Each size compiles once, so they are few and far apart.
+_CHUNKS = (1 << 8, 1 << 12, 1 << 16, 1 << 20)
+_decoded = jax.jit(Simulator.decoded, static_argnums=0)
 
 
-def count_errors(
-    sim: Simulator,
-    key: jax.Array,
-    tables: Tables,
-    parameter: jax.Array,
-    rule: Rule,
-    start: tuple[jax.Array | int, jax.Array | int] = (0, 0),
-    axis: str | None = None,
-) -> Running:
-    """Simulates frames from number start = (high, low) until the rule is met, to the frame.
+@functools.lru_cache(maxsize=256)
+def _compiled(sim: Simulator, size: int, mesh: Mesh | None) -> jax.stages.Wrapped:
+    def run(code: Tables, at: Source, first: Any, count: Any, share: Any) -> Judged:
+        before = share * lax.axis_index(AXIS) if mesh else 0
+        low = first + jnp.uint32(before) + jnp.arange(size, dtype=jnp.uint32)
+        found = sim.outcomes(code, at, low, jnp.clip(count - before, 0, share))
+        found = found._replace(place=None)  # type: ignore[arg-type]
+        return lax.all_gather(found, AXIS) if mesh else jax.tree.map(lambda x: x[None], found)
 
-    Args:
-      sim: the decoder and the estimator.
-      key: uint32 (seed, stream).
-      tables: the code, which may be traced, like all that follows.
-      parameter: the channel's.
-      rule: when to stop, with max_frames at most SPAN.
-      start: the two 32-bit halves of the first frame's number.
-      axis: a mapped axis whose devices share the frames.
-    """
-    high, first = (jnp.asarray(x, jnp.uint32) for x in start)
-    tiles, tile = sim.tiling(n := len(tables.info_mask))
-    mine = jnp.arange(tiles * tile, dtype=jnp.uint32).reshape(-1, tile)
-    if axis:
-        mine += lax.axis_index(axis).astype(jnp.uint32) * mine.size
-
-    def more(counts: Running) -> Running:
-        low = first + counts.frames.astype(jnp.uint32) + mine
-        outcome = frames.outcomes(sim, key, tables, sim.channel(parameter), high, low)
-        if axis:
-            outcome = lax.all_gather(outcome, axis, tiled=True)
-        wrong, place = outcome > 0, jnp.arange(outcome.size, dtype=jnp.int32)
-        after = Running(counts.frames + outcome.size, counts.errors + wrong.sum(dtype=jnp.int32))
-
-        def cut_short() -> Running:
-            each = Running(counts.frames + 1 + place, counts.errors + wrong.cumsum(dtype=jnp.int32))
-            last = jnp.argmax(rule.met(each))
-            return Running(each.frames[last], each.errors[last])
-
-        after = lax.cond(rule.met(after), cut_short, lambda: after)
-        if counts.tally is None:
-            return after
-        index = jnp.where(
-            wrong & (place < after.frames - counts.frames), outcome, len(counts.tally)
-        )
-        return after._replace(tally=counts.tally.at[index].add(1, mode="drop"))
-
-    tally = jnp.zeros(4 * (sim.blocks * n + 1), jnp.int32) if sim.tally else None
-    return lax.while_loop(lambda c: ~rule.met(c), more, Running(jnp.int32(0), jnp.int32(0), tally))
+    return on_mesh(run, mesh) if mesh else jax.jit(run)
 
 
-@functools.cache
-def _compiled(sim: Simulator, mesh: Mesh | None) -> jax.stages.Wrapped:
-    def count(*arguments: Any) -> Running:
-        return count_errors(sim, *arguments, axis=AXIS if mesh else None)  # type: ignore[misc]
+class TracedEngine:
+    """With a mesh, its devices share the frames."""
 
-    return on_mesh(count, mesh) if mesh else jax.jit(count)
+    def __init__(self, sim: Simulator, key: np.ndarray, parameter: float, mesh: Mesh | None):
+        self._sim, self._mesh = sim, mesh
+        self._at = Source(key, np.float32(parameter), np.uint32(0))
+        self._devices = mesh.size if mesh else 1
 
+    def steps(self, n: int) -> tuple[int, int]:
+        """The least frames that are worth a call, and the most: a fraction of a second."""
+        tile = self._sim.tile(n)
+        if self._sim.platform == "cpu":
+            return tile * self._devices, min(32 * tile, 8192) * self._devices
+        most = min(16 * tile, _CHUNKS[-1]) * self._devices
+        return most // 16 if self._mesh else _CHUNKS[0], most
 
-@interruptible()
-def advance(
-    sim: Simulator,
-    key: np.ndarray,
-    code: PolarCode,
-    parameter: float,
-    rule: Rule,
-    counts: Counts = Counts(),
-    *,
-    first_frame: int = 0,
-    mesh: Mesh | None = None,
-) -> Counts:
-    """Goes on from `counts` until the rule is met, past the int32 counts of `count_errors`."""
-    count, tables = _compiled(sim.for_code(code), mesh), Tables.of(code)
-    while not rule.met(counts):
-        frame = first_frame + counts.frames
-        room = min(rule.max_frames - counts.frames, SPAN - frame % SPAN)
-        rest = rule.min_errors - counts.errors, rule.min_frames - counts.frames, room
-        left = Rule(*(np.int32(np.clip(x, 0, SPAN + 1)) for x in rest))
-        start = tuple(map(np.uint32, divmod(frame, 1 << 32)))
-        done, errors, tally = jax.device_get(count(key, tables, np.float32(parameter), left, start))
-        if tally is None:
-            counts = counts.plus(Counts(int(done), int(errors)))
-        else:
-            counts = counts.plus(Counts.of(int(done), np.arange(len(tally)), tally))
-    return counts
+    def _size(self, n: int, frames: int) -> int:
+        most = self.steps(n)[1] // self._devices
+        if self._mesh or self._sim.platform == "cpu":
+            return most
+        return min(most, next((x for x in _CHUNKS if x >= frames), most))
+
+    @interruptible()
+    def failures(self, code: Tables, start: int, stop: int) -> Failures:
+        """The frames lie within one step, and share the high half of their numbers."""
+        (high, first), count = divmod(start, 1 << 32), stop - start
+        share = -(-count // self._devices)
+        run = _compiled(self._sim, self._size(code.n, share), self._mesh)
+        frames = np.uint32(first), np.int32(count), np.int32(share)
+        found = jax.device_get(run(code, self._at._replace(high=np.uint32(high)), *frames))
+        outcome, _, work = jax.tree.map(lambda x: x[:, :share].ravel()[:count], found)
+        wrong = np.flatnonzero(outcome != 0)
+        return Failures(start + wrong, outcome[wrong], work)
+
+    @interruptible()
+    def decoded(self, code: Tables, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The verdicts and places of these frames, whose numbers are below 2^32."""
+        size, parts = self._size(code.n, len(frames)), [np.zeros((2, 0), np.int32)]
+        for first in range(0, len(frames), size):
+            count = len(own := frames[first : first + size].astype(np.uint32))
+            found = _decoded(self._sim, code, self._at, np.resize(own, size), np.int32(count))
+            parts.append(np.array(found[:2])[:, :count])
+        verdicts, places = np.concatenate(parts, axis=1)
+        return verdicts, places

@@ -16,7 +16,7 @@ class FerEstimate:
 
     `ber` is the rate of wrong message bits, and `undetected` of wrong frames that pass the CRC.
     `runs` is set if the figures are means of that many tempered runs, and not counts.
-    `visits` is the sequential decoder's work: the paths that it extends for each bit, on average.
+    `visits` is the decoder's mean work. The sequential one's is the paths that it extends a bit.
     """
 
     frames: int
@@ -67,7 +67,7 @@ def _weighted(total: float, variance: float, largest: float, trials: int) -> tup
 
 
 def from_counts(counts: Counts, message_bits: int, two_stage: bool) -> FerEstimate:
-    frames, errors, sampled, bits, squares, undetected, undetected_squared = counts
+    frames, errors, sampled, bits, squares, undetected, undetected_squared, work = counts
     if two_stage:
         weight = frames / -(-frames // SAMPLE_EVERY)
         total, variance = (errors + (weight**i - 1) * sampled for i in (1, 2))
@@ -81,7 +81,7 @@ def from_counts(counts: Counts, message_bits: int, two_stage: bool) -> FerEstima
     burst = squares / bits if bits else weight * message_bits
     ber = _weighted(bits, squares - bits**2 / frames, burst, frames * message_bits)
     rates: tuple[Any, ...] = *fer, *ber[:2], max(ber[0], min(ber[2], fer[2])), *passed
-    return FerEstimate(frames, errors, *rates)
+    return FerEstimate(frames, errors, *rates, visits=work / frames or None)  # type: ignore[misc]
 
 
 def ratio(a: FerEstimate, b: FerEstimate) -> tuple[float, float, float]:

@@ -1,156 +1,163 @@
 """What happens to numbered frames, in JAX: their noise, their decoding, and its outcome."""
 
 import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
 from imp_jax.codes import bits, encoder
-from imp_jax.codes.channel import AWGN, Channel
-from imp_jax.codes.crc import CRC
-from imp_jax.codes.polar import PolarCode
+from imp_jax.codes.link import Link
 from imp_jax.codes.tables import Tables
-from imp_jax.decoding import api, combining, lax_decoder
-from imp_jax.decoding.tuning import tuning_for
+from imp_jax.decoding import combining
+from imp_jax.decoding.backends.cuda import binding as cuda
+from imp_jax.decoding.decoder import Decoder
 from imp_jax.simulation import counting, noise, screening
 
-# Counts are int32 on the device, so one call stays inside one aligned span of this many frames.
-SPAN = 1 << 30
+
+class Source(NamedTuple):
+    """Of the frames numbered high * 2^32 + low."""
+
+    key: Any  # uint32 (seed, stream)
+    parameter: Any  # the link's
+    high: Any
 
 
-@dataclasses.dataclass(frozen=True)
-class Simulator:
-    """All that is fixed at compile time."""
+class Judged(NamedTuple):
+    """Each is [frames]. See `counting.outcomes` and `Decision`."""
 
-    crc: CRC | None
-    list_size: int
-    platform: str
-    estimator: str = "screened"
-    metric: str = "min_sum"
-    native: bool = False  # decode through a host callback; else in lax
-    tiles: int = 16  # tiles screened before the risky frames are gathered and decoded
-    sc_screen: bool = False  # skip all frames that SC decodes; see SharedNoise
-    side_by_side: int = 1  # simulations that share an accelerator under vmap
-    channel: type[Channel] = AWGN
-    most_frames: int = SPAN  # at a time, for runs that are shorter than the tiles
-    systematic: bool = False
-    blocks: int = 1
-    tally: bool = False  # count each outcome, and not only the errors
-
-    def for_code(self, code: PolarCode) -> "Simulator":
-        return dataclasses.replace(
-            self, crc=code.crc, systematic=code.systematic, blocks=code.blocks
-        )
-
-    def tiling(self, n: int) -> tuple[int, int]:
-        """The tiles that are simulated at a time, and the frames in each."""
-        tile = tuning_for(self.platform, n * self.side_by_side, self.list_size).tile
-        tile = min(tile, self.most_frames)
-        return min(self.tiles, self.most_frames // tile), tile
-
-    @property
-    def sc_only(self) -> bool:
-        """Whether the screen clears every frame that SC decodes. With L = 1 that loses nothing."""
-        return self.sc_screen or self.estimator == "two_stage" or self.list_size == 1
+    verdict: jax.Array  # or, of whole frames, the outcome
+    place: jax.Array
+    work: jax.Array | None = None
 
 
-def decoded(sim: Simulator, llr: jax.Array, tables: Tables) -> tuple[jax.Array, jax.Array]:
-    """LLRs [N, frames] to packed u, and whether it passes the CRC."""
-    if sim.native:
-        u, crc_ok = api.native_frames(llr.T, tables, crc=sim.crc, list_size=sim.list_size)
-        return bits.pack(u.T), crc_ok
-    gather = tuning_for(sim.platform, len(llr), sim.list_size).gather
-    return lax_decoder.decode_tile(
-        llr, tables, crc=sim.crc, list_size=sim.list_size, metric=sim.metric, gather=gather
-    )
+def judge(decoder: Decoder, llr: jax.Array, code: Tables, sent: Any = None) -> Judged:
+    """Decodes the LLRs [frames, N] of the packed inputs `sent`, or of the all-zero word."""
+    u, accepted, place, work = decoder.decide(llr, code)
+    error = (u != 0) if sent is None else (u != 0) != bits.unpack(sent, code.n).T
+    if code.systematic:
+        error = bits.unpack(bits.transform(bits.pack(error.T)), code.n).T > 0
+    wrong = (error & (bits.unpack(bits.message_mask(code), code.n) > 0)).sum(1, dtype=jnp.int32)
+    place = -(wrong > 0).astype(jnp.int32) if place is None or sent is not None else place
+    return Judged(2 * wrong + accepted.astype(bool), place, work)
 
 
-def judged(sim: Simulator, tables: Tables, error: jax.Array, crc_ok: jax.Array) -> jax.Array:
-    """Verdicts, as in `counting.outcomes`, from the packed bits of u that are wrong."""
-    error = bits.transform(error) if sim.systematic else error
-    wrong = lax.population_count(error & bits.message_mask(tables, sim.crc)[:, None])
-    return 2 * wrong.astype(jnp.int32).sum(axis=0, dtype=jnp.int32) + crc_ok
-
-
-def verdicts(
-    sim: Simulator, llr: jax.Array, tables: Tables, sent: jax.Array | int = 0
-) -> jax.Array:
-    """For LLRs [N, frames] of the packed inputs `sent`."""
-    u, crc_ok = decoded(sim, llr, tables)
-    return judged(sim, tables, u ^ sent, crc_ok)
-
-
-def row_verdicts(sim: Simulator, llr: jax.Array, tables: Tables) -> jax.Array:
-    """For LLRs [frames, N] of the all-zero word. The frames are a power of two."""
-    if sim.native and not sim.systematic:
-        # In the kernel's own layout, since transposing would cost as much as decoding.
-        u, crc_ok = api.native_frames(llr, tables, crc=sim.crc, list_size=sim.list_size)
-        message = bits.unpack(bits.message_mask(tables, sim.crc), u.shape[1]).astype(jnp.uint8)
-        return 2 * (u & message).sum(axis=1, dtype=jnp.int32) + crc_ok
-    tile = min(len(llr), 1 << sim.tiling(llr.shape[1])[1].bit_length() - 1)
-    tiles = llr.reshape(-1, tile, llr.shape[1])
-    return lax.map(lambda rows: verdicts(sim, rows.T, tables), tiles).ravel()
-
-
-def zero_llr(channel: Channel, tables: Tables, *numbers: jax.Array) -> jax.Array:
-    n, link = len(tables.info_mask), tables.link
-    if link and not channel.gaussian:
-        return combining.combined(channel.zero_llr(noise.Draws(*numbers, n=len(link.sent))), link)
-    llr = channel.zero_llr(noise.Draws(*numbers, n=n))
-    if link:
-        factor, shift = link.scaling(channel.llr_moments()[0])
+def zero_llr(link: Any, code: Tables, at: Source, low: jax.Array) -> jax.Array:
+    """[N, frames]."""
+    matching = code.matching
+    if matching and not link.gaussian:
+        draws = noise.Draws(at.key, at.high, low, n=len(matching.sent))
+        return combining.combined(link.zero_llr(draws), matching)
+    llr = link.zero_llr(noise.Draws(at.key, at.high, low, n=code.n))
+    if matching:
+        factor, shift = matching.scaling(link.llr_moments()[0])
         llr = llr * factor[:, None] + shift[:, None]
     return llr
 
 
-def random_frames(
-    sim: Simulator, tables: Tables, channel: Channel, *numbers: jax.Array
-) -> tuple[jax.Array, jax.Array]:
+def random_frames(link: Link, code: Tables, at: Source, low: jax.Array) -> tuple[Any, jax.Array]:
     """The LLRs [N, frames] of random messages, and their packed inputs u."""
-    key, high, low, n = *numbers, len(tables.info_mask)
-    u = encoder.nearest_input(noise.random_bits(key, high, low, n), tables, sim.crc)
-    # The noise is symmetric, so mirroring it with the signal changes no statistic,
-    # and lets this run be compared frame by frame with a screened one.
-    signs = 1 - 2 * bits.unpack(bits.transform(u), n).astype(jnp.float32)
-    return zero_llr(channel, tables, *numbers) * signs, u
+    u = encoder.nearest_input(noise.random_bits(at.key, at.high, low, code.n), code)
+    x = bits.unpack(bits.transform(u), code.n).astype(jnp.float32)
+    if link.symmetric:
+        # Mirroring the noise with the signal changes no statistic, and lets this run be compared
+        # frame by frame with a screened one.
+        return zero_llr(link, code, at, low) * (1 - 2 * x), u
+    x = x[code.matching.sent] if code.matching else x
+    llr = link.llr(x, noise.Draws(at.key, at.high, low, n=len(x))).astype(jnp.float32)
+    return combining.combined(llr, code.matching) if code.matching else llr, u
 
 
-def outcomes(
-    sim: Simulator,
-    key: jax.Array,
-    tables: Tables,
-    channel: Channel,
-    high: jax.Array,
-    low: jax.Array,
-) -> jax.Array:
-    """Of the frames numbered high * 2^32 + low [tiles, tile]: see `counting.outcomes`."""
-    tile = low.shape[1]
-    blocks = [high + jnp.uint32(b * noise.BLOCK_STRIDE >> 32) for b in range(sim.blocks)]
+def queue_of(chosen: jax.Array) -> jax.Array:
+    """The places of the true values, and then one past the last place."""
+    return jnp.nonzero(chosen, size=len(chosen), fill_value=len(chosen))[0]
 
-    def verdict(high: jax.Array, frames: jax.Array) -> jax.Array:
-        if sim.estimator != "plain":
-            return verdicts(sim, zero_llr(channel, tables, key, high, frames), tables)
-        llr, u = random_frames(sim, tables, channel, key, high, frames)
-        return verdicts(sim, llr, tables, u)
 
-    def outcome(frames: jax.Array) -> jax.Array:
-        each = lax.map(lambda high: verdict(high, frames), jnp.stack(blocks))
-        return counting.outcomes(list(each), channel)
+@dataclasses.dataclass(frozen=True)
+class Simulator:
+    """All that is fixed at compile time. Its methods work on the first `count` of the frames."""
 
-    def at_risk(frames: jax.Array) -> jax.Array:
-        llrs = (zero_llr(channel, tables, key, high, frames) for high in blocks)
-        return jnp.stack([screening.at_risk(x, tables, channel, sim.sc_only) for x in llrs]).any(0)
+    link: Any  # a Link with no parameter
+    decoder: Any  # a Decoder, settled for the platform
+    estimator: str  # as `estimators.choose` gives it
+    platform: str
+    side_by_side: int = 1  # simulations that share an accelerator under vmap
 
-    if sim.estimator == "plain":
-        return lax.map(outcome, low).ravel()
+    @property
+    def sc_only(self) -> bool:
+        """Whether the screen clears every frame that SC decodes."""
+        return self.estimator != "screened" or self.decoder.screen == "sc"
 
-    risky, low = lax.map(at_risk, low).ravel(), low.ravel()
-    chosen = risky | (low % counting.SAMPLE_EVERY == 0) if sim.estimator == "two_stage" else risky
-    queue = jnp.nonzero(chosen, size=low.size, fill_value=low.size)[0].reshape(-1, tile)
+    def in_kernel(self, backend: str) -> bool:
+        return self.decoder.kernel == backend and self.link.gaussian
 
-    def decode_next(i: jax.Array, found: jax.Array) -> jax.Array:
-        return found.at[queue[i]].set(outcome(low.at[queue[i]].get(mode="clip")), mode="drop")
+    def tile(self, n: int) -> int:
+        """The frames that are decoded at a time."""
+        return self.decoder.tile(n * (self.platform == "cpu" or self.side_by_side), self.platform)
 
-    found = lax.fori_loop(0, -(-chosen.sum() // tile), decode_next, jnp.zeros(low.size, jnp.int32))
-    return found + ((found > 0) & ~risky)
+    def _in_tiles(self, work: Callable[[Any], Any], n: int, low: jax.Array, count: Any) -> Any:
+        if len(low) <= (tile := self.tile(n)):
+            return work(low)
+        tiles = jnp.pad(low, (0, -len(low) % tile)).reshape(-1, tile)
+
+        def more(i: jax.Array, found: Any) -> Any:
+            return jax.tree.map(lambda x, new: x.at[i].set(new), found, work(tiles[i]))
+
+        shapes = jax.eval_shape(work, tiles[0])
+        empty = jax.tree.map(lambda x: jnp.zeros(tiles.shape, x.dtype), shapes)
+        found = lax.fori_loop(jnp.int32(0), jnp.int32(-(-count // tile)), more, empty)
+        return jax.tree.map(lambda x: x.ravel()[: len(low)], found)
+
+    def decoded(self, code: Tables, at: Source, low: jax.Array, count: Any) -> Judged:
+        """One block of each frame, with no screen."""
+        link, plain = self.link.at(at.parameter), self.estimator == "plain"
+        if self.in_kernel("cuda"):
+            how = {"list_size": self.decoder.list_size, "messages": plain}
+            drawn = at.key, at.high, link.llr_moments()
+            verdict, place = cuda.simulate(code, drawn, low, count, **how)
+            return Judged(verdict, -(verdict > 1).astype(jnp.int32) if plain else place)
+
+        def work(low: jax.Array) -> Judged:
+            if plain:
+                llr, u = random_frames(link, code, at, low)
+                return judge(self.decoder, llr.T, code, u)
+            return judge(self.decoder, zero_llr(link, code, at, low).T, code)
+
+        return self._in_tiles(work, code.n, low, count)
+
+    def risky(self, code: Tables, at: Source, low: jax.Array, count: Any) -> jax.Array:
+        link = self.link.at(at.parameter)
+        if self.in_kernel("cuda"):
+            drawn = at.key, at.high, link.llr_moments()
+            return cuda.risky(code, drawn, low, count, sc_only=self.sc_only)
+
+        def work(low: jax.Array) -> jax.Array:
+            llr = zero_llr(link, code, at, low)
+            return screening.at_risk(llr, code, link, self.sc_only, self.platform)
+
+        return self._in_tiles(work, code.n, low, count)
+
+    def outcomes(self, code: Tables, at: Source, low: jax.Array, count: Any) -> Judged:
+        """Of whole frames. Those that are cleared or not wanted are right, and in first place."""
+        wanted = jnp.arange(len(low)) < count
+        highs = at.high + jnp.arange(code.blocks, dtype=jnp.uint32) * (noise.BLOCK_STRIDE >> 32)
+
+        def blocks(method: Callable[..., Any], *frames: Any) -> Any:
+            return lax.map(lambda high: method(code, at._replace(high=high), *frames), highs)
+
+        def whole(low: jax.Array, count: Any) -> Judged:
+            verdicts, places, work = blocks(self.decoded, low, count)
+            outcome = counting.outcomes(list(verdicts), self.link)
+            return Judged(outcome, places[0], None if work is None else work.mean(axis=0))
+
+        if self.estimator == "plain":
+            return jax.tree.map(lambda x: jnp.where(wanted, x, 0), whole(low, count))
+        chosen = risky = blocks(self.risky, low, count).any(axis=0) & wanted
+        if self.estimator == "two_stage":
+            chosen |= (low % counting.SAMPLE_EVERY == 0) & wanted
+        queue = queue_of(chosen)
+        found = whole(low.at[queue].get(mode="clip"), chosen.sum(dtype=jnp.int32))[:2]
+        outcome, place = (jnp.zeros_like(x).at[queue].set(x, mode="drop") for x in found)
+        return Judged(outcome + ((outcome > 0) & ~risky), place)

@@ -77,6 +77,7 @@ class Draws:
 
     def __init__(self, *numbers: jax.Array, n: int) -> None:
         self._numbers, self._n, self._calls = numbers, n, 0
+        self.shape: tuple[int, ...] = n, len(numbers[-1])
 
     def _next(self) -> tuple[jax.Array, jax.Array]:
         if self._calls == _MOST_DRAWS:

@@ -17,9 +17,9 @@ from jax import lax
 
 from imp_jax.codes import bits
 from imp_jax.codes.tables import Tables
+from imp_jax.decoding.decoder import Decoder
 from imp_jax.decoding.fusion import stored
 from imp_jax.simulation import erasures, frames, noise
-from imp_jax.simulation.frames import Simulator
 
 SHAPE = RUNS, PARTICLES = 8, 512
 # Particles of a run that share the sizes of their noise.
@@ -50,7 +50,11 @@ class Rates(NamedTuple):
 
 
 def _signal(tables: Tables) -> jax.Array:
-    return jnp.sqrt(tables.link.copies) if tables.link else jnp.ones(len(tables.info_mask), "f4")
+    return (
+        jnp.sqrt(tables.matching.copies)
+        if tables.matching
+        else jnp.ones(len(tables.info_mask), "f4")
+    )
 
 
 def _numbers(
@@ -75,9 +79,9 @@ def _normal(key: jax.Array, use: int, turn: Any, n: int) -> jax.Array:
     return normal.reshape(*SHAPE, n)
 
 
-def _verdicts(sim: Simulator, tables: Tables, words: jax.Array) -> jax.Array:
-    llr = words * _signal(tables) + tables.link.known if tables.link else words
-    return frames.row_verdicts(sim, llr.reshape(-1, llr.shape[-1]), tables).reshape(SHAPE)
+def _verdicts(decoder: Decoder, tables: Tables, words: jax.Array) -> jax.Array:
+    llr = words * _signal(tables) + tables.matching.known if tables.matching else words
+    return frames.judge(decoder, llr.reshape(-1, llr.shape[-1]), tables).verdict.reshape(SHAPE)
 
 
 def _log_mean(log_weights: jax.Array, values: jax.Array | float = 1.0) -> jax.Array:
@@ -89,9 +93,9 @@ def _rates(log_weights: jax.Array, verdicts: jax.Array) -> Rates:
     return Rates(*(_log_mean(log_weights, x.astype(jnp.float32)) for x in terms))
 
 
-def _offered(sim: Simulator, tables: Tables, at: Population, words: jax.Array) -> tuple:
+def _offered(decoder: Decoder, tables: Tables, at: Population, words: jax.Array) -> tuple:
     """Each particle takes its new word if that fails. Also returns which did."""
-    fails = (verdicts := _verdicts(sim, tables, words)) > 1
+    fails = (verdicts := _verdicts(decoder, tables, words)) > 1
     return at._replace(
         words=jnp.where(fails[..., None], words, at.words),
         verdicts=jnp.where(fails, verdicts, at.verdicts),
@@ -102,7 +106,7 @@ def _offered(sim: Simulator, tables: Tables, at: Population, words: jax.Array) -
 
 @functools.partial(jax.jit, static_argnums=0)
 def draw(
-    sim: Simulator, tables: Tables, key: jax.Array, amplitude: jax.Array, draws: jax.Array
+    decoder: Decoder, tables: Tables, key: jax.Array, amplitude: jax.Array, draws: jax.Array
 ) -> Population:
     """Each particle is a failure out of `draws` plain frames, and weighs the share that failed."""
     n, zeros, none = len(tables.info_mask), jnp.zeros(SHAPE, jnp.float32), jnp.int32(0)
@@ -110,7 +114,7 @@ def draw(
     def once(_: jax.Array, state: tuple[Population, jax.Array]) -> tuple[Population, jax.Array]:
         at, failures = state
         words = amplitude * _signal(tables) + _normal(key, _MOVES, at.rounds, n)
-        at, fails = _offered(sim, tables, at, words)
+        at, fails = _offered(decoder, tables, at, words)
         return at, failures + fails
 
     empty = Population(
@@ -144,7 +148,7 @@ def _both(at: Population, words: jax.Array, verdicts: jax.Array, weights: jax.Ar
     )
 
 
-def _raised(sim: Simulator, tables: Tables, at: Population, amplitude: jax.Array) -> Population:
+def _raised(decoder: Decoder, tables: Tables, at: Population, amplitude: jax.Array) -> Population:
     """To a higher SNR in two ways: the same words reweighted, and the same noise on more signal.
 
     Weights alone favour the same few words at every step, since moves change the mean of a long
@@ -154,7 +158,7 @@ def _raised(sim: Simulator, tables: Tables, at: Population, amplitude: jax.Array
     step, kept = (amplitude - at.amplitude) * _signal(tables), _reweighted(tables, at, amplitude)
     shifted = at.words + step
     verdicts, before = lax.map(
-        functools.partial(_verdicts, sim, tables), jnp.stack([shifted, kept.words - step])
+        functools.partial(_verdicts, decoder, tables), jnp.stack([shifted, kept.words - step])
     )
     kept = kept._replace(
         log_weights=kept.log_weights + jnp.log1p(-_SHIFTED * (before > 1).astype("f4")),
@@ -165,7 +169,7 @@ def _raised(sim: Simulator, tables: Tables, at: Population, amplitude: jax.Array
 
 
 def _joined(
-    sim: Simulator, tables: Tables, key: jax.Array, at: Population, odds: jax.Array
+    decoder: Decoder, tables: Tables, key: jax.Array, at: Population, odds: jax.Array
 ) -> Population:
     """With as many new words, each aimed at a bit.
 
@@ -188,7 +192,7 @@ def _joined(
     # Where the ratio overflows, the old words keep all the weight.
     old = at.log_weights - jnp.where(old < jnp.inf, jax.nn.softplus(old - own), 0)
     new = jnp.where(new < jnp.inf, -jnp.logaddexp(new, own), -jnp.inf)
-    return _both(at._replace(log_weights=old), aimed, _verdicts(sim, tables, aimed), new)
+    return _both(at._replace(log_weights=old), aimed, _verdicts(decoder, tables, aimed), new)
 
 
 def _resampled(key: jax.Array, at: Population) -> Population:
@@ -206,7 +210,7 @@ def _resampled(key: jax.Array, at: Population) -> Population:
 
 @functools.partial(jax.jit, static_argnums=0)
 def climb(
-    sim: Simulator,
+    decoder: Decoder,
     tables: Tables,
     key: jax.Array,
     at: Population,
@@ -218,8 +222,8 @@ def climb(
     A move keeps the noise's law (Crank-Nicolson).
     """
     mean = amplitude * _signal(tables)
-    at = _resampled(key, _raised(sim, tables, at, amplitude))
-    at = _resampled(key, _joined(sim, tables, key, at, odds))
+    at = _resampled(key, _raised(decoder, tables, at, amplitude))
+    at = _resampled(key, _joined(decoder, tables, key, at, odds))
     # Failures lie about so many deviations out, and then about 30% of these moves still fail.
     depth = jnp.sqrt(-2 * at.log_weights[:, 0].mean()).clip(1.7, 20)
     stride = 1.4 / depth
@@ -227,14 +231,14 @@ def climb(
     def move(_: jax.Array, at: Population) -> Population:
         fresh = _normal(key, _MOVES, at.rounds, len(mean))
         words = mean + jnp.sqrt(1 - stride**2) * (at.words - mean) + stride * fresh
-        return _offered(sim, tables, at, words)[0]
+        return _offered(decoder, tables, at, words)[0]
 
     return lax.fori_loop(jnp.int32(0), jnp.round(depth).astype(jnp.int32), move, at)
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def measure(
-    sim: Simulator,
+    decoder: Decoder,
     tables: Tables,
     key: jax.Array,
     at: Population,
@@ -269,4 +273,4 @@ def measure(
     past = beyond(words)
     density = jnp.maximum(jnp.where(past > 0, past + edge, 0).sum(axis=-1), reach)
     log_weights = jax.nn.logsumexp(log_odds) - jnp.log((2 * jnp.pi) ** 0.5 * density)
-    return _rates(own, at.verdicts), _rates(log_weights, _verdicts(sim, tables, words))
+    return _rates(own, at.verdicts), _rates(log_weights, _verdicts(decoder, tables, words))

@@ -8,9 +8,13 @@ dynamic frozen bits. Neither side depends on the frozen set.
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from imp_jax.codes.channel import Channel
+from imp_jax.codes.crc import CRC, crc_bits
+from imp_jax.codes.link import Link
+from imp_jax.codes.matching import KNOWN_LLR
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding import metrics
 from imp_jax.decoding.fusion import stored
@@ -26,18 +30,25 @@ def genie_llr(llr: jax.Array, metric: str = "min_sum") -> jax.Array:
     return llr
 
 
-def at_risk(llr: jax.Array, tables: Tables, channel: Channel, sc_only: bool) -> jax.Array:
-    """[frames]: false where the frame surely decodes. With `sc_only`, where SC does.
+def aliasing_chances(crc: CRC | None, list_size: int) -> np.ndarray:
+    """[L]: the chance that one of so many wrong paths passes the CRC, if each does at random."""
+    return 1 - (1 - 0.5 ** crc_bits(crc)) ** np.arange(list_size)
 
-    The mask is [N], or [N, frames] for a set a frame.
-    """
-    genie, info_mask = genie_llr(llr), tables.info_mask
+
+def at_risk(llr: jax.Array, code: Tables, link: Link, sc_only: bool, platform: str) -> jax.Array:
+    """[frames]: false where the frame surely decodes. With `sc_only`, where SC does."""
+    genie, info_mask = genie_llr(llr), code.info_mask
     # Room for float32 rounding in the decoder's metrics.
-    slack = 1e-6 * len(llr) * channel.llr_moments()[1]
-    if tables.link:
-        slack *= jnp.maximum(tables.link.copies.max(), 1)
+    if isinstance(link, Channel):
+        slack = 1e-6 * len(llr) * link.llr_moments()[1]
+        slack *= jnp.maximum(code.matching.copies.max(), 1) if code.matching else 1
+    else:
+        slack = 1e-6 * len(llr) * abs(llr).max(axis=0, where=llr < KNOWN_LLR / 2, initial=0)
     if sc_only:
-        return jnp.any(info_mask.reshape(len(llr), -1) & (genie <= slack), axis=0)
+        return jnp.any(info_mask[:, None] & (genie <= slack), axis=0)
+    if platform != "cpu":  # where a loop over the bits would launch N kernels
+        later = lax.cumsum(jnp.pad(jnp.maximum(-genie[1:], 0), ((0, 1), (0, 0))), reverse=True)
+        return jnp.any(info_mask[:, None] & (genie <= slack + later), axis=0)
 
     def step(
         carry: tuple[jax.Array, jax.Array], bit: tuple[jax.Array, jax.Array]

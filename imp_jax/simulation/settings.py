@@ -4,19 +4,16 @@ import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 
 import jax
-import numpy as np
 
 from imp_jax.codes import limits
-from imp_jax.codes.channel import Channel, NoiseAlone
+from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
-from imp_jax.decoding.api import choose_backend
-from imp_jax.simulation import fer, sequential, tempered
+from imp_jax.decoding.decoder import Decoder
+from imp_jax.simulation import estimators, fer, tempered
 from imp_jax.simulation.counting import Counts, Rule
 from imp_jax.simulation.estimate import FerEstimate
-from imp_jax.simulation.frames import Simulator
 from imp_jax.simulation.noise import Stream
 
-DECODERS = ("list", "sequential")
 # Called with the frames so far, and a line of status.
 Progress = Callable[[int, str], None]
 
@@ -27,60 +24,41 @@ def quiet(frames: int, status: str) -> None:
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    list_size: int
+    decoder: Decoder
     rule: Rule
     seed: int = 0
-    metric: str = "min_sum"
     estimator: str = "auto"
     precision: float = 0.2
-    backend: str = "auto"
     progress: Progress = quiet
     stream: Stream = Stream.REPORT
-    decoder: str = "list"
 
     def __post_init__(self) -> None:
         limits.real("precision", self.precision, 0.001, 1)
-        if limits.one_of("decoder", self.decoder, DECODERS) == "sequential":
-            if self.backend == "lax" or self.metric != "min_sum":
-                raise ValueError("the sequential decoder has only the native back end and min-sum")
-            choose_backend("native")
 
-    def estimator_on(self, channel: Channel) -> str:
-        if self.decoder == "sequential" and isinstance(channel, NoiseAlone):
-            raise ValueError("the sequential decoder's bias needs an SNR, which noise alone lacks")
-        return fer.choose_estimator(self.estimator, self.metric, channel, self.decoder)
+    def estimator_on(self, link: Link) -> str:
+        return estimators.choose(self.estimator, link, self.decoder)
 
     def ladder(self, code: PolarCode) -> tempered.Ladder:
-        native = choose_backend(self.backend, self.metric) == "native"
-        list_size = limits.list_size(self.list_size)
-        sim = Simulator(code.crc, list_size, jax.default_backend(), native=native)
-        return tempered.Ladder(code, sim, limits.seed(self.seed), self.stream)
+        decoder = self.decoder.on(jax.default_backend())
+        return tempered.Ladder(code, decoder, limits.seed(self.seed), self.stream)
 
-    def counted(self, code: PolarCode, channel: Channel) -> FerEstimate:
+    def counted(self, code: PolarCode, link: Link) -> FerEstimate:
         def progress(counts: Counts) -> None:
             self.progress(
-                counts.frames, f"{counts.errors} of {self.rule.min_errors} errors at {channel}"
+                counts.frames, f"{counts.errors} of {self.rule.min_errors} errors at {link}"
             )
 
-        if self.estimator_on(channel) == "plain" and self.decoder == "sequential":
-            key = np.array([limits.seed(self.seed), self.stream], np.uint32)
-            size = limits.list_size(self.list_size)
-            return sequential.simulate(code, channel, self.rule, size, key, progress)
-        how = {
-            name: getattr(self, name)
-            for name in ("list_size", "seed", "backend", "metric", "estimator", "stream")
-        }
-        return fer.simulate(code, channel, self.rule, progress=progress, **how)
+        how = {name: getattr(self, name) for name in ("decoder", "seed", "stream")}
+        estimator = self.estimator_on(link)
+        return fer.simulate(code, link, self.rule, estimator=estimator, progress=progress, **how)
 
-    def curve(
-        self, code: PolarCode, channels: Sequence[Channel]
-    ) -> Iterator[tuple[Channel, FerEstimate]]:
-        """Each of these channels of one kind with its estimate, in the order that they end."""
-        if not channels:
+    def curve(self, code: PolarCode, links: Sequence[Link]) -> Iterator[tuple[Link, FerEstimate]]:
+        """Each of these links of one kind with its estimate, in the order that they end."""
+        if not links:
             return
-        if self.estimator_on(channels[0]) != "tempered":
-            yield from ((x, self.counted(code, x)) for x in dict.fromkeys(channels))
+        if self.estimator_on(links[0]) != "tempered":
+            yield from ((x, self.counted(code, x)) for x in dict.fromkeys(links))
             return
         effort = self.precision, self.rule.max_frames, self.progress
-        for snr_db, found in self.ladder(code).curve([x.parameter for x in channels], *effort):
-            yield type(channels[0])(snr_db), found
+        for snr_db, found in self.ladder(code).curve([x.parameter for x in links], *effort):
+            yield links[0].at(snr_db), found

@@ -4,10 +4,12 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from imp_jax.analysis import bounds
 from imp_jax.codes import channel as channels
 from imp_jax.codes import limits
+from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import FerEstimate
@@ -15,8 +17,8 @@ from imp_jax.simulation.settings import Settings
 
 # `auto` counts if the budget gives this many errors, which is as precise as tempering.
 _ENOUGH_ERRORS, _ROUGH_ERRORS = 100, 30
-# Where experiments/coverage.py shows that tempered intervals hold: short codes, and long ones to
-# an FER that it can count.
+# Where the study of coverage shows that tempered intervals hold: short codes, and long ones to an
+# FER that it can count.
 _SHORT_N, _LONG_N, _LONG_FER = 128, 1024, 1e-6
 # The slope is taken over at least this many grid steps, so that noise cannot flatten it.
 _SLOPE_STEPS = 4
@@ -36,16 +38,19 @@ class RequiredSnr:
 
 
 def choose_estimator(
-    settings: Settings, name: str, target_fer: float, code: PolarCode | None = None
+    settings: Settings, channel: Any, target_fer: float, code: PolarCode | None = None
 ) -> str:
     """Refuses what cannot end in an SNR. For a code, `auto` tempers only where that is tested."""
     limits.target_fer(target_fer)
-    if channels.parameter_name(name) != "snr_db":
-        raise ValueError(f"target_fer needs a channel with an SNR, which the {name} lacks")
-    estimator = settings.estimator_on(channels.checked(name, 0))
+    if channels.parameter_name(link := channels.link_of(channel)) != "snr_db":
+        raise ValueError(f"target_fer needs a channel with an SNR, which the {link.name} lacks")
+    estimator = settings.estimator_on(link)
+    tempers = (
+        estimator == "screened" and type(link) is channels.AWGN and settings.decoder.scale_free
+    )
     errors, other_way = round(target_fer * settings.rule.max_frames, 6), ""
     enough = max(_ROUGH_ERRORS, min(_ENOUGH_ERRORS, settings.rule.min_errors or _ENOUGH_ERRORS))
-    if settings.estimator == "auto" and (estimator, name) == ("screened", "awgn"):
+    if settings.estimator == "auto" and tempers:
         tested = code is None or code.n <= (_LONG_N if target_fer >= _LONG_FER else _SHORT_N)
         estimator = "tempered" if tested and errors < enough else estimator
         other_way = (
@@ -78,17 +83,17 @@ def _between(above: FerEstimate, below: FerEstimate, fer: float) -> tuple[float,
     return share, down, sum(weight * math.log(x.fer_high / x.fer) for weight, x in ends)
 
 
-def _grid(name: str, step: float, target_fer: float, index: int) -> channels.Channel:
+def _grid(link: Link, step: float, target_fer: float, index: int) -> Link:
     if abs(index * step) > limits.MAX_SNR_DB:
         raise ValueError(f"target_fer = {target_fer:g}: not met within ±{limits.MAX_SNR_DB:g} dB")
-    return channels.checked(name, round(index * step, 6))
+    return link.at(round(index * step, 6))
 
 
-def required(code: PolarCode, name: str, target_fer: float, settings: Settings) -> RequiredSnr:
-    estimator = choose_estimator(settings, name, target_fer, code)
+def required(code: PolarCode, channel: Any, target_fer: float, settings: Settings) -> RequiredSnr:
+    estimator = choose_estimator(settings, link := channels.link_of(channel), target_fer, code)
     settings = dataclasses.replace(settings, estimator=estimator)
-    step = 0.1 if code.length > 256 and name == "awgn" else 0.2
-    at = functools.partial(_grid, name, step, target_fer)
+    step = 0.1 if code.length > 256 and link.gaussian else 0.2
+    at = functools.partial(_grid, link, step, target_fer)
     if settings.estimator == "tempered":
         guess = round(settings.ladder(code).rough_snr(target_fer, step) / step)
         together = range(-_SLOPE_STEPS - 1, 2)
@@ -99,7 +104,7 @@ def required(code: PolarCode, name: str, target_fer: float, settings: Settings) 
         ideal = bounds.snr_for("normal_approximation", code.message_bits, code.length, target_fer)
         guess = _first_below(roughly, round(max(ideal, -50) / step), _SLOPE_STEPS, target_fer)
         guess, together = _first_below(roughly, guess - _SLOPE_STEPS + 1, 1, target_fer), range(1)
-    known: dict[channels.Channel, FerEstimate] = {}
+    known: dict[Link, FerEstimate] = {}
 
     def measure(index: int) -> FerEstimate:
         if at(index) not in known:

@@ -19,9 +19,9 @@ from imp_jax.codes.channel import noise_variance
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding.callbacks import interruptible
+from imp_jax.decoding.decoder import Decoder
 from imp_jax.simulation import erasures, particles
 from imp_jax.simulation.estimate import FerEstimate
-from imp_jax.simulation.frames import Simulator
 from imp_jax.simulation.noise import Stream, substream
 from imp_jax.simulation.runs import LEAST_FER, Runs
 
@@ -52,12 +52,14 @@ def _light_words(code: PolarCode, most: int) -> tuple[np.ndarray, float]:
 class Ladder:
     """For one code, decoder and seed."""
 
-    def __init__(self, code: PolarCode, sim: Simulator, seed: int, stream: Stream = Stream.REPORT):
-        self._code, self._sim, self._tables = code, sim.for_code(code), Tables.of(code)
+    def __init__(
+        self, code: PolarCode, decoder: Decoder, seed: int, stream: Stream = Stream.REPORT
+    ):
+        self._code, self._decoder, self._tables = code, decoder, Tables.of(code)
         self._seed, self._stream = seed, stream
-        if link := self._tables.link:
+        if matching := self._tables.matching:
             # Only the copies matter here, and each other length would compile anew.
-            self._tables = self._tables._replace(link=link._replace(sent=None))
+            self._tables = self._tables.replace(matching=matching._replace(sent=None))
         self._light, self._missed_weight = _light_words(code, _LIGHT_WORDS)
         self._first = self._start()
 
@@ -66,7 +68,7 @@ class Ladder:
         return np.array([self._seed, substream(self._stream, batch + 2)], np.uint32)
 
     def _draw(self, key: np.ndarray, snr_db: float, draws: int = _DRAWS) -> particles.Population:
-        return particles.draw(self._sim, self._tables, key, _amplitude(snr_db), np.int32(draws))
+        return particles.draw(self._decoder, self._tables, key, _amplitude(snr_db), np.int32(draws))
 
     @interruptible()
     def _start(self) -> float:
@@ -78,7 +80,9 @@ class Ladder:
         return snr_db
 
     def _next(self, snr_db: float, steps: float = 1) -> float:
-        copies = np.ones(self._code.n) if self._tables.link is None else self._tables.link.copies
+        copies = (
+            np.ones(self._code.n) if self._tables.matching is None else self._tables.matching.copies
+        )
         energy = copies[copies > 0].mean() / noise_variance(snr_db)
         step = _STEP_SPREAD / math.sqrt(2 * np.count_nonzero(copies) * energy / (energy + 2))
         return snr_db + steps * 20 * math.log10(1 + min(step, 0.25))
@@ -89,13 +93,13 @@ class Ladder:
             yield from self._climb(index, snrs)
 
     def _climb(self, index: int, snrs: Iterable[float]) -> Iterator[Runs]:
-        sim, tables, key, rung = self._sim, self._tables, self._key(index), self._first
+        decoder, tables, key, rung = self._decoder, self._tables, self._key(index), self._first
         at = self._draw(key, rung)
         for snr_db in snrs:
             while self._next(rung) <= snr_db and not _negligible(at):
                 rung = self._next(rung)
                 odds = erasures.odds(self._code, rung)
-                at = particles.climb(sim, tables, key, at, _amplitude(rung), odds)
+                at = particles.climb(decoder, tables, key, at, _amplitude(rung), odds)
             distance = (self._missed_weight / noise_variance(snr_db)) ** 0.5
             floor = _MISSED_WORDS * float(special.ndtr(-distance))
             if _negligible(at):
@@ -103,7 +107,7 @@ class Ladder:
                 yield Runs(none, _BATCH * int(at.rounds), 0, floor)
                 continue
             here = at if snr_db >= self._first else self._draw(key, snr_db)
-            parts = particles.measure(sim, tables, key, here, _amplitude(snr_db), self._light)
+            parts = particles.measure(decoder, tables, key, here, _amplitude(snr_db), self._light)
             yield Runs(np.array(parts, float), _BATCH * int(here.rounds), int(here.failures), floor)
 
     def rough_snr(self, fer: float, step: float) -> float:

@@ -2,14 +2,11 @@
 
 import time
 
-import jax
-
-from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Progress, Request
-from imp_jax.simulation import host
-from imp_jax.simulation.counting import Budget, Counts, Rule
+from imp_jax.decoding.decoder import Decoder
+from imp_jax.decoding.list import ListDecoder
+from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.noise import Stream
-from imp_jax.simulation.shared import SharedNoise, pieces_backend
 
 DEFAULT_SECONDS = 30.0
 _KEPT_BYTES = 512 << 20
@@ -41,58 +38,13 @@ class Clock:
         return self._done
 
 
-class TimedCounter:
-    """Works in short pieces, so that the budget and Ctrl-C take effect at once."""
+def decoder_of(request: Request) -> Decoder:
+    return request.other_decoder or ListDecoder(request.list_size, backend=request.backend)
 
-    def __init__(
-        self,
-        request: Request,
-        clock: Clock,
-        stream: int = Stream.SEARCH,
-        *,
-        sc_screen: bool = False,
-        list_screen: bool = False,
-    ) -> None:
-        n, list_size = request.n, request.list_size
-        self._noise = SharedNoise(
-            n,
-            list_size,
-            request.channel,
-            request.seed,
-            stream,
-            backend=request.backend,
-            max_bytes=_KEPT_BYTES,
-            sc_screen=sc_screen,
-            list_screen=list_screen,
-            pattern=request.pattern,
-        )
-        self._clock = clock
-        self.piece = host.largest_step(n, list_size)
-        slow = pieces_backend(request.backend) == "lax" or not request.channel.gaussian
-        if slow and jax.default_backend() == "cpu":
-            self.piece = max(self.piece // 8, 512)
 
-    @property
-    def frames(self) -> int:
-        return self._noise.frames
-
-    def errors(self, code: PolarCode, start: int, stop: int) -> int:
-        total = 0
-        for first in range(start, stop, self.piece):
-            self._clock.check()
-            total += self._noise.errors(code, first, min(first + self.piece, stop))
-        return total
-
-    def count(self, code: PolarCode, budget: Budget) -> Counts:
-        counts = Counts()
-        while not budget.rule.met(counts):
-            self._clock.check()
-            rest = Rule(
-                budget.errors - counts.errors, 1, min(self.piece, budget.frames - counts.frames)
-            )
-            counts = counts.plus(self._noise.count(code, rest, counts.frames))
-        return counts
-
-    def fer(self, code: PolarCode, budget: Budget) -> float:
-        counts = self.count(code, budget)
-        return counts.errors / counts.frames
+def timed_counter(
+    request: Request, clock: Clock, estimator: str = "auto", stream: int = Stream.SEARCH
+) -> Counter:
+    """For the request's link and decoder. It raises OutOfTime once the budget is spent."""
+    how = request.link, decoder_of(request), request.seed, stream, estimator
+    return Counter(*how, kept_bytes=_KEPT_BYTES, tick=clock.check)

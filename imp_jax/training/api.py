@@ -2,12 +2,13 @@
 
 import dataclasses
 import pathlib
+from collections.abc import Iterable
 from typing import Any
 
 import ml_collections
 
 from imp_jax.formats import files
-from imp_jax.training import loop, presets
+from imp_jax.training import loop, presets, sweeps
 from imp_jax.training.models import Model
 
 
@@ -31,3 +32,21 @@ def train(config: Any, workdir: files.Path, *, progress: bool = False, command: 
         files.refuse_url(workdir)
     folder = pathlib.Path(workdir).expanduser()
     return loop.train(presets.as_config(config), folder, progress, command)
+
+
+def sweep(
+    config: Any,
+    workdir: files.Path,
+    *,
+    seeds: Iterable[int] | None = None,
+    learning_rates: Iterable[float] | None = None,
+    **options: Any,
+) -> dict[str, Model]:
+    """`train` for every pair of a seed and a learning rate, in folders under `workdir`.
+
+    The runs go one after another, and share one compiled program.
+    """
+    with files.naming(workdir):
+        files.refuse_url(workdir)
+    runs = sweeps.members(presets.as_config(config), seeds, learning_rates)
+    return {name: train(x, pathlib.Path(workdir, name), **options) for name, x in runs.items()}

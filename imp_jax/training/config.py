@@ -1,10 +1,10 @@
 """What all training configs share. It imports no JAX, so that listing models is quick."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
-from imp_jax.codes import limits
+from imp_jax.codes import limits, plugins
 from imp_jax.codes.crc import CRC, crc_bits, crc_name, parse_crc
 
 MANY = 1 << 30
@@ -25,7 +25,12 @@ class Config:
 
     kind: str = ""
 
+    # The fields that may name a user's code.
+    own_code: ClassVar[tuple[str, ...]] = ()
+
     def __post_init__(self) -> None:
+        for name in self.own_code:
+            object.__setattr__(self, name, plugins.spelling(getattr(self, name)))
         for item in dataclasses.fields(self):
             name, value, rule = item.name, getattr(self, item.name), item.metadata.get("rule")
             if rule and item.type is str:
@@ -65,9 +70,21 @@ class Config:
         """How much a run's record says that it saw."""
         return f"{record['episodes']:,} episodes"
 
-    def network(self) -> Any:
-        """The Flax module, which also has `initial_params(key)`."""
+    def module(self) -> Any:
+        """The Flax module."""
         raise NotImplementedError
+
+    def initial_params(self, key: Any) -> Any:
+        return self.module().initial_params(key)
+
+    def check_named(self, names: Iterable[str], how: str) -> None:
+        """For a stored config, whose code must not run until the user names it, as `how` says."""
+        for name in names:
+            if name in self.own_code and plugins.unnamed(spec := getattr(self, name)):
+                raise ValueError(
+                    f"its {name} is the code {limits.shown(spec)}: if you trust that, name it with"
+                    f" {how}{name}"
+                )
 
 
 class Problem(NamedTuple):
@@ -100,15 +117,23 @@ class IMPConfig(Config):
 
     method = "imp"
     page = "training"
+    own_code = ("network", "graph", "environment", "channel", "decoder")
 
     list_size: int = 4
+
+    # Each is a name of ours, or a user's code as `plugins` spells it.
+    network: str = "IMP"
+    graph: str = ""
+    environment: str = "Environment"
+    channel: str = "awgn"
+    decoder: str = "list"
 
     # The run.
     seed: int = field(0, 0, limits.MAX_SEED)
     iterations: int = field(100_000, 1, 10**7)
     init_model: str = ""
     edges: str = field("none", "none", "paper", "sparse")
-    backend: str = field("auto", "auto", "lax", "native")
+    backend: str = field("auto", "auto", "lax", "native", "cuda")
 
     # Rewards.
     reward_errors: int = field(100, 1, MANY)
@@ -132,12 +157,48 @@ class IMPConfig(Config):
 
     def for_programs(self) -> Self:
         """Without the fields that reach the programs only as arguments, so runs can share them."""
-        return dataclasses.replace(self, seed=0, init_model="")
+        rates = {"learning_rate": 0.0, "final_learning_rate": 0.0}
+        return dataclasses.replace(self, seed=0, init_model="", **rates)  # type: ignore[arg-type]
 
-    def network(self) -> Any:
+    @property
+    def usual_link(self) -> bool:
+        """Whether it trains for list decoding on AWGN."""
+        return (self.channel, self.decoder) == ("awgn", "list")
+
+    @property
+    def other_link(self) -> str:
+        return "" if self.usual_link else f" on {self.channel} with {self.decoder}"
+
+    @property
+    def longest(self) -> int:
+        """The greatest N that it trains on."""
+        raise NotImplementedError
+
+    def module(self) -> Any:
+        import flax.linen as nn
+
         from imp_jax.networks.imp import IMP
 
-        return IMP()
+        if not isinstance(module := plugins.load("network", self.network, {"IMP": IMP}), nn.Module):
+            raise ValueError(f"network = {limits.shown(self.network)}: must be a Flax module")
+        return module
+
+    def q_network(self) -> Any:
+        from imp_jax.networks.imp import IMP
+        from imp_jax.networks.q_network import QNetwork
+
+        module = self.module()
+        # Only IMP knows the edges that are left implied.
+        edges = "paper" if self.edges == "none" and not isinstance(module, IMP) else self.edges
+        return QNetwork(module, plugins.load("graph", self.graph, {}) if self.graph else edges)
+
+    @property
+    def size_to_init(self) -> int:
+        """IMP's parameters do not depend on N, though another network's may."""
+        return 2 if self.network.startswith("IMP") and not self.graph else self.longest
+
+    def initial_params(self, key: Any) -> Any:
+        return self.q_network().init(key, self.size_to_init)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -171,13 +232,17 @@ class OneCodeConfig(IMPConfig):
         return (Problem.checked(*row),)
 
     def covers(self, code: Problem) -> bool:
-        return any(
+        return self.usual_link and any(
             p[:4] == code[:4] and p.snr_min <= code.snr_min <= p.snr_max for p in self.problems
         )
+
+    @property
+    def longest(self) -> int:
+        return max(problem.n for problem in self.problems)
 
     def scaled(self, count: int, n: int) -> int:
         """Less for a further problem that is longer than the first, so that each costs as much."""
         return min(count, max(1, count * self.n // n))
 
     def trained_on(self) -> list[str]:
-        return [str(problem) for problem in self.problems]
+        return [f"{problem}{self.other_link}" for problem in self.problems]

@@ -1,6 +1,7 @@
 """What the learners of the paper's network share: compiling an agent over all devices."""
 
 import abc
+import dataclasses
 import functools
 from typing import Any
 
@@ -8,11 +9,12 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from imp_jax.decoding.api import choose_backend
-from imp_jax.networks.algorithm import Params
+from imp_jax.networks.q_network import Params
 from imp_jax.simulation import sharding
 from imp_jax.training.config import IMPConfig
 from imp_jax.training.learner import Learner, Metrics, Row
+
+_STEPS_AHEAD = 8
 
 
 class IMPLearner(Learner):
@@ -27,17 +29,17 @@ class IMPLearner(Learner):
         if start is None:
             start = self.fresh_params(jax.random.key(np.uint32(config.seed)))
         self._mesh = sharding.all_devices() if mesh is None else mesh
-        self._start, self._grids = self.adopt((start, self.grids()))
+        rates = np.float32(config.learning_rate), np.float32(config.final_learning_rate)
+        self._start, *self._fixed = self.adopt((start, self.grids(), rates))
         platform = platform or self._mesh.devices.flat[0].platform
-        backend = choose_backend(config.backend, platform=platform)
-        self._init, self._step, self._validate = _compiled(
-            self.agent, config.for_programs(), self._mesh, platform, backend
-        )
+        self.steps_ahead = 1 if platform == "cpu" else _STEPS_AHEAD
+        agent = self.agent(config.for_programs(), platform)
+        self._init, self._step, self._validate = _compiled(agent, config.q_network(), self._mesh)
 
     @staticmethod
     @abc.abstractmethod
-    def agent(config: Any, platform: str, backend: str) -> Any:
-        """The agent, which simulates with this back end."""
+    def agent(config: Any, platform: str) -> Any:
+        """The agent for this kind of device: a frozen dataclass, which has the field `rates`."""
 
     @abc.abstractmethod
     def fresh_params(self, key: jax.Array) -> Params:
@@ -52,19 +54,19 @@ class IMPLearner(Learner):
         """Of one iteration."""
 
     def template(self) -> Any:
-        return jax.eval_shape(self._init, self._start, self._grids)
+        return jax.eval_shape(self._init, self._start, *self._fixed)
 
     def init(self) -> Any:
-        return self._init(self._start, self._grids)
+        return self._init(self._start, *self._fixed)
 
     def adopt(self, state: Any) -> Any:
         return sharding.replicated(state, self._mesh)
 
     def step(self, state: Any, done: int) -> tuple[Any, Metrics]:
-        return self._step(state, self._grids)
+        return self._step(state, *self._fixed)
 
     def report(self, state: Any, done: int, means: Row) -> tuple[Any, Row]:
-        state, metrics = self._validate(state, self._grids)
+        state, metrics = self._validate(state, *self._fixed)
         counts = {"iteration": done, "episodes": done * self.episodes()}
         return state, counts | jax.device_get(metrics) | means
 
@@ -81,6 +83,14 @@ class IMPLearner(Learner):
 
 
 @functools.lru_cache(maxsize=8)
-def _compiled(make: Any, config: IMPConfig, mesh: Mesh, platform: str, backend: str) -> list[Any]:
-    agent = make(config, platform, backend)
-    return [sharding.on_mesh(f, mesh) for f in (agent.init, agent.step, agent.validate)]
+def _compiled(agent: Any, network: Any, mesh: Mesh) -> list[Any]:
+    del network  # It tells apart two classes of one name.
+
+    def program(name: str) -> Any:
+        def run(state: Any, grids: Any, rates: Any) -> Any:
+            return getattr(dataclasses.replace(agent, rates=rates), name)(state, grids)
+
+        run.__name__ = name
+        return sharding.on_mesh(run, mesh)
+
+    return [program(name) for name in ("init", "step", "validate")]

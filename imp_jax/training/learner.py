@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 
-from imp_jax.networks.algorithm import Params
+from imp_jax.networks.q_network import Params
 
 Metrics = dict[str, jax.Array]
 Row = dict[str, float]  # of metrics.csv
@@ -19,6 +19,8 @@ class Learner(abc.ABC):
 
     steps: int
     report_every: int
+    # The steps that are handed to the device before the host waits for their metrics.
+    steps_ahead: int = 1
     # Whether `report` chooses the weights that are the result, and so may not be skipped.
     chooses_by_validation: bool = False
     # Spent by this process on data that holds its own time. The run's clock leaves it out.

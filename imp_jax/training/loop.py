@@ -18,8 +18,8 @@ import numpy as np
 import tqdm
 
 from imp_jax.decoding.callbacks import interruptible
-from imp_jax.simulation import batched, sharding
-from imp_jax.training import models, presets, workdirs
+from imp_jax.simulation import sets, sharding
+from imp_jax.training import catalog, models, presets, workdirs
 from imp_jax.training.config import Config
 from imp_jax.training.dqn.general.learner import GeneralLearner
 from imp_jax.training.dqn.learner import DQNLearner
@@ -50,20 +50,25 @@ class _Run:
     def advance(
         self, steps: Iterable[int], since: float, reports: bool = True
     ) -> Iterator[Row | None]:
-        """Yields after each of these steps: a row of metrics if one is due. `since` is a time."""
+        """Yields whenever the host has waited for the device: a row of metrics if one is due."""
         learner, (state, _, earlier, history, metrics) = self.learner, self.at
         state = learner.init() if state is None else state
 
         def clock() -> float:
             return earlier + time.monotonic() - since - learner.data_seconds
 
+        waiting = []
         for done in steps:
             state, new = learner.step(state, done - 1)
-            metrics = [*metrics, {name: float(x) for name, x in new.items()}]
-            if not all(np.isfinite(x) for name, x in metrics[-1].items() if name.endswith("loss")):
+            waiting.append(new)
+            due = done % learner.report_every == 0 or done == learner.steps
+            if not due and done % learner.steps_ahead:
+                continue
+            seen = [{name: float(x) for name, x in one.items()} for one in jax.device_get(waiting)]
+            if not all(np.isfinite(x[name]) for x in seen for name in x if name.endswith("loss")):
                 raise ValueError(f"the loss is not finite at step {done}: lower learning_rate")
-            row = None
-            if reports and (done % learner.report_every == 0 or done == learner.steps):
+            metrics, waiting, row = [*metrics, *seen], [], None
+            if reports and due:
                 means = {x: statistics.fmean(step[x] for step in metrics) for x in metrics[0]}
                 state, found = learner.report(state, done, means)
                 row = {name: float(x) for name, x in found.items()}
@@ -80,7 +85,7 @@ class _Run:
         params = jax.device_get(self.learner.params(self.at.state))
         record = {"command": command, "learned_by": self.learned_by}
         record |= self.learner.record(self.at.state, self.at.history[-1]) | workdirs.platform()
-        return Model(name, self.config.network(), params, self.config, record)
+        return Model(name, self.config.module(), params, self.config, record)
 
 
 class _Sigterm(contextlib.AbstractContextManager):
@@ -107,14 +112,13 @@ def _start(config: Any) -> Model | None:
         return None
     if config.init_model == presets.REQUIRED:
         raise ValueError("fine-tuning needs a model to start from: give it as init_model")
-    model = models.load_model(config.init_model)
-    if model.config.method != config.method:
+    if catalog.read_record(config.init_model)[1].method != config.method:
         raise ValueError(f"init_model = {config.init_model!r}: must be one of the paper's kind")
-    return model
+    return models.load_model(config.init_model, network=config.network, graph=config.graph)
 
 
 @interruptible()
-@batched.kept_for_now()
+@sets.kept_for_now()
 def train(config: Config, folder: pathlib.Path, progress: bool, command: str) -> Model:
     """Trains, or resumes. On SIGTERM it saves a checkpoint and exits."""
     started, writer, name = time.monotonic(), workdirs.writer(folder), folder.resolve().name
@@ -156,7 +160,7 @@ def train(config: Config, folder: pathlib.Path, progress: bool, command: str) ->
 
 
 @interruptible()
-@batched.kept_for_now()
+@sets.kept_for_now()
 def fine_tune(
     model: Model, config: Config, seconds: float | None, progress: Callable[[float, str], None]
 ) -> tuple[Model, int]:

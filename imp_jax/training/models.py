@@ -12,7 +12,7 @@ import numpy as np
 from flax import traverse_util
 
 from imp_jax.formats import arrays, files
-from imp_jax.networks.algorithm import Params
+from imp_jax.networks.q_network import Params
 from imp_jax.training import catalog
 
 
@@ -53,24 +53,34 @@ def save_model(folder: pathlib.Path, model: Model) -> None:
             old.unlink()
 
 
-@functools.cache
-def _shapes(network: Any) -> Params:
+@functools.lru_cache(maxsize=64)
+def _shapes(config: Any, module: nn.Module) -> Params:
     # Tracing takes longer than designing a short code, hence the cache.
-    return jax.tree.map(np.shape, jax.eval_shape(network.initial_params, jax.random.key(0)))
+    del module  # It tells apart two classes of one name.
+    return jax.tree.map(np.shape, jax.eval_shape(config.initial_params, jax.random.key(0)))
 
 
-def load_model(name_or_dir: files.Path) -> Model:
-    """A shipped model by name, or the model of a training run by its folder."""
+def load_model(name_or_dir: files.Path, *, network: Any = None, graph: Any = None) -> Model:
+    """A shipped model by name, or the model of a training run by its folder.
+
+    If it has a user's network or graph, pass that again, or its name: a stored name runs no code.
+    """
     folder, (record, config) = catalog.folder_of(name_or_dir), catalog.read_record(name_or_dir)
-    network = config.network()
+    given = {name: x for name, x in (("network", network), ("graph", graph)) if x is not None}
+    if {*given} - {*config.own_code}:
+        raise ValueError(f"the model {folder.name} takes no other network or graph")
+    config = dataclasses.replace(config, **given)
+    with files.naming(folder):
+        config.check_named({"network", "graph"} - {*given}, "--")
+    network = config.module()
     path = folder / _weights_name(record["sha256"])
     with files.naming(path):
         data = files.read_bytes(path)
         if hashlib.sha256(data).hexdigest() != record["sha256"]:
             raise ValueError(f"damaged: its hash is not the one in {catalog.RECORD}")
         params = traverse_util.unflatten_dict(arrays.read_npz(data), sep="/")
-        if jax.tree.map(np.shape, params) != _shapes(network):
-            raise ValueError("these weights do not fit the IMP network")
+        if jax.tree.map(np.shape, params) != _shapes(config, network):
+            raise ValueError(f"these weights do not fit the network {type(network).__name__}")
     return Model(folder.resolve().name, network, params, config, record["training"])
 
 

@@ -1,18 +1,19 @@
 """The optimiser and the initial weights."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
 
-from imp_jax.networks.algorithm import Params
-from imp_jax.networks.imp import IMP
+from imp_jax.networks.q_network import Params, QNetwork
 from imp_jax.training.config import IMPConfig
 
 # The v2c sum grows to N and would swamp a node's own features once they are normalised.
 V2C_SCALE = 1 / 16
+# The first and the last learning rate. They are traced, so that a sweep compiles once.
+Rates = tuple[Any, Any]
 
 
 class Weights(NamedTuple):
@@ -29,10 +30,14 @@ def _is_v2c_sum(params: Params) -> Params:
     return jax.tree.map_with_path(lambda path, _: "v2c_neighbours" in _name(path), params)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 2))
-def fresh_params(network: IMP, key: jax.Array, rescale: bool) -> Params:
+def fresh_params(config: IMPConfig, key: jax.Array, rescale: bool) -> Params:
     """Rescaling changes where training starts, and not the functions that the network can be."""
-    params = network.initial_params(key)
+    return _fresh_params(config.q_network(), config.size_to_init, key, rescale)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 3))
+def _fresh_params(network: QNetwork, n: int, key: jax.Array, rescale: bool) -> Params:
+    params = network.init(key, n)
     if not rescale:
         return params
 
@@ -70,25 +75,27 @@ def muon(rate: optax.Schedule, weight_decay: float = 0.0) -> optax.GradientTrans
     )
 
 
-def plain(config: IMPConfig, steps: int, weight_decay: float) -> optax.GradientTransformation:
-    return optax.chain(*_clipped(config, steps, weight_decay))
+def plain(
+    config: IMPConfig, rates: Rates, steps: int, weight_decay: float
+) -> optax.GradientTransformation:
+    return optax.chain(*_clipped(config, rates, steps, weight_decay))
 
 
 def _clipped(
-    config: IMPConfig, steps: int, weight_decay: float
+    config: IMPConfig, rates: Rates, steps: int, weight_decay: float
 ) -> tuple[optax.GradientTransformation, ...]:
-    rate = optax.linear_schedule(config.learning_rate, config.final_learning_rate, steps)
+    rate = optax.linear_schedule(*rates, steps)
     adam = optax.adamw(rate, weight_decay=weight_decay) if weight_decay else optax.adam(rate)
     core = muon(rate, weight_decay) if config.optimizer == "muon" else adam
     return optax.clip_by_global_norm(1.0), core
 
 
 def make(
-    config: IMPConfig, steps: int, weight_decay: float = 0.0, *, rescale: bool
+    config: IMPConfig, rates: Rates, steps: int, weight_decay: float = 0.0, *, rescale: bool
 ) -> optax.GradientTransformation:
     # Scaling both the gradient and the step equals training v2c weights 16 times as large.
     shrink = optax.masked(optax.scale(V2C_SCALE if rescale else 1), _is_v2c_sum)
-    return optax.chain(shrink, *_clipped(config, steps, weight_decay), shrink)
+    return optax.chain(shrink, *_clipped(config, rates, steps, weight_decay), shrink)
 
 
 def apply(

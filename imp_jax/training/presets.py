@@ -171,6 +171,8 @@ def fine_tuning(config: IMPConfig, code: Problem, **fields: Any) -> Config:
     """
     n, k, crc, list_size, snr_db, _ = code
     own: dict[str, Any] = {"list_size": list_size, "init_model": "", "edges": config.edges}
+    own |= {"network": config.network, "graph": config.graph, "channel": "awgn", "decoder": "list"}
+    config.check_named(["environment"], "a config of your own, whose field is ")
     tuning = dict[str, Any](iterations=100, episodes=1, validate_every=20, temperature=0.0)
     if isinstance(config, GeneralConfig):
         own |= {"lengths": (n,), "crcs": (crc_name(crc),), "rate_min": k / n, "rate_max": k / n}

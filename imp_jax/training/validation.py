@@ -1,4 +1,7 @@
-"""A network's codes against the classical ones, on noise that trains nothing."""
+"""A network's codes against the classical ones, on noise that trains nothing.
+
+It is the same noise for every seed, so that two runs which build one code report one figure.
+"""
 
 import dataclasses
 from typing import NamedTuple
@@ -8,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from imp_jax.analysis import orders
-from imp_jax.codes.channel import AWGN
+from imp_jax.codes import channel
 from imp_jax.networks import algorithm
-from imp_jax.networks.algorithm import Params
-from imp_jax.simulation.batched import SetSimulator
+from imp_jax.networks.q_network import Params
 from imp_jax.simulation.counting import Budget
 from imp_jax.simulation.noise import Stream
+from imp_jax.simulation.sets import SetCounter
 from imp_jax.training import parallel
 from imp_jax.training.config import OneCodeConfig, Problem
 from imp_jax.training.learner import Metrics
@@ -37,7 +40,8 @@ def snrs(config: OneCodeConfig, problem: Problem) -> np.ndarray:
 
 def make_grid(config: OneCodeConfig, problem: Problem) -> Grid:
     grid = snrs(config, problem)
-    reference = [orders.best_bits(orders.reference(problem.n, AWGN(x))[1], problem.k) for x in grid]
+    links = (channel.stand_in(channel.link_of(config.channel).at(x)) for x in grid)
+    reference = [orders.best_bits(orders.reference(problem.n, x)[1], problem.k) for x in links]
     return Grid(np.uint32(config.seed), np.float32(grid), np.array(reference))  # type: ignore[arg-type]
 
 
@@ -46,18 +50,16 @@ def greedy_sets(
 ) -> jax.Array:
     """[P, N]: Algorithm 1 at each SNR."""
     start = jnp.ones((problem.n, len(snr_db)), bool)
-    return algorithm.imp_algorithm(
-        config.network(), params, start, snr_db, problem.k, config.edges
-    ).T
+    return algorithm.imp_algorithm(config.q_network(), params, start, snr_db, problem.k).T
 
 
 def log2_ratios(
-    config: OneCodeConfig, problem: Problem, simulator: SetSimulator, params: Params, grid: Grid
+    config: OneCodeConfig, problem: Problem, counter: SetCounter, params: Params, grid: Grid
 ) -> jax.Array:
     """[P]: log2 of the FER of the network's codes over the classical ones'."""
-    key = jnp.stack([grid.seed, jnp.uint32(Stream.VALIDATION)])
+    key = jnp.array([0, Stream.VALIDATION], jnp.uint32)
     budget = Budget(config.validation_errors, config.scaled(config.validation_frames, problem.n))
-    exact = dataclasses.replace(simulator, sc_screen=False)
+    exact = dataclasses.replace(counter, rough=False)
 
     def ratios(case: tuple[jax.Array, jax.Array]) -> jax.Array:
         snr_db, reference = case

@@ -29,6 +29,8 @@ OUTPUTS = {
     ("convert", "out"): ("convert a.json", CODE_FILES),
     ("evaluate", "out"): (f"{EVALUATE} --snr_db=0", "csv"),
     ("evaluate", "plot"): (f"{EVALUATE} --snr_db=0", "png"),
+    ("curves", "out"): ("curves dqn_general", "csv"),
+    ("curves", "plot"): ("curves dqn_general", "svg"),
     ("inspect", "plot"): ("inspect a.json", "svg"),
 }
 
@@ -99,6 +101,10 @@ def test_no_command_loses_a_file(cli, simulated, command, flag):
     if "a.json" in line:
         os.symlink("a.json", link := f"link.{ending}")
         refused(f"{line} --{flag}={link}", "differ from every input")
+    elif command == "curves":
+        pathlib.Path("run/metrics.csv").touch()
+        refused(f"curves run --{flag}=run/metrics.csv", "differ from every input")
+        refused(f"curves run --{flag}=run/model.json", "differ from every input")
     else:
         refused(f"{line} --model=run --{flag}=run/model.json", "differ from every input")
 

@@ -11,9 +11,10 @@ from jax import export
 
 from imp_jax import CRC, decode, encode
 from imp_jax.codes.tables import Tables
-from imp_jax.decoding import lax_decoder, metrics
-from imp_jax.decoding.native import binding
-from imp_jax.decoding.tuning import Tuning
+from imp_jax.decoding import metrics
+from imp_jax.decoding.backends import choice, lax_decoder
+from imp_jax.decoding.backends.native import binding
+from imp_jax.decoding.backends.tuning import Tuning
 from tests import reference
 from tests.helpers import BACKENDS, CRC4, HOST_CALLS, needs_kernel, noisy, nr_code, random_code
 
@@ -90,14 +91,18 @@ def test_back_ends_agree(n, list_size):
     np.testing.assert_array_equal(ours.crc_ok, theirs.crc_ok)
 
 
-def test_the_accelerators_layout_changes_no_decision():
-    code, llr = nr_code(16, 10), noisy(np.random.default_rng(0), 23, 16, mean=1)
-    options = {"crc": CRC4, "list_size": 5, "metric": "min_sum"}
+@pytest.mark.parametrize(
+    ("n", "metric", "dynamic"), [(16, "min_sum", False), (64, "min_sum", True), (4, "exact", True)]
+)
+def test_the_accelerators_layout_changes_no_decision(n, metric, dynamic):
+    rng = np.random.default_rng(0)
+    code, llr = random_code(rng, n, n * 3 // 4, CRC(2, 3), dynamic), noisy(rng, 23, n, mean=1)
+    llr = llr.round() if metric == "min_sum" else llr  # with many ties
     a, b = (
-        lax_decoder.decode_frames(llr, Tables.of(code), tuning=t, **options)[0]
-        for t in (Tuning(4, True), Tuning(64, False))
+        lax_decoder.decode_frames(llr, Tables.of(code), list_size=5, metric=metric, tuning=t)
+        for t in (Tuning(8, True, unrolled=4), Tuning(64, False))
     )
-    np.testing.assert_array_equal(a, b)
+    jax.tree.map(np.testing.assert_array_equal, a, b)
 
 
 @pytest.mark.parametrize(
@@ -214,10 +219,8 @@ def test_bad_arguments(changes, cause):
 
 
 def test_without_the_kernel_it_runs_on_lax_and_says_so(monkeypatch):
-    from imp_jax.decoding import api
-
     monkeypatch.setattr(binding, "_library", lambda: None)
-    api._say_once_that_lax_runs.cache_clear()
+    choice._say_once.cache_clear()
     with pytest.warns(UserWarning, match="lax decoder.*compiler"):
         assert decode([-1, -1], [0, 1], crc=None, list_size=1).u.tolist() == [0, 1]
     with pytest.raises(ValueError, match="not built"):

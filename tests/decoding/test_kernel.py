@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from imp_jax import CRC, PolarCode
-from imp_jax.decoding.native import binding
+from imp_jax.decoding.backends.native import binding
 from tests import reference
 from tests.helpers import CRC4, codes, needs_kernel, noisy, nr_code, random_code
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from experiments import coverage
-from experiments.store import Store
+from experiments.common.store import Store
+from experiments.estimators import coverage
 from tests.helpers import ROOT
 
 

@@ -2,8 +2,9 @@ import dataclasses
 
 import pytest
 
-from experiments import designs, extremes, payloads, ratios, records
-from experiments.store import Store
+from experiments.common import ratios
+from experiments.common.store import Store
+from experiments.design import designs, extremes, payloads, records
 from imp_jax import construct
 from imp_jax.formats.points import Point
 from imp_jax.simulation.counting import Rule

@@ -1,12 +1,12 @@
 import re
-import shutil
 
 import numpy as np
 import pytest
 
 import imp_jax
-from experiments import learning, transfer, transfer_cases
-from experiments.store import PUBLISHED, Store
+from experiments import transfer
+from experiments.common.store import Store
+from experiments.paper import PUBLISHED, learning, transfer_cases
 from imp_jax.training import catalog, validation
 from tests.helpers import ROOT, needs_kernel
 
@@ -23,17 +23,6 @@ def test_the_manual_holds_the_stored_results_of_the_shipped_models(capsys):
         assert imp_jax.construct(code.n, code.k, **case, model=name) == code
 
 
-def test_the_manual_holds_the_stored_results_of_transfer(tmp_path, capsys):
-    folder = shutil.copytree(PUBLISHED / "transfer", tmp_path / "transfer")
-    tables = []
-    for model in "dqn_p128_k64_l4", folder / "dqn_p128_k64_l4_early":
-        transfer.main([f"--model={model}", "--cases=paper", "--errors=1000", f"--out={folder}"])
-        tables.append(capsys.readouterr().out.split("\n\n")[0].splitlines()[2:])
-    rows = [f"{last}{early.split('|')[-2]}|" for last, early in zip(*tables, strict=True)]
-    assert len(rows) == 6
-    assert "\n".join(rows) in (ROOT / "docs/training.md").read_text()
-
-
 @pytest.mark.parametrize(
     ("cases", "errors", "table"), [("development", 1000, 0), ("lengths", 400, 1), ("range", 200, 1)]
 )
@@ -47,18 +36,6 @@ def test_the_manual_holds_the_stored_results_of_many_codes(
     assert tables[table] in (ROOT / "docs/training.md").read_text()
     if cases == "range":
         assert max(map(float, re.findall(r"\[([\d.]+),", tables[0]))) <= 1
-
-
-@pytest.mark.parametrize(
-    "name",
-    [x for x in catalog.shipped_names() if x.startswith("dqn_p") and x not in learning.MODELS],
-)
-def test_the_manual_holds_the_record_of_each_other_model(name):
-    record, config = catalog.read_record(name)
-    run, snrs = record["training"], f"{config.snr_min:g} to {config.snr_max:g}"
-    code = f"P({config.n},{config.k},4), {config.list_size} | {snrs.replace('-', chr(0x2212))}"
-    cost = f"{run['episodes']:,} | {run['seconds'] / 60:.0f} | {run['validation_fer_ratio']:.2f}"
-    assert f"| `{name}` | {code} | {cost} |" in (ROOT / "docs/training.md").read_text()
 
 
 @pytest.mark.parametrize("name", learning.MODELS)

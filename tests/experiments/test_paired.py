@@ -3,11 +3,11 @@ import dataclasses
 import numpy as np
 import pytest
 
-from experiments import paired
-from experiments.store import Store
+from experiments.common import paired
+from experiments.common.store import Store
 from imp_jax import PolarCode, construct
 from imp_jax.codes.channel import AWGN
-from imp_jax.decoding.native import binding
+from imp_jax.decoding.backends.native import binding
 from imp_jax.formats.points import Point
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream

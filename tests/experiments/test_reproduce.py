@@ -5,10 +5,12 @@ import signal
 
 import pytest
 
-from experiments import charts, figures, paired, ratios, redraw, reproduce
-from experiments.figures import Panel
-from experiments.panels import EFFORTS, panel_code, panel_rows, spent
-from experiments.store import PUBLISHED, Store
+from experiments import reproduce
+from experiments.common import paired, ratios
+from experiments.common.store import Store
+from experiments.paper import PUBLISHED, charts, figures, redraw
+from experiments.paper.figures import Panel
+from experiments.paper.panels import EFFORTS, panel_code, panel_rows, spent
 from imp_jax import write_code
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import code_id, read_results, write_results
@@ -33,6 +35,21 @@ def test_a_figure_resumes_redraws_and_takes_a_users_code(tmp_path, monkeypatch):
     reproduce.main(line)
     assert read_results(tmp_path / "fer.csv") == rows
     assert (tmp_path / "toy.png").exists()
+
+
+def test_codes_and_models_join_under_their_own_labels_and_a_panel_has_all_its_rows(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setitem(figures.FIGURES, "toy", (Panel("toy", 64, 32, 4, (-2.0,), (figures.NR,)),))
+    write_code(nr_code(64, 32), path := tmp_path / "same.json")
+    line = ["--figure=toy", "--budget=quick", f"--out={tmp_path}", f"--supply=toy={path}"]
+    with pytest.raises(ValueError, match="two curves 'nr'"):
+        reproduce.main([*line, f"--supply=toy={path}"])
+    reproduce.main([*line, f"--supply=toy={path}=a=b", "--models=mine=p64_k32_l4"])
+    rows = read_results(tmp_path / "panels/toy.csv")
+    assert [row.code for row in rows] == ["5G", "mine", "nr", "a=b"]
+    assert len({row.code_id for row in rows}) == 2
+    assert (tmp_path / "panels/toy.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_a_redraw_leaves_out_and_names_what_is_not_stored(tmp_path, monkeypatch, capsys):

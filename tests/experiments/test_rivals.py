@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from experiments import compare, rivals
-from experiments.store import Store
+from experiments.common.store import Store
+from experiments.paper import compare, rivals
 from tests.helpers import ROOT
 
 

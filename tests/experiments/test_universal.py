@@ -4,13 +4,15 @@ from fnmatch import fnmatch
 import numpy as np
 import pytest
 
-from experiments import held_out, long_codes, ratios, universal
-from experiments.store import Store
+from experiments.common import ratios
+from experiments.common.store import Store
+from experiments.universal import held_out, long_codes
+from experiments.universal import study as universal
 from imp_jax import CRC, construct, estimate_fer
 from imp_jax.codes.request import Request
 from imp_jax.formats.points import Point
-from imp_jax.networks import rollout
-from imp_jax.networks.universal import policy
+from imp_jax.networks.savings import rollout
+from imp_jax.networks.savings import universal as policy
 from tests.helpers import ROOT, needs_kernel, nr_code
 
 

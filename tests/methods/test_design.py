@@ -17,9 +17,9 @@ from imp_jax import (
     train_config,
 )
 from imp_jax.codes.request import Request
-from imp_jax.decoding.native import binding
+from imp_jax.decoding.backends.native import binding
 from imp_jax.methods.design import api, constraints
-from imp_jax.methods.design.draft import Draft
+from imp_jax.methods.design.candidate import Candidate
 from imp_jax.training.supervised import shards
 from tests import reference
 from tests.helpers import CRC4, needs_kernel
@@ -89,7 +89,7 @@ def test_polishing_removes_light_codewords():
         np.random.default_rng(0),
         np.isin(range(32), (7, 11, 13, 14, 15, 19, 21, 23, 27, 29, 30, 31)),
     )
-    first = Draft.random(Request(32, 12, None, 8, 1.0, precoded=True), mask, rng)
+    first = Candidate.random(Request(32, 12, None, 8, 1.0, precoded=True), mask, rng)
     named = np.array([reference.sent_bits(x, first.code()) for x in np.eye(12, dtype=int)], bool).T
     assert constraints.union_bound(first, 4096, named) == pytest.approx(
         constraints.union_bound(first, 4096)

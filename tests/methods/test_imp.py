@@ -6,7 +6,7 @@ import pytest
 from imp_jax import PolarCode, construct, estimate_fer, load_model
 from imp_jax.codes.request import Request
 from imp_jax.methods import imp
-from imp_jax.simulation import batched
+from imp_jax.simulation import sets
 from imp_jax.training import loop, optimizer, presets
 from tests.helpers import CRC4, needs_kernel, nr_code
 
@@ -38,7 +38,7 @@ def test_another_model_of_the_default_ones_name_is_not_taken_as_measured():
 
 def untrained(preset, **fields):
     config = presets.preset(preset, optimizer="adam", **fields)
-    params = optimizer.fresh_params(config.network(), jax.random.key(0), True)
+    params = optimizer.fresh_params(config, jax.random.key(0), True)
     model = load_model("dqn_p64_k32_l4")
     return dataclasses.replace(model, params=params, config=config, training={})
 
@@ -58,8 +58,8 @@ def test_fine_tuning_improves_an_untrained_model_and_frees_its_noise(preset):
     assert after.fer_high < 0.7 * before.fer_low
     assert tuned.provenance["kept"] == "after"
     assert sum("episodes" in line for line in lines) == how.get("iterations", 100)
-    assert batched._kept_noise.cache_info().currsize == 0
-    assert batched._kept_subsets.cache_info().currsize == 0
+    assert sets._kept_counter.cache_info().currsize == 0
+    assert sets._kept_at_risk.cache_info().currsize == 0
     if preset == "dqn":
         assert tuned.provenance["episodes"] == 100
         assert construct(**TOY, **how, seconds=0.01).provenance["episodes"] < 20

@@ -5,9 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from imp_jax import PolarCode, construct
+from imp_jax import ListDecoder, PolarCode, construct
 from imp_jax.methods import maze, tabular_rl
-from imp_jax.simulation.frames import Simulator
 from imp_jax.simulation.screening import genie_llr
 from tests import reference
 from tests.helpers import CRC4, needs_kernel
@@ -51,7 +50,7 @@ def test_rewards_against_the_slow_decoder(snr_db, first):
         left -= len(taken := hard[: min(most, left)])
         for u, _ in (reference.list_decode(x, code, 2) for x in taken):
             expected[u.argmax()] += u.any() * len(hard) / len(taken) / 4096
-    sim = Simulator(CRC4, 2, "cpu", native=True)
+    sim = ListDecoder(2, backend="native"), CRC4
     fers, sc_fer = maze.first_errors(sim, pool, first, code.info_mask)
     assert np.count_nonzero(expected) > 2
     assert ((wrong >= 3).sum() < 10) == (snr_db > 0)

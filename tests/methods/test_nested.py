@@ -45,7 +45,7 @@ def test_its_order_files_give_every_k_and_beat_5g(cli):
 @needs_kernel
 def test_ctrl_c_completes_the_order_with_5gs():
     with pytest.warns(UserWarning, match="nested stopped at K"):
-        code = construct(64, method="nested", crc=CRC4, list_size=2, progress=interrupt_after(100))
+        code = construct(64, method="nested", crc=CRC4, list_size=2, progress=interrupt_after(300))
     order, learnt = code.provenance["order"], code.provenance["learnt_up_to"]
     assert 4 < learnt < 32
     assert order[learnt:] == [bit for bit in nr.order(64)[::-1] if bit not in order[:learnt]]

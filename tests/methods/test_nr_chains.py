@@ -7,7 +7,7 @@ import pytest
 
 from imp_jax import construct, encode, false_alarm_rate, receive, required_snr
 from imp_jax.codes.tables import Tables
-from imp_jax.decoding.native import binding
+from imp_jax.decoding.backends.native import binding
 from tests import reference
 from tests.helpers import needs_kernel
 
@@ -47,8 +47,7 @@ def test_every_reference_vector(vectors):
     for code, message, sent in dict(zip((x[0] for x in vectors), vectors, strict=True)).values():
         np.testing.assert_array_equal(reference.sent_bits(message, code), sent)
         if not code.two_blocks and not code.crc_mask:
-            mask, dynamic, outer, _ = Tables.of(code)
-            decoder = binding.Decoder(mask, code.crc, 8, dynamic, outer)
+            decoder = binding.Decoder.of(Tables.of(code), 8)
             (u,), (crc_ok,) = decoder.decode(reference.mother_llr(1 - 2 * sent, code))
             assert crc_ok
             np.testing.assert_array_equal(u[code.places[: len(message)]], message)

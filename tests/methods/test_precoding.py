@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from imp_jax.analysis import patterns
 from imp_jax.codes.request import Request
 from imp_jax.methods.design import precoding
-from imp_jax.methods.design.draft import Draft
+from imp_jax.methods.design.candidate import Candidate
 from tests import reference
 
 
@@ -27,7 +27,7 @@ def test_the_paths_end_as_the_codewords_with_their_weights(k, length, seed):
     choosers, build = [], precoding._Chooser
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(precoding, "_Chooser", lambda *x: choosers.append(build(*x)) or choosers[0])
-        code = precoding.chosen(Draft.random(request, mask, rng), rng).code()
+        code = precoding.chosen(Candidate.random(request, mask, rng), rng).code()
     assert np.array_equal(code.info_mask, mask)
     # At 0 dB the mean LLR is 4, of which half is used.
     metrics = np.sort(choosers[0]._metric)
@@ -37,12 +37,12 @@ def test_the_paths_end_as_the_codewords_with_their_weights(k, length, seed):
 def test_chosen_constraints_leave_fewer_light_codewords_than_random_ones():
     rng = np.random.default_rng(0)
     mask = np.isin(range(32), (7, 11, 13, 14, 15, 19, 21, 23, 27, 29, 30, 31))
-    drafts = [
-        Draft.random(Request(32, 12, None, 8, 1.0, precoded=True), mask, rng) for _ in "abcde"
+    candidates = [
+        Candidate.random(Request(32, 12, None, 8, 1.0, precoded=True), mask, rng) for _ in "abcde"
     ]
     by_chance, by_choice = (
         [(weights(x.code()) <= 8).sum() for x in some]
-        for some in (drafts, [precoding.chosen(x, rng) for x in drafts])
+        for some in (candidates, [precoding.chosen(x, rng) for x in candidates])
     )
     assert max(by_choice) < min(by_chance)
     assert np.mean(by_choice) < 0.8 * np.mean(by_chance)
@@ -50,5 +50,5 @@ def test_chosen_constraints_leave_fewer_light_codewords_than_random_ones():
 
 def test_a_static_code_stays_static():
     rng = np.random.default_rng(0)
-    draft = Draft.random(Request(8, 2, None, 2, 0.0), np.isin(range(8), (3, 7)), rng)
-    assert precoding.chosen(draft, rng).code().dynamic == ()
+    candidate = Candidate.random(Request(8, 2, None, 2, 0.0), np.isin(range(8), (3, 7)), rng)
+    assert precoding.chosen(candidate, rng).code().dynamic == ()

@@ -19,8 +19,8 @@ from imp_jax import (
 )
 from imp_jax.analysis.union import union_bound
 from imp_jax.codes.crc import parse_crc
-from imp_jax.methods.design import api, classical, guesses, report, stages
-from imp_jax.methods.design.draft import Draft
+from imp_jax.methods.design import api, classical, proposals, report, stages
+from imp_jax.methods.design.candidate import Candidate
 from imp_jax.methods.design.problem import Problem, checked_size
 from imp_jax.simulation import fer, target
 from imp_jax.simulation.noise import Stream
@@ -56,7 +56,7 @@ def test_any_crc_serves_a_static_code_with_the_least_fer():
 
 @pytest.mark.parametrize("length", [33, 48, 100])
 def test_one_spare_bit_gives_a_single_parity_check(length):
-    pattern = guesses.ranked_patterns(length - 1, length, 7.0)[0]
+    pattern = proposals.ranked_patterns(length - 1, length, 7.0)[0]
     info = np.flatnonzero(pattern.usable)[1:].tolist()
     assert least_weight(PolarCode(pattern.n, info, sent=pattern.sent)).weight == 2
 
@@ -108,7 +108,7 @@ def test_far_below_its_training_the_prediction_does_not_choose_a_polar_subcode(m
 def poor_network(monkeypatch):
     """Its codes are poor, and the prediction does not notice."""
     poor = PolarCode(32, range(14, 26), label="design")
-    monkeypatch.setattr(Draft, "code", lambda self: poor)
+    monkeypatch.setattr(Candidate, "code", lambda self: poor)
     monkeypatch.setattr(stages, "predicted", lambda *_: poor)
 
 
@@ -174,9 +174,9 @@ def test_the_report_tempers_only_where_that_is_tested(monkeypatch, length, asked
 
 
 def test_the_networks_time_counts_and_no_move_earns_no_label(monkeypatch):
-    now, late, find = time.monotonic, [], guesses.design_snr_db
+    now, late, find = time.monotonic, [], proposals.design_snr_db
     monkeypatch.setattr(time, "monotonic", lambda: now() + sum(late))
-    monkeypatch.setattr(guesses, "design_snr_db", lambda *x: late.append(100) or find(*x))
+    monkeypatch.setattr(proposals, "design_snr_db", lambda *x: late.append(100) or find(*x))
     case = {"list_size": 4, "target_fer": 0.01, "crc": "none"}
     code = design(12, 28, **case, seconds=60, report=False)
     assert (code.label, code.provenance["frames"]) == ("design", 0)

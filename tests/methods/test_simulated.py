@@ -38,7 +38,7 @@ def test_search_returns_a_checked_gain_on_ctrl_c():
 @needs_kernel
 def test_search_keeps_its_start_when_fresh_noise_disagrees(monkeypatch):
     bad = PolarCode(64, range(32, 64), CRC4)
-    monkeypatch.setattr(search._Search, "climb", lambda self: setattr(self, "best", bad))
+    monkeypatch.setattr(search._Search, "climb", lambda self, _: setattr(self, "best", bad))
     code = construct(64, 32, method="search", seconds=600, **CASE | {"snr_db": -2})
     assert code != bad
     assert code.provenance["check"]["found"] > code.provenance["check"]["start"]

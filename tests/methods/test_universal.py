@@ -2,10 +2,10 @@ import pytest
 
 from imp_jax import PolarCode, construct, estimate_fer, load_model, read_code, train, train_config
 from imp_jax.codes.request import Request
-from imp_jax.decoding.native import binding
+from imp_jax.decoding.backends.native import binding
 from imp_jax.methods import refinement
-from imp_jax.networks import rollout
-from imp_jax.networks.universal import policy
+from imp_jax.networks.savings import rollout
+from imp_jax.networks.savings import universal as policy
 from imp_jax.simulation import device
 from tests.helpers import CRC4, needs_kernel, nr_code
 
@@ -16,7 +16,7 @@ CASE = {"n": 64, "k": 32, "crc": CRC4, "list_size": 8, "snr_db": 1.0}
 @pytest.mark.filterwarnings("error:model")
 def test_it_is_the_default_and_simulates_nothing(monkeypatch):
     monkeypatch.delattr(binding, "_spread")
-    monkeypatch.delattr(device, "count_errors")
+    monkeypatch.delattr(device, "_compiled")
     code = construct(**CASE)
     assert (code.label, code.provenance["model"]) == ("universal", "universal")
 

@@ -1,16 +1,18 @@
 import jax
+import jraph
 import numpy as np
 import pytest
 
 from imp_jax import IMP, pccmp_graph
 from imp_jax.networks import algorithm
 from imp_jax.networks.graph import EdgeType
+from imp_jax.networks.q_network import QNetwork
 
 
 @pytest.fixture(scope="module")
 def params():
     # Random biases too, or a term that should be absent would go unnoticed.
-    shapes = jax.eval_shape(lambda: IMP().initial_params(jax.random.key(0)))
+    shapes = jax.eval_shape(QNetwork().init, jax.random.key(0))
     rng = np.random.default_rng(0)
     return jax.tree.map(lambda x: (0.3 * rng.standard_normal(x.shape)).astype(np.float32), shapes)
 
@@ -114,6 +116,19 @@ def test_other_edges_are_really_used(params):
     assert abs(dense - sparse).max() > 1e-3
 
 
+@pytest.mark.parametrize("padding", [None, (1, 0), (31, 7)])
+def test_graphs_that_jraph_has_batched_and_padded_keep_their_priorities(params, padding):
+    masks = np.arange(4) > 0, np.arange(8) % 3 > 0, np.ones(2, bool)
+    graphs = [pccmp_graph(x, i - 1.0, 0.3 * i, edges="paper") for i, x in enumerate(masks)]
+    batch = jraph.batch(graphs)
+    if padding:
+        batch = jraph.pad_with_graphs(batch, 28 + padding[0], len(batch.edges) + padding[1], 5)
+    expected = np.concatenate(
+        [paper_priorities(params, x, i - 1.0, 0.3 * i) for i, x in enumerate(masks)]
+    )
+    np.testing.assert_allclose(jax.jit(IMP().apply)(params, batch)[:14], expected, atol=2e-4)
+
+
 def test_gradient_is_finite_where_the_norm_is_zero(params):
     gradient = jax.jit(jax.grad(lambda p: IMP().apply(p, pccmp_graph(np.ones(4), 0.0)).sum()))
     assert all(
@@ -128,4 +143,4 @@ def test_algorithm_1_step_by_step(params, k, already):
     for t in range(already, 8 - k):
         z = paper_priorities(params, mask, -1.0, 1 - t / (8 - k))
         mask[max(np.flatnonzero(mask), key=z.__getitem__)] = False
-    np.testing.assert_array_equal(algorithm.imp_algorithm(IMP(), params, start, -1.0, k), mask)
+    np.testing.assert_array_equal(algorithm.imp_algorithm(QNetwork(), params, start, -1.0, k), mask)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import imp_jax
-from experiments.store import Store
+from experiments.common.store import Store
 from imp_jax.formats.results import code_id
 from imp_jax.training.supervised import shards
 from tests.helpers import needs_kernel, nr_code

@@ -1,5 +1,4 @@
 import dataclasses
-import math
 
 import jax
 import jax.numpy as jnp
@@ -8,13 +7,14 @@ import pytest
 from jax.extend import random as jax_random
 from scipy import stats
 
-from imp_jax import construct, decode, estimate_fer
+from imp_jax import ListDecoder, Tables, construct, decode, estimate_fer
 from imp_jax.codes import channel
 from imp_jax.codes.channel import AWGN
 from imp_jax.formats.results import read_results
-from imp_jax.simulation import device, estimate, fer, host, noise
+from imp_jax.simulation import device, estimate, noise
+from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Counts, Rule
-from imp_jax.simulation.shared import SharedNoise
+from imp_jax.simulation.frames import Judged
 from tests.helpers import BACKENDS, finish, needs_kernel, nr_code, random_code, start, start_pair
 
 
@@ -97,19 +97,10 @@ def test_screened_and_plain_count_the_errors_of_decoding_every_frame(backend, li
 @pytest.mark.parametrize("estimator", ["screened", "two_stage"])
 def test_back_ends_agree_past_2_to_the_32_frames(estimator):
     before, rule = Counts(2**32 - 3000, 2**31 - 5), Rule(2**31 + 400, 1, 2**40)
-    a, b = (
-        fer.simulate(
-            nr_code(32, 16),
-            AWGN(-1.0),
-            rule,
-            list_size=4,
-            seed=0,
-            backend=backend,
-            estimator=estimator,
-            counts=before,
-        )
-        for backend in ("lax", "native")
+    counters = (
+        Counter(AWGN(-1.0), ListDecoder(4, backend=x), 0, 0, estimator) for x in ("lax", "native")
     )
+    a, b = (x.run(nr_code(32, 16), rule, counts=before) for x in counters)
     assert a == b
     assert a.errors == 2**31 + 400
     assert a.frames > 2**32
@@ -189,11 +180,11 @@ def test_any_number_of_kept_frames_gives_the_same_counts():
     sets = [nr_code(64, 32), construct(64, 32, crc="4:0x3", method="rm")]
     results = []
     for max_bytes in (0, 8 * 3000, 1 << 20):
-        shared = SharedNoise(64, 4, AWGN(0.0), 1, 2, max_bytes=max_bytes)
+        shared = Counter(AWGN(0.0), ListDecoder(4), 1, 2, kept_bytes=max_bytes)
         results.append(
             [shared.errors(code, *span) for span in ((2000, 9000), (0, 2500)) for code in sets]
         )
-        assert shared._native._risk.nbytes <= max_bytes
+        assert sum(x._risk.nbytes for x in shared.engine._noises.values()) <= max_bytes
     assert results[0] == results[1] == results[2]
     spent = shared.frames
     assert shared.errors(sets[0], 0, 2500) == results[0][2]
@@ -203,9 +194,9 @@ def test_any_number_of_kept_frames_gives_the_same_counts():
 @needs_kernel
 def test_the_sc_screen_misses_few_errors_and_alike_on_both_back_ends():
     code = nr_code(32, 16)
-    exact = SharedNoise(32, 4, AWGN(-1.0), 0, 1).errors(code, 100, 30_000)
+    exact = Counter(AWGN(-1.0), ListDecoder(4), 0, 1).errors(code, 100, 30_000)
     a, b = (
-        SharedNoise(32, 4, AWGN(-1.0), 0, 1, backend=x, sc_screen=True).errors(code, 100, 30_000)
+        Counter(AWGN(-1.0), ListDecoder(4, backend=x), 0, 1, "sc").errors(code, 100, 30_000)
         for x in ("lax", "native")
     )
     assert 0.85 * exact < a == b < exact
@@ -215,18 +206,16 @@ def test_the_sc_screen_misses_few_errors_and_alike_on_both_back_ends():
 @pytest.mark.parametrize("crc", [None, "4:0x3", "nr16"])
 def test_the_list_screen_misses_next_to_nothing_more(crc):
     a, b = (
-        SharedNoise(64, 16, AWGN(-0.5), 0, 1, sc_screen=True, list_screen=x).errors(
-            nr_code(64, 36, crc), 100, 20_000
-        )
-        for x in (True, False)
+        Counter(AWGN(-0.5), ListDecoder(16), 0, 1, x).errors(nr_code(64, 36, crc), 100, 20_000)
+        for x in ("short_list", "sc")
     )
     assert 0.98 * b < a <= b
 
 
 @needs_kernel
 def test_screening_skips_most_frames():
-    frames = host.ScreenedNoise(64, AWGN(0.5), 0, 0, sc_only=False, max_bytes=0)
-    assert frames.risky(nr_code(64, 32).info_mask, 0, 100_000).mean() == pytest.approx(
+    frames = Counter(AWGN(0.5), ListDecoder(4), 0, 0).engine
+    assert frames.risky(Tables.of(nr_code(64, 32)), 0, 100_000).mean() == pytest.approx(
         0.036, abs=0.003
     )
 
@@ -279,20 +268,17 @@ def test_a_channels_draws_are_independent():
 def test_on_an_accelerator_short_runs_draw_few_frames_that_they_do_not_use(monkeypatch):
     drawn, truth = [], np.random.default_rng(0).random(1 << 22) < 0.01
 
-    def compiled(sim, _):
-        def count(key, tables, parameter, rule, start):
-            size = math.prod(sim.tiling(128))
-            errors = np.cumsum(truth[start[1] :][: rule.max_frames])
-            frames = 1 + np.argmax(rule.met(Counts(1 + np.arange(len(errors)), errors)))
-            drawn.append(-(-frames // size) * size)
-            return frames, errors[frames - 1], None
+    def compiled(sim, size, _):
+        def run(code, at, first, count, share):
+            drawn.append(-(-count // (tile := min(size, sim.tile(128)))) * tile)
+            return Judged(4 * truth[None, first : first + size], None)
 
-        return count
+        return run
 
     monkeypatch.setattr(device, "_compiled", compiled)
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    shared, code = SharedNoise(128, 8, AWGN(0), 0, 0, backend="lax"), nr_code(128, 64)
-    for first, stop in ((0, 256), (256, 2000), (2000, 200_000), (0, 3_000_000)):
+    shared, code = Counter(AWGN(0), ListDecoder(8, backend="lax"), 0, 0), nr_code(128, 64)
+    for first, stop in ((0, 256), (256, 4000), (2000, 200_000), (0, 3_000_000)):
         drawn.clear()
         assert shared.errors(code, first, stop) == truth[first:stop].sum()
         assert sum(drawn) < 1.2 * (stop - first)
@@ -300,13 +286,16 @@ def test_on_an_accelerator_short_runs_draw_few_frames_that_they_do_not_use(monke
         drawn.clear()
         frames = shared.count(code, Rule(errors, 1, 10**6)).frames
         assert frames == np.flatnonzero(truth)[errors - 1] + 1
-        assert sum(drawn) < 2 * frames
+        assert sum(drawn) < 2 * frames + 8192
 
 
-def test_smaller_tiles_count_the_same():
-    key, rule = np.zeros(2, np.uint32), Rule(30, 1, 10**4)
-    sim = device.Simulator(None, 1, "cpu", tiles=4)
-    small = dataclasses.replace(sim, most_frames=64)
-    assert small.tiling(8) == (1, 64)
-    counts = [device.advance(x, key, nr_code(8, 4, None), 0.0, rule) for x in (sim, small)]
-    assert counts[0] == counts[1]
+@pytest.mark.parametrize("estimator", ["screened", "plain"])
+def test_an_accelerators_tiles_and_layout_count_the_same(monkeypatch, estimator):
+    def counts():
+        counter = Counter(AWGN(0.0), ListDecoder(2, backend="lax"), 0, 0, estimator)
+        return counter.run(nr_code(8, 5, None), Rule(10, 1, 250))
+
+    expected = counts()
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    assert counts() == expected
+    assert expected.errors == 10

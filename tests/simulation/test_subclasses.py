@@ -1,13 +1,14 @@
-"""A channel that changes its parent's LLRs inherits none of its shortcuts."""
+"""A user's links and decoders, which inherit no shortcut that their changes could break."""
 
 import dataclasses
 
+import jax
 import numpy as np
 import pytest
 
-from imp_jax import PolarCode
+from imp_jax import Decision, Link, ListDecoder, PolarCode, estimate_fer, transmit
 from imp_jax.codes.channel import AWGN, Rayleigh
-from imp_jax.simulation import fer
+from imp_jax.simulation import estimators, fer
 from imp_jax.simulation.counting import Rule
 from tests.helpers import needs_kernel
 
@@ -47,16 +48,50 @@ def test_shortcuts_follow_the_methods_that_they_were_declared_for():
 
     kinds = Renamed, Declared, Mismatched, Clipped, Faded
     assert [kind.gaussian for kind in kinds] == [True, True, False, False, False]
-    chosen = [fer.choose_estimator("auto", "min_sum", kind(0.0)) for kind in kinds]
+    chosen = [estimators.choose("auto", kind(0.0), ListDecoder(2)) for kind in kinds]
     assert chosen == ["screened", "screened", "plain", "plain", "plain"]
     with pytest.raises(ValueError, match="needs AWGN"):
-        fer.choose_estimator("tempered", "min_sum", Declared(0.0))
+        estimators.choose("tempered", Declared(0.0), ListDecoder(2))
 
 
-def test_a_field_that_the_simulator_would_drop_is_refused():
-    @dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
+class OnlyOnesSuffer(Link):
+    """Noiseless, but each sent 1 arrives as a 0 with some chance."""
+
+    chance: float = 0.5
+
+    def llr(self, bits, draws):
+        return 1 - 2 * bits * (draws.uniform() > self.chance)
+
+
+@pytest.mark.parametrize("chance", [0.1, 0.3])
+def test_an_asymmetric_link_is_sent_real_codewords_with_its_own_fields(chance):
+    link, code = OnlyOnesSuffer(chance=chance), PolarCode(2, [0, 1])
+    found = estimate_fer(code, 0.0, list_size=1, channel=link, min_errors=3000)
+    assert found.fer == pytest.approx(1 - (1 - chance / 2) ** 2, rel=0.06)
+    llr = transmit(jax.random.key(0), np.tile([0, 1], (5000, 1)), 0.0, channel=link)
+    assert (np.asarray(llr) > 0).mean(axis=0) == pytest.approx([1, chance], abs=0.02)
+    with pytest.raises(ValueError, match="not declared symmetric"):
+        estimate_fer(code, 0.0, list_size=1, channel=link, estimator="screened")
+
+
+def test_a_decoder_that_changes_its_decisions_is_simulated_as_it_is():
+    class SaysZero(ListDecoder):
+        def decide(self, llr, code):
+            return Decision.by_crc(0 * super().decide(llr, code).u, code)
+
+    code = PolarCode(4, [2, 3])
+    assert estimate_fer(code, 20.0, decoder=SaysZero(2)).fer == pytest.approx(0.75, abs=0.06)
+    for estimator in ("screened", "two_stage", "tempered"):
+        with pytest.raises(ValueError, match="not for SaysZero"):
+            estimate_fer(code, 0.0, decoder=SaysZero(2), estimator=estimator)
+
+
+def test_an_attribute_that_the_simulator_would_drop_is_refused():
     class Limited(AWGN):
-        limit: float = 8.0
+        def __init__(self, limit):
+            super().__init__()
+            self.limit = limit
 
-    with pytest.raises(ValueError, match="only `parameter`"):
-        fer.simulate(PolarCode(2, [1]), Limited(0.0, 1.0), Rule(1, 1, 1), list_size=1, seed=0)
+    with pytest.raises(ValueError, match=r"Limited\.limit is no field"):
+        estimate_fer(PolarCode(2, [1]), 0.0, list_size=1, channel=Limited(1.0))

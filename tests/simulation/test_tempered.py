@@ -8,7 +8,7 @@ from scipy import stats
 
 from imp_jax import PolarCode, construct, estimate_fer, fer_curve, required_snr
 from imp_jax.analysis import spectrum
-from imp_jax.decoding.native import binding
+from imp_jax.decoding.backends.native import binding
 from imp_jax.simulation import tempered
 from tests.helpers import CRC4, needs_kernel, nr_code
 
@@ -100,10 +100,10 @@ def test_impossible_targets(options, cause):
 def test_ctrl_c_inside_the_kernel_stays_ctrl_c(monkeypatch, how):
     calls, decode = itertools.count(), binding.Decoder.decode
 
-    def interrupted(*arguments):
+    def interrupted(*arguments, **options):
         if next(calls) == 20:
             raise KeyboardInterrupt
-        return decode(*arguments)
+        return decode(*arguments, **options)
 
     monkeypatch.setattr(binding.Decoder, "decode", interrupted)
     with pytest.raises(KeyboardInterrupt):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from imp_jax import PolarCode
+from imp_jax import ListDecoder, PolarCode
 from imp_jax.simulation import erasures, target
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.runs import Runs
@@ -69,7 +69,7 @@ def test_codewords_that_may_have_been_missed_raise_the_upper_ends():
 
 
 def chosen(n, fer, frames=10**8, estimator="auto"):
-    settings = Settings(4, Rule(500, 1, frames), estimator=estimator)
+    settings = Settings(ListDecoder(4), Rule(500, 1, frames), estimator=estimator)
     return target.choose_estimator(settings, "awgn", fer, PolarCode(n, [n - 1]))
 
 

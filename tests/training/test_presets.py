@@ -93,9 +93,9 @@ def test_the_training_step_lowers_for_accelerators_without_host_calls(platform, 
     config = presets.preset(preset, **size, optimizer="adam")
     kinds = {"dqn": DQNLearner, "dqn_general": GeneralLearner, "imitation": ImitationLearner}
     kind = kinds[config.kind]
-    shapes = jax.eval_shape(config.network().initial_params, jax.random.key(0))
+    shapes = jax.eval_shape(config.initial_params, jax.random.key(0))
     learner = kind(config, jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), shapes), platform)
-    traced = learner._step.trace(learner.template(), learner._grids)
+    traced = learner._step.trace(learner.template(), *learner._fixed)
     text = traced.lower(lowering_platforms=(platform,)).as_text()
     # The native back end does call the host, which shows that the pattern would notice.
     assert bool(re.search(HOST_CALLS, text)) == (platform == "cpu")

@@ -11,12 +11,12 @@ from imp_jax.codes import channel, limits
 from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import silent
-from imp_jax.decoding.native import binding
+from imp_jax.decoding.backends.native import binding
 from imp_jax.formats import files
-from imp_jax.methods.design import guesses, stages
+from imp_jax.methods.design import proposals, stages
 from imp_jax.methods.design.problem import ANY_CRC, Problem, checked_size
 from imp_jax.methods.design.report import measured
-from imp_jax.networks.universal import features
+from imp_jax.networks.savings import features
 from imp_jax.simulation.timed import Clock
 from imp_jax.training import catalog, models
 from imp_jax.training.models import Model
@@ -101,8 +101,8 @@ def design(
     problem.progress(0.0, "compiling and running the network")
     loaded = models.for_method("design", catalog.DESIGNER if model is None else model)
 
-    snr_db = guesses.design_snr_db(problem, loaded)
-    found = guesses.guesses(problem, loaded, snr_db, clock)
+    snr_db = proposals.design_snr_db(problem, loaded)
+    found = proposals.proposals(problem, loaded, snr_db, clock)
     code, fer = stages.predicted(problem, loaded, found, snr_db), math.exp(found[0].log_fer)
     record, interrupted = dict[str, Any](), False
     if clock:

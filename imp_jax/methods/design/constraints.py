@@ -12,7 +12,7 @@ import numpy as np
 from imp_jax.analysis import gaussian, spectrum
 from imp_jax.codes import matching, polar
 from imp_jax.codes.polar import PolarCode
-from imp_jax.methods.design.draft import Draft
+from imp_jax.methods.design.candidate import Candidate
 
 MOST_SOURCES, _MOST_WORDS = 96, 4096
 # All 2^_TRIED choices of this many coefficients are compared at once.
@@ -25,22 +25,26 @@ def _inputs(words: np.ndarray) -> np.ndarray:
 
 
 def _light_words(
-    draft: Draft, code: PolarCode, paths: int, named: np.ndarray | None, freed: Sequence[int] = ()
+    candidate: Candidate,
+    code: PolarCode,
+    paths: int,
+    named: np.ndarray | None,
+    freed: Sequence[int] = (),
 ) -> tuple[np.ndarray, np.ndarray]:
     """Words [N, words] and their risks: those that a list finds, and the `named` ones that fit."""
     words, weights, _ = spectrum.light_words(code, paths, freed)
-    if named is not None and draft.rows is not None:
-        u, bound = _inputs(named), np.setdiff1d(np.flatnonzero(~draft.mask), freed)
-        sums = polar.unpack(draft.rows[bound], code.n).astype(np.float32) @ u % 2
+    if named is not None and candidate.rows is not None:
+        u, bound = _inputs(named), np.setdiff1d(np.flatnonzero(~candidate.mask), freed)
+        sums = polar.unpack(candidate.rows[bound], code.n).astype(np.float32) @ u % 2
         both = np.c_[words, named[:, (sums == u[bound]).all(axis=0)]]
         words = polar.unpack(np.unique(polar.pack(both.T), axis=0), code.n).T
         weights = np.bincount(code.sent or range(code.n), minlength=code.n) @ words
-    mean = draft.request.channel.equivalent_mean() * weights
+    mean = candidate.request.channel.equivalent_mean() * weights
     return words, np.exp(gaussian.log_error_rates(np.log(mean)).clip(-700))
 
 
-def union_bound(draft: Draft, paths: int, named: np.ndarray | None = None) -> float:
-    return float(_light_words(draft, draft.code(), paths, named)[1].sum())
+def union_bound(candidate: Candidate, paths: int, named: np.ndarray | None = None) -> float:
+    return float(_light_words(candidate, candidate.code(), paths, named)[1].sum())
 
 
 def _number(bits: np.ndarray) -> int:
@@ -80,20 +84,20 @@ def better_sum(sources: np.ndarray, broken: np.ndarray, risk: np.ndarray) -> np.
 
 
 def _improved(
-    draft: Draft, rng: np.random.Generator, paths: int, named: np.ndarray | None
-) -> Draft:
+    candidate: Candidate, rng: np.random.Generator, paths: int, named: np.ndarray | None
+) -> Candidate:
     """With new constraints on a few late dynamic bits."""
-    code = draft.code()
+    code = candidate.code()
     # An erased bit, once free, would give words of no weight.
     dynamic = np.array([i for i, _ in code.dynamic if not code.pattern or code.pattern.usable[i]])
-    if draft.rows is None or not len(dynamic):
-        return draft
+    if candidate.rows is None or not len(dynamic):
+        return candidate
     odds = 0.75 ** np.arange(len(dynamic))[::-1] + 0.01
     freed = np.sort(
         rng.choice(dynamic, min(len(dynamic), int(rng.integers(2, 6))), False, odds / odds.sum())
     )
-    words, risk = _light_words(draft, code, paths, named, freed.tolist())
-    u, rows = _inputs(words), polar.unpack(draft.rows[freed], code.n)
+    words, risk = _light_words(candidate, code, paths, named, freed.tolist())
+    u, rows = _inputs(words), polar.unpack(candidate.rows[freed], code.n)
     broken = np.array([total(u, row) for row in rows]) ^ u[freed]
     for turn in range(_TURNS):
         b = turn % len(freed)
@@ -103,25 +107,29 @@ def _improved(
         # The riskiest first, in an order that varies.
         rest = rest[np.argsort(-risk[rest] * rng.lognormal(0, 0.7, len(rest)))]
         first = rest[:_MOST_WORDS]
-        sources = np.flatnonzero(draft.mask[: freed[b]])
+        sources = np.flatnonzero(candidate.mask[: freed[b]])
         sources = rng.permutation(sources)[:MOST_SOURCES]
         added = sources[better_sum(u[sources][:, first], broken[b, first], risk[first])]
         new = broken[b] ^ total(u, added)
         if risk[rest] @ new[rest] > risk[rest] @ broken[b, rest]:
             broken[b] = new
             rows[b, added] ^= True
-    changed = draft.rows.copy()
+    changed = candidate.rows.copy()
     changed[freed] = polar.pack(rows)
-    return dataclasses.replace(draft, rows=changed)
+    return dataclasses.replace(candidate, rows=changed)
 
 
 def polishing(
-    draft: Draft, rng: np.random.Generator, paths: int, rounds: int, named: np.ndarray | None = None
-) -> Iterator[Draft]:
-    """The best draft after each round. `named` [N, words] are wrong decisions of failing frames."""
-    least = union_bound(draft, paths // 4, named)
+    candidate: Candidate,
+    rng: np.random.Generator,
+    paths: int,
+    rounds: int,
+    named: np.ndarray | None = None,
+) -> Iterator[Candidate]:
+    """The best after each round. `named` [N, words] are wrong decisions of failing frames."""
+    least = union_bound(candidate, paths // 4, named)
     for _ in range(rounds):
-        other = _improved(draft, rng, paths, named)
+        other = _improved(candidate, rng, paths, named)
         if (bound := union_bound(other, paths // 4, named)) < least:
-            draft, least = other, bound
-        yield draft
+            candidate, least = other, bound
+        yield candidate

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
+from imp_jax.decoding.list import ListDecoder
 from imp_jax.methods.design.problem import Problem
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import FerEstimate
@@ -25,10 +26,8 @@ def _settings(problem: Problem, clock: Clock, rule: Rule, estimator: str) -> Set
     def progress(frames: int, status: str) -> None:
         clock.check()
 
-    how = problem.list_size, rule, problem.seed
-    return Settings(
-        *how, estimator=estimator, backend="native", progress=progress, stream=Stream.CHECK
-    )
+    decoder = ListDecoder(problem.list_size, backend="native")
+    return Settings(decoder, rule, problem.seed, estimator, progress=progress, stream=Stream.CHECK)
 
 
 def _behind(row: FerEstimate, other: FerEstimate) -> float:

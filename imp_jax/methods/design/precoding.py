@@ -13,8 +13,8 @@ import numpy as np
 from imp_jax.analysis.beam import Beam, Survivors
 from imp_jax.codes import polar
 from imp_jax.codes.request import Request
+from imp_jax.methods.design.candidate import Candidate
 from imp_jax.methods.design.constraints import MOST_SOURCES, better_sum, total
-from imp_jax.methods.design.draft import Draft
 
 # Of the channel's mean LLR. A quarter would give Bhattacharyya's bound, in which heavy words rule.
 _LLR_SHARE = 0.5
@@ -49,14 +49,14 @@ def better_terms(
 class _Chooser(Beam):
     huge = 1e4
 
-    def __init__(self, draft: Draft, rng: np.random.Generator, paths: int) -> None:
-        self._mask, self._rng, self._paths = draft.mask, rng, paths
-        pattern = draft.request.pattern
-        self._live = np.maximum.accumulate(draft.mask)
+    def __init__(self, candidate: Candidate, rng: np.random.Generator, paths: int) -> None:
+        self._mask, self._rng, self._paths = candidate.mask, rng, paths
+        pattern = candidate.request.pattern
+        self._live = np.maximum.accumulate(candidate.mask)
         self._live[list(pattern.shortened if pattern else ())] = False
-        self.rows = polar.unpack(np.asarray(draft.rows), len(draft.mask)) & draft.mask
+        self.rows = polar.unpack(np.asarray(candidate.rows), len(candidate.mask)) & candidate.mask
         # [N / 8, paths]. The right path stays first.
-        self._u = np.zeros((-(-len(draft.mask) // 8), 1), np.uint8)
+        self._u = np.zeros((-(-len(candidate.mask) // 8), 1), np.uint8)
         self._metric = np.zeros(1, np.float32)
 
     def check(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -98,19 +98,21 @@ class _Chooser(Beam):
         return bit[None], source
 
 
-def chosen(draft: Draft, rng: np.random.Generator, effort: int = 1) -> Draft:
-    """With better constraints, each found from the draft's own. The list grows with `effort`."""
-    if draft.rows is None:
-        return draft
-    request = draft.request
+def chosen(candidate: Candidate, rng: np.random.Generator, effort: int = 1) -> Candidate:
+    """With better constraints, each found from its own. The list grows with `effort`."""
+    if candidate.rows is None:
+        return candidate
+    request = candidate.request
     paths = effort * min(_BEAM_BITS // request.n, _MOST_PATHS)
-    chooser = _Chooser(draft, rng, paths)
+    chooser = _Chooser(candidate, rng, paths)
     copies = request.pattern.copies if request.pattern else np.ones(request.n)
     llr = np.minimum(_LLR_SHARE * request.channel.equivalent_mean() * copies, chooser.huge)
     chooser.visit(llr.astype(np.float32)[:, None])
-    return dataclasses.replace(draft, rows=polar.pack(chooser.rows))
+    return dataclasses.replace(candidate, rows=polar.pack(chooser.rows))
 
 
-def drafted(request: Request, mask: np.ndarray, rng: np.random.Generator, effort: int = 1) -> Draft:
+def precoded(
+    request: Request, mask: np.ndarray, rng: np.random.Generator, effort: int = 1
+) -> Candidate:
     """A whole code on this information set."""
-    return chosen(Draft.random(request, mask, rng), rng, effort)
+    return chosen(Candidate.random(request, mask, rng), rng, effort)

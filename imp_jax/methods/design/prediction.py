@@ -16,7 +16,7 @@ from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
-from imp_jax.networks.designer.policy import Policy
+from imp_jax.networks.savings.designer import Policy
 from imp_jax.training.models import Model
 
 # With so many more CRC bits, nearly every error is a sent path that left the list.

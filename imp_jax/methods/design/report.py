@@ -6,6 +6,7 @@ from typing import Any
 
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
+from imp_jax.decoding.list import ListDecoder
 from imp_jax.formats import points
 from imp_jax.formats.results import Result
 from imp_jax.methods.design import classical
@@ -30,7 +31,7 @@ def _rivals(problem: Problem, code: PolarCode, snr_db: float) -> list[PolarCode]
 
 def _measurable(problem: Problem, code: PolarCode, fer: float) -> tuple[float, str]:
     """This FER, or else the next power of ten at which an interval holds, and its estimator."""
-    quick, fer = Settings(problem.list_size, _QUICK_RULE), min(max(fer, 1e-30), 0.2)
+    quick, fer = Settings(ListDecoder(problem.list_size), _QUICK_RULE), min(max(fer, 1e-30), 0.2)
     for higher in sorted({max(fer, float(f"1e-{digits}")) for digits in range(1, 31)}):
         with contextlib.suppress(ValueError):
             return higher, target.choose_estimator(quick, "awgn", higher, code)
@@ -42,7 +43,10 @@ def _settings(problem: Problem, code: PolarCode, fer: float) -> Settings:
         problem.progress(1.0, f"measuring {code.label}: {status}")
 
     settings = Settings(
-        problem.list_size, _RULE, problem.seed, backend=problem.backend, progress=progress
+        ListDecoder(problem.list_size, backend=problem.backend),
+        _RULE,
+        problem.seed,
+        progress=progress,
     )
     if _measurable(problem, code, fer)[1] == "tempered":
         return dataclasses.replace(

@@ -11,11 +11,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from imp_jax.codes.channel import AWGN
+from imp_jax.codes.tables import Tables
+from imp_jax.decoding.list import ListDecoder
 from imp_jax.methods.design import constraints, precoding
-from imp_jax.methods.design.arena import Arena
-from imp_jax.methods.design.draft import Draft
-from imp_jax.methods.design.guesses import Guess
+from imp_jax.methods.design.candidate import Candidate
+from imp_jax.methods.design.decisions import wrong_codewords
 from imp_jax.methods.design.problem import Problem
+from imp_jax.methods.design.proposals import Proposal
+from imp_jax.methods.swaps import SwapSearch, lead
+from imp_jax.simulation.counter import Counter
+from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
 from imp_jax.simulation.timed import Clock
 
@@ -24,68 +30,83 @@ _FIRST_ERRORS = 50
 # Light codewords are worth removing once their bound is this share of the FER.
 FLOOR_SHARE = 0.05
 _FLOOR_TIME = 0.8  # of the search's time, after which it works on them
+_KEPT_BYTES = 384 << 20
 _BEAM_BITS = 1 << 21
 _EFFORT = 4  # in choosing the constraints of each challenger
 
 
-def _lead(ours: np.ndarray, theirs: np.ndarray) -> float:
-    """In deviations, from the frames that only one of two codes gets wrong."""
-    return (len(theirs) - len(ours)) / max(1, len(np.setxor1d(ours, theirs, True))) ** 0.5
-
-
-class Search:
-    """`best` is always a whole code, so the search may end at any moment."""
-
-    def __init__(self, problem: Problem, guess: Guess, clock: Clock, least_fer: float) -> None:
+class Search(SwapSearch):
+    def __init__(
+        self, problem: Problem, proposal: Proposal, clock: Clock, least_fer: float
+    ) -> None:
         self._problem, self._clock, self._least_fer = problem, clock, least_fer
-        self._rng, self._policy = np.random.default_rng([problem.seed, 1]), guess.policy
-        self.best = self._draft(guess)
-        self.moves, self._stalls = 0, 0
-        self.snr_db, self.fer = self.best.request.snr_db, math.exp(guess.log_fer)
+        self._rng, self._policy = np.random.default_rng([problem.seed, 1]), proposal.policy
+        self.snr_db, self.fer = proposal.policy.request.snr_db, math.exp(proposal.log_fer)
         self.too_low = False  # whether the search runs below the SNR that the code is for
-        self._judge, self._pool = self._arenas()
-        self._held, self._held_frames = np.zeros(0, np.int64), 0
+        judge, self._pool = self._counters()
+        super().__init__(self._candidate(proposal), judge)
+        self._again: Iterator[Proposal] = iter(())
+
+    def simulated(self, code: Candidate) -> Tables:
+        return code.tables
+
+    def best_fer(self) -> float:
+        return self.fer
 
     @property
     def frames(self) -> int:
-        return self._judge.frames + self._pool.frames
+        return self.counter.frames + self._pool.frames
 
-    def _draft(self, guess: Guess) -> Draft:
-        return precoding.drafted(guess.policy.request, guess.mask, self._rng, _EFFORT)
+    def _candidate(self, proposal: Proposal) -> Candidate:
+        return precoding.precoded(proposal.policy.request, proposal.mask, self._rng, _EFFORT)
 
-    def _arenas(self) -> list[Arena]:
+    def _counters(self) -> list[Counter]:
+        """The judge and the pool, each with noise of its own."""
+        how = AWGN(self.snr_db), ListDecoder(self._problem.list_size), self._problem.seed
         streams = (substream(Stream.SEARCH, i) for i in (0, 1))
-        return [Arena(self.snr_db, self._problem.seed, x, self._clock) for x in streams]
+        return [
+            Counter(*how, x, "short_list", kept_bytes=_KEPT_BYTES, tick=self._clock.check)
+            for x in streams
+        ]
 
     def calibrate(self) -> None:
         """Moves to the SNR of the target, or to a lower one at which errors can be counted."""
         problem = self._problem
         for _ in range(3):
-            self.fer = self._judge.fer(self.best, 2 * _FIRST_ERRORS, round(30 / self._least_fer))
+            counts = self.counter.run(
+                self.best.tables,
+                Rule(2 * _FIRST_ERRORS, 256, max(256, round(30 / self._least_fer))),
+            )
+            self.fer = max(counts.errors, 0.5) / counts.frames
             lowered = problem.snr_db is None or self.snr_db < problem.snr_db
             wanted = problem.target_fer or (0 if lowered else self.fer)
             self.too_low = wanted < self._least_fer / 1.5
             if abs(math.log(max(wanted, self._least_fer) / self.fer)) < 0.4:
                 break
             self.snr_db = problem.moved(self.snr_db, self.fer, max(wanted, self._least_fer))
-            self._judge, self._pool = self._arenas()
+            judge, self._pool = self._counters()
+            self.judge_by(judge)
             self.fer = max(wanted, self._least_fer)
 
-    def _floor(self, draft: Draft) -> float:
-        return constraints.union_bound(draft, _BEAM_BITS // draft.request.n // 8)
+    def _floor(self, candidate: Candidate) -> float:
+        return constraints.union_bound(candidate, _BEAM_BITS // candidate.request.n // 8)
 
     @functools.cached_property
     def _has_floor(self) -> bool:
         fer = self._problem.target_fer or self.fer * (not self.too_low)
         return self.best.rows is not None and self._floor(self.best) > FLOOR_SHARE * fer
 
-    def _precoded(self, draft: Draft, effort: int = _EFFORT) -> Draft:
+    def _precoded(self, candidate: Candidate, effort: int = _EFFORT) -> Candidate:
         self._clock.check()
-        return precoding.chosen(draft, self._rng, effort)
+        return precoding.chosen(candidate, self._rng, effort)
+
+    @functools.cached_property
+    def _named_frames(self) -> np.ndarray:
+        return self.failures(self.best, self.frames_for(800))
 
     def _lower_floor(self) -> None:
         """By the union bound over light words, and over the wrong decisions of failing frames."""
-        named = self._judge.decisions(self.best, self._held)
+        named = wrong_codewords(self.counter, self.best, self._named_frames)
         paths = min(4 * _BEAM_BITS // self.best.request.n, 1 << 15)
         self._adopt(
             min(
@@ -97,30 +118,15 @@ class Search:
             self._adopt(better)
             self._clock.check()
 
-    def _adopt(self, draft: Draft) -> None:
-        self.best, self.moves = draft, self.moves + (draft is not self.best)
+    def _adopt(self, candidate: Candidate) -> None:
+        self.best, self.moves = candidate, self.moves + (candidate is not self.best)
 
     def _errors(self) -> int:
         """Of the best code in a comparison. A round without a gain calls for a closer look."""
-        return int(min(400 * 1.4**self._stalls, 20_000))
+        return int(min(400 * 1.4 ** min(self.stalls, 20), 20_000))
 
-    def challenge(self, rival: Draft) -> bool:
-        frames, ours, last = 0, np.zeros(0, np.int64), 2 * self._errors() / self.fer
-        while frames < last:
-            stop = max(2 * frames, round(_FIRST_ERRORS / self.fer))
-            if stop > self._held_frames:
-                self._held = np.r_[
-                    self._held, self._judge.failures(self.best, self._held_frames, stop)
-                ]
-                self._held_frames = stop
-            ours, frames = np.r_[ours, self._judge.failures(rival, frames, stop)], stop
-            lead = _lead(ours, self._held[self._held < frames])
-            if lead > 4 or lead < (-1.5 if frames < last / 4 else 0):
-                break
-        if lead < 1:
-            return False
-        self.best, self._held, self._held_frames, self.moves = rival, ours, frames, self.moves + 1
-        return True
+    def challenge(self, rival: Candidate) -> bool:
+        return self.race([rival], 2 * self._errors())
 
     def _weakest(self, mask: np.ndarray) -> np.ndarray:
         savings = self._policy.predict(mask)[0]
@@ -136,51 +142,52 @@ class Search:
             scores[j] = np.delete(savings, j).max() - savings[j] + 0.4 * self._rng.gumbel()
         return sorted(scores, key=scores.__getitem__, reverse=True)[:_FREED]
 
-    def _swaps(self) -> Iterator[Draft]:
+    def _swaps(self) -> Iterator[Candidate]:
         """Challengers: the end of a walk by the best swaps, or else the nearest misses."""
-        draft, freed = self.best, self._to_free()
+        candidate, freed = self.best, self._to_free()
         frames = round(self._errors() / self.fer)
-        pool = self._pool.failures(draft.flipped(*freed), 0, frames)
-        own = self._pool.among(draft, pool)
+        pool = self._pool.failures(candidate.flipped(*freed).tables, 0, frames)
+        own = self._pool.among(candidate.tables, pool)
         while freed:
             tried = []
             for j in freed:
-                wider = self._pool.among(more := draft.flipped(j), pool)
+                wider = self._pool.among((more := candidate.flipped(j)).tables, pool)
                 tried += [
-                    (self._pool.among(more.flipped(i), wider), j, i)
+                    (self._pool.among(more.flipped(i).tables, wider), j, i)
                     for i in self._weakest(more.mask)
                     if i != j
                 ]
             tried.sort(key=lambda swap: len(swap[0]))
-            if not tried or _lead(tried[0][0], own) < 1.5:
+            if not tried or lead(tried[0][0], own) < 1.5:
                 break
             own, j, i = tried[0]
-            draft, freed = draft.flipped(j, i), [x for x in freed if x != j]
-        if draft is not self.best:
-            yield draft
-        elif freed and draft.rows is not None:
+            candidate, freed = candidate.flipped(j, i), [x for x in freed if x != j]
+        if candidate is not self.best:
+            yield candidate
+        elif freed and candidate.rows is not None:
             # Their constraints have not been chosen yet, as the best code's have.
-            yield from (draft.flipped(j, i) for _, j, i in tried[:2])
+            yield from (candidate.flipped(j, i) for _, j, i in tried[:2])
 
-    def _race(self, guess: Guess) -> None:
+    def _race(self, proposal: Proposal) -> None:
         self._clock.check()
-        if self.challenge(self._draft(guess)):
-            self._policy = guess.policy
+        if self.challenge(self._candidate(proposal)):
+            self._policy = proposal.policy
 
-    def run(self, others: list[Guess]) -> None:
-        for guess in others:
-            self._race(guess)
+    def improve(self) -> bool:
+        self._clock.status = f"{self.moves} moves"
+        if self._has_floor and self._clock.check() > _FLOOR_TIME:
+            self._lower_floor()
+            return True
+        if any(self.challenge(self._precoded(x)) for x in self._swaps()):
+            self.stalls = max(0, self.stalls - 1)
+            return True
         # A closer look may show a lead that the first race was too short for.
-        again = itertools.cycle(others)
-        while True:
-            self._clock.status = (
-                f"{self.moves} moves, FER {len(self._held) / max(self._held_frames, 1):.2e}"
-            )
-            if self._has_floor and self._clock.check() > _FLOOR_TIME:
-                self._lower_floor()
-            elif any(self.challenge(self._precoded(x)) for x in self._swaps()):
-                self._stalls = max(0, self._stalls - 1)
-            else:
-                self._stalls += 1
-                for guess in itertools.islice(again, 2):
-                    self._race(guess)
+        for proposal in itertools.islice(self._again, 2):
+            self._race(proposal)
+        return False
+
+    def run(self, others: list[Proposal]) -> None:
+        for proposal in others:
+            self._race(proposal)
+        self._again = itertools.cycle(others)
+        self.climb()

@@ -10,15 +10,15 @@ import numpy as np
 from imp_jax.analysis.union import union_bound
 from imp_jax.codes.polar import PolarCode
 from imp_jax.methods.design import classical, contest, precoding, prediction
-from imp_jax.methods.design.guesses import Guess
 from imp_jax.methods.design.problem import Problem
+from imp_jax.methods.design.proposals import Proposal
 from imp_jax.methods.design.search import FLOOR_SHARE, Search
 from imp_jax.simulation.timed import Clock, OutOfTime
 from imp_jax.training.models import Model
 
 BY_NETWORK, BY_SEARCH = "design", "design_searched"
 # How many of the network's codes have their own light codewords counted.
-_DRAFTED = 2
+_PRECODED = 2
 _FAR_BELOW_TRAINING = 1e-5
 # Above this FER a union bound says little, so codes are compared at a higher SNR.
 _TIGHT_FER = 0.04
@@ -35,13 +35,13 @@ _SECONDS_TO_TEMPER = 10.0
 _STEEP = "nr_uplink", "nr_downlink", "ga"
 
 
-def predicted(problem: Problem, model: Model, found: list[Guess], snr_db: float) -> PolarCode:
+def predicted(problem: Problem, model: Model, found: list[Proposal], snr_db: float) -> PolarCode:
     """The likeliest best of the network's codes and the classical ones."""
-    drafts = (
-        precoding.drafted(x.policy.request, x.mask, np.random.default_rng(problem.seed))
-        for x in found[:_DRAFTED]
+    candidates = (
+        precoding.precoded(x.policy.request, x.mask, np.random.default_rng(problem.seed))
+        for x in found[:_PRECODED]
     )
-    codes = [dataclasses.replace(x.code(), label=BY_NETWORK) for x in drafts]
+    codes = [dataclasses.replace(x.code(), label=BY_NETWORK) for x in candidates]
     rivals = classical.codes(problem, codes[0].crc, snr_db)
     if problem.target_fer:  # The SNR is then an estimate, and the classical set varies with it.
         rivals += classical.nearby(problem, codes[0].crc, snr_db)
@@ -98,7 +98,7 @@ def _compared(
 
 
 def searched(
-    problem: Problem, found: list[Guess], start: PolarCode, clock: Clock, unhurried: bool
+    problem: Problem, found: list[Proposal], start: PolarCode, clock: Clock, unhurried: bool
 ) -> tuple[PolarCode, dict[str, Any], bool]:
     """The best code, a record, and whether Ctrl-C ended the last comparison.
 

@@ -12,7 +12,7 @@ import optax
 from jax import lax
 
 from imp_jax.networks import algorithm
-from imp_jax.networks.algorithm import Params
+from imp_jax.networks.q_network import Params
 from imp_jax.training import optimizer, parallel, validation
 from imp_jax.training.dqn import environment, loss, replay, schedules
 from imp_jax.training.dqn.config import DQNConfig
@@ -39,7 +39,7 @@ class State(NamedTuple):
     replay: replay.Replay
 
 
-class Moment(NamedTuple):
+class Phase(NamedTuple):
     """What acting and the loss read of the run, at one step."""
 
     grid: Grid
@@ -54,21 +54,21 @@ class Moment(NamedTuple):
 class Agent:
     config: DQNConfig
     env: environment.Environment
+    rates: optimizer.Rates = (0, 0)
 
     def priorities(
         self, params: Params, mask: jax.Array, snr_db: jax.Array, at: jax.Array | None = None
     ) -> jax.Array:
         """The network's priorities are the action values."""
-        config = self.config
-        return algorithm.priorities(
-            config.network(), params, mask, snr_db, config.k, config.edges, at
-        )
+        return self.config.q_network()(params, mask, snr_db, self.config.k, at)
 
     @property
     def optimizer(self) -> optax.GradientTransformation:
         config = self.config
         steps = config.iterations * config.steps
-        return optimizer.make(config, steps, config.weight_decay, rescale=config.rescale)
+        return optimizer.make(
+            config, self.rates, steps, config.weight_decay, rescale=config.rescale
+        )
 
     def example(self) -> Any:
         """One transition."""
@@ -85,7 +85,7 @@ class Agent:
             replay=replay.empty(self.config.replay_size, self.example()),
         )
 
-    def noise_keys(self, now: Moment, keys: jax.Array, snr_db: jax.Array) -> jax.Array:
+    def noise_keys(self, now: Phase, keys: jax.Array, snr_db: jax.Array) -> jax.Array:
         """[E], for rewards. With `shared_noise`, each SNR of a run has one stream."""
         if not self.config.shared_noise:
             return keys
@@ -94,7 +94,7 @@ class Agent:
         return jax.random.wrap_key_data(words, impl="threefry2x32")
 
     def play(
-        self, now: Moment, keys: jax.Array, episode_keys: jax.Array, at: environment.State
+        self, now: Phase, keys: jax.Array, episode_keys: jax.Array, at: environment.State
     ) -> tuple[environment.State, Any]:
         """One ε-greedy step of each episode, which has two keys for the step and one of its own."""
         shape, mask = (self.config.n + 1,), at.info_mask.T
@@ -102,19 +102,21 @@ class Agent:
         z = self.priorities(now.params, mask, at.snr_db)
         scores = jnp.where(dice[:, 0] < now.epsilon, dice[:, 1:].T, z)
         action = algorithm.best_action(scores, mask).astype(jnp.int32)
-        after = self.env.map(self.env.step, self.noise_keys(now, keys[:, 1], at.snr_db), at, action)
+        after = self.env.map(
+            type(self.env).step, self.noise_keys(now, keys[:, 1], at.snr_db), at, action
+        )
         return after, Transition(at.info_mask, at.snr_db, action, after.reward)
 
     def remember(self, memory: replay.Replay, new: Any) -> replay.Replay:
         return replay.add(memory, new)
 
-    def review(
-        self, now: Moment, keys: jax.Array, memories: tuple[replay.Replay, ...], new: Any
+    def after_episodes(
+        self, now: Phase, keys: jax.Array, memories: tuple[replay.Replay, ...], new: Any
     ) -> replay.Replay:
         """The buffer to go on with, of those before and after the transitions [steps, episodes]."""
         return memories[1]
 
-    def td_loss(self, params: Params, now: Moment, batch: Any) -> jax.Array:
+    def td_loss(self, params: Params, now: Phase, batch: Any) -> jax.Array:
         """[B]: Huber's loss between each action's value and its one-step target."""
         mask, snr_db, k = batch.info_mask.T, batch.snr_db, self.config.k
         after = algorithm.freeze(mask, batch.action)
@@ -124,7 +126,7 @@ class Agent:
             self.priorities(params, mask, snr_db, batch.action[None])[0], target
         )
 
-    def update(self, key: jax.Array, state: State, now: Moment) -> tuple[State, jax.Array]:
+    def update(self, key: jax.Array, state: State, now: Phase) -> tuple[State, jax.Array]:
         """One gradient step on a batch from the replay buffer."""
         mine, share = parallel.my_share(replay.sample(key, state.replay, self.config.batch_size))
         value, gradient = parallel.total(
@@ -146,12 +148,12 @@ class Agent:
         discount = schedules.discount(config, played, config.discount)
         left = 1 - played / (config.iterations * config.episodes)
 
-        def moment(state: State) -> Moment:
-            return Moment(grid, state.weights.average, state.target_params, epsilon, discount, left)
+        def phase(state: State) -> Phase:
+            return Phase(grid, state.weights.average, state.target_params, epsilon, discount, left)
 
         def step(carry: tuple[State, environment.State], key: jax.Array) -> tuple[tuple, tuple]:
             (state, at), (play_key, update_key) = carry, jax.random.split(key)
-            now, keys = moment(state), jax.random.split(play_key, (config.episodes, 2))
+            now, keys = phase(state), jax.random.split(play_key, (config.episodes, 2))
             at, new = parallel.spread(lambda mine: self.play(now, *mine), (keys, episode_keys, at))
             state = state._replace(replay=self.remember(state.replay, new))
             state, value = self.update(update_key, state, now)
@@ -159,7 +161,7 @@ class Agent:
 
         keys, before = jax.random.split(steps_key, config.steps), state.replay
         (state, _), (losses, new) = lax.scan(step, (state, start), keys)
-        memory = self.review(moment(state), episode_keys, (before, state.replay), new)
+        memory = self.after_episodes(phase(state), episode_keys, (before, state.replay), new)
         iteration, period = state.iteration + 1, schedules.target_period(config, config.episodes)
         target = optax.periodic_update(
             state.weights.average, state.target_params, iteration, period
@@ -182,5 +184,5 @@ class Agent:
     def validate(self, state: State, grid: Grid) -> tuple[State, Metrics]:
         """For the learning curve only: the result is the last weights, whatever they score."""
         params, (problem,) = state.weights.average, self.config.problems
-        ratios = validation.log2_ratios(self.config, problem, self.env.simulator, params, grid)
+        ratios = validation.log2_ratios(self.config, problem, self.env.counter, params, grid)
         return state, validation.summary(ratios)

@@ -11,16 +11,16 @@ import jraph
 from jax import lax
 from jax.typing import ArrayLike
 
-from imp_jax.codes import limits
-from imp_jax.codes.crc import CRC, crc_bits, parse_crc
-from imp_jax.decoding.api import choose_backend
-from imp_jax.networks import algorithm
+from imp_jax.codes import channel as channels
+from imp_jax.codes import limits, plugins
+from imp_jax.codes.crc import crc_bits, parse_crc
+from imp_jax.decoding import catalog
+from imp_jax.networks import algorithm, q_network
 from imp_jax.networks.graph import EDGE_SETS
-from imp_jax.simulation.at_risk import RiskCounter
-from imp_jax.simulation.batched import SIDE_BY_SIDE, SetSimulator, with_subsets
 from imp_jax.simulation.counting import Budget
-from imp_jax.simulation.frames import SPAN
 from imp_jax.simulation.noise import Stream, substream
+from imp_jax.simulation.sets import MOST_FRAMES, SetCounter, with_subsets
+from imp_jax.training.config import IMPConfig
 
 ESTIMATORS = ("independent", "shared", "at_risk")
 
@@ -40,15 +40,18 @@ class Environment:
     Attributes:
       n: the block length.
       crc: the CRC or its name, whose bits K includes.
-      list_size: the decoder's L.
+      list_size: the L of a decoder that is given by name.
+      channel: "awgn", "rayleigh", or a `Link`.
+      decoder: "list", or a `Decoder`.
       reward_errors: a reward's simulation stops at so many errors,
       reward_frames: or at so many frames.
       estimator: "independent" simulates the FER before and after on noise of its own, as the paper
         does. "shared" simulates both on the same frames. "at_risk" decodes the smaller set only on
         the frames that the larger one put at risk, and averages over the luck of the CRC.
       sc_screen: whether the first two count the frames that SC decodes as right, as the last does.
-      edges: those that `observe` lists, as in `pccmp_graph`.
-      backend: "auto", "lax" or "native".
+      edges: those that `observe` lists, as in `pccmp_graph`; or a function like that one.
+      backend: "auto", "lax", "native" or "cuda".
+      side_by_side: about how many episodes share an accelerator, which sizes their batches.
       platform: the kind of device to compile for. By default, JAX's own.
     """
 
@@ -56,25 +59,37 @@ class Environment:
     _: dataclasses.KW_ONLY
     crc: Any = None
     list_size: int = 8
+    channel: Any = "awgn"
+    decoder: Any = "list"
     reward_errors: int = 100
     reward_frames: int = 100_000
     estimator: str = "independent"
     sc_screen: bool = False
-    edges: str = "paper"
+    edges: Any = "paper"
     backend: str = "auto"
     platform: str = ""
+    side_by_side: int = 64
 
     def __post_init__(self) -> None:
         platform = self.platform or jax.default_backend()
+        size = self.list_size if self.decoder in catalog.DECODERS else None
+        decoder = catalog.checked(self.decoder, size, backend=self.backend).on(platform)
+        if channels.parameter_name(link := channels.link_of(self.channel)) != "snr_db":
+            raise ValueError(f"an episode has an SNR, which the channel {link.name} lacks")
         checked = {
+            "channel": link.at(None),
+            "decoder": decoder,
             "n": limits.block_length(self.n),
             "crc": parse_crc(self.crc),
-            "list_size": limits.list_size(self.list_size),
-            "reward_errors": limits.integer("reward_errors", self.reward_errors, 1, SPAN),
-            "reward_frames": limits.integer("reward_frames", self.reward_frames, 1, SPAN),
+            "list_size": getattr(decoder, "list_size", 1),
+            "reward_errors": limits.integer("reward_errors", self.reward_errors, 1, MOST_FRAMES),
+            "reward_frames": limits.integer("reward_frames", self.reward_frames, 1, MOST_FRAMES),
             "estimator": limits.one_of("estimator", self.estimator, ESTIMATORS),
-            "edges": limits.one_of("edges", self.edges, EDGE_SETS),
-            "backend": choose_backend(self.backend, platform=platform),
+            "edges": self.edges
+            if callable(self.edges)
+            else limits.one_of("edges", self.edges, EDGE_SETS),
+            "backend": getattr(decoder, "backend", "lax"),
+            "side_by_side": limits.integer("side_by_side", self.side_by_side, 1, MOST_FRAMES),
             "platform": platform,
         }
         for name, value in checked.items():
@@ -91,7 +106,8 @@ class Environment:
 
     def observe(self, state: State) -> jraph.GraphsTuple:
         """The state's PCCMP graph, with θ as its global feature."""
-        return algorithm.state_graph(state.info_mask, state.snr_db, state.k, self.edges)
+        theta = q_network.theta(state.info_mask, state.k)
+        return q_network.graph_maker(self.edges)(state.info_mask, state.snr_db, theta)
 
     def step(self, key: jax.Array, state: State, action: ArrayLike) -> State:
         """Freezes a bit, and pays the fall in log2 FER. The key chooses the noise.
@@ -121,14 +137,11 @@ class Environment:
         if self.estimator == "independent":
             noise = jax.vmap(_noise_key)(jax.random.split(key, 1 + len(actions)))
             sets = with_subsets(mask[None], actions[None])[0]
-            log2 = self.simulator.log2_fer(noise, sets, snr_db, budget, recurring=False)
+            log2 = self.counter.log2_fer(noise, sets, snr_db, budget, recurring=False)
             return log2[0] - log2[1:]
-        key = _noise_key(key)
-        if self.estimator == "shared":
-            one = key[None], mask[None], actions[None], snr_db[None]
-            errors = self.simulator.subset_errors(*one, budget)[0]
-        else:
-            errors = self._counter.errors(key, mask, actions, snr_db, budget)
+        by_place = self.estimator == "at_risk"
+        case = _noise_key(key), mask, actions, snr_db, budget
+        errors = self.counter.subset_errors(*case, by_place=by_place)
         # Half an error keeps the logarithm finite.
         log2 = jnp.log2(errors + jnp.float32(0.5))
         return log2[0] - log2[1:]
@@ -136,25 +149,33 @@ class Environment:
     def rough_fer(self, key: jax.Array, state: State, frames: int) -> jax.Array:
         """Of the state's set, from a few frames."""
         case = _noise_key(key), state.info_mask, jnp.zeros(0, jnp.int32), state.snr_db
-        return self._counter.errors(*case, Budget(frames, frames))[0] / frames
+        rough = dataclasses.replace(self.counter, rough=True)
+        return rough.subset_errors(*case, Budget(frames, frames), by_place=True)[0] / frames
 
     def map(self, function: Callable[..., Any], *batch: Any) -> Any:
-        """As `jax.vmap`, but in turn on a CPU, where each set then skips its frozen subtrees."""
-        size = len(jax.tree.leaves(batch)[0])
-        together = None if self.platform == "cpu" else min(SIDE_BY_SIDE, size)
-        return lax.map(lambda one: function(*one), batch, batch_size=together)
+        """function(env, *one) over a batch: in turn on a CPU, and else as many at once as fit."""
+        size, cuda = len(jax.tree.leaves(batch)[0]), self.decoder.kernel == "cuda"
+        in_turn = self.platform == "cpu" and not cuda
+        together = 1 if in_turn else min(size, max(1, (1 << (16 if cuda else 14)) // self.n))
+        env = dataclasses.replace(self, side_by_side=together)
+        return lax.map(
+            lambda one: function(env, *one), batch, batch_size=None if in_turn else together
+        )
 
     @property
-    def simulator(self) -> SetSimulator:
-        return SetSimulator(*self._decoder, self.sc_screen)
+    def counter(self) -> SetCounter:
+        how = self.platform, self.sc_screen or self.estimator == "at_risk", self.side_by_side
+        return SetCounter(self.crc, self.channel, self.decoder, *how)
 
-    @property
-    def _counter(self) -> RiskCounter:
-        return RiskCounter(*self._decoder)
 
-    @property
-    def _decoder(self) -> tuple[CRC | None, int, str, bool]:
-        return self.crc, self.list_size, self.platform, self.backend == "native"
+def of_config(config: IMPConfig, platform: str, **fields: Any) -> Environment:
+    """The environment that a config names, which may be a user's subclass with its own rewards."""
+    make = plugins.load("environment", config.environment, {"Environment": Environment}, make=False)
+    shared = "list_size", "channel", "decoder", "reward_errors", "reward_frames", "backend"
+    fields = {name: getattr(config, name) for name in shared} | fields
+    if not isinstance(env := make(platform=platform, side_by_side=1, **fields), Environment):
+        raise ValueError(f"environment = {config.environment!r}: must be a subclass of Environment")
+    return env
 
 
 def _noise_key(key: jax.Array) -> jax.Array:

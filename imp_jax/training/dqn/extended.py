@@ -12,9 +12,9 @@ import optax
 from jax import lax
 
 from imp_jax.networks import algorithm
-from imp_jax.networks.algorithm import Params
-from imp_jax.training.dqn import environment, loss, replay
-from imp_jax.training.dqn.agent import Agent, Moment
+from imp_jax.networks.q_network import Params
+from imp_jax.training.dqn import environment, hindsight, loss, replay
+from imp_jax.training.dqn.agent import Agent, Phase
 
 # Of the further actions, in the network's outputs: they reach a few places down its ranking.
 _TRIAL_TEMPERATURE = 0.3
@@ -36,13 +36,14 @@ class ExtendedAgent(Agent):
     def example(self) -> Targets:
         n, count, real = self.config.n, self.config.actions, jnp.float32(0)
         actions, targets = jnp.zeros(count, jnp.int32), jnp.zeros(count, jnp.float32)
-        return Targets(jnp.ones(n, bool), real, actions, real, targets, jnp.bool(True))
+        regret = targets if self.config.hindsight else None
+        return Targets(jnp.ones(n, bool), real, actions, real, targets, jnp.bool(True), regret)
 
     def values(self, z: jax.Array) -> jax.Array:
         return loss.exponential_values(z) if self.config.loss == "poisson" else z
 
     def choose(
-        self, key: jax.Array, episode_key: jax.Array, z: jax.Array, mask: jax.Array, now: Moment
+        self, key: jax.Array, episode_key: jax.Array, z: jax.Array, mask: jax.Array, now: Phase
     ) -> jax.Array:
         """[A] for one state: the action to take, then one at random and others of high value."""
         config, keys = self.config, jax.random.split(key, 3)
@@ -69,13 +70,15 @@ class ExtendedAgent(Agent):
         return jnp.append(taken, others[1][:-1]).astype(jnp.int32)
 
     def rewards(
-        self, now: Moment, keys: jax.Array, at: environment.State, actions: jax.Array
+        self, now: Phase, keys: jax.Array, at: environment.State, actions: jax.Array
     ) -> jax.Array:
         """[E, A] for E states."""
-        return self.env.map(self.env.rewards, self.noise_keys(now, keys, at.snr_db), at, actions)
+        return self.env.map(
+            type(self.env).rewards, self.noise_keys(now, keys, at.snr_db), at, actions
+        )
 
     def play(
-        self, now: Moment, keys: jax.Array, episode_keys: jax.Array, at: environment.State
+        self, now: Phase, keys: jax.Array, episode_keys: jax.Array, at: environment.State
     ) -> tuple[environment.State, Targets]:
         config, mask = self.config, at.info_mask.T
         z = self.priorities(now.params, mask, at.snr_db)
@@ -89,19 +92,27 @@ class ExtendedAgent(Agent):
 
         informative = (rewards != 0).any(axis=1)
         found = lax.cond(informative.any() & (now.discount > 0), targets, lambda: rewards)
-        new = Targets(at.info_mask, at.snr_db, actions, rewards[:, 0], found, informative)
+        # A step has no regret until its episode has ended.
+        regret = jnp.zeros_like(found) if config.hindsight else None
+        new = Targets(at.info_mask, at.snr_db, actions, rewards[:, 0], found, informative, regret)
         return at._replace(info_mask=algorithm.freeze(mask, actions[:, 0]).T), new
 
     def remember(self, memory: replay.Replay, new: Targets) -> replay.Replay:
         return replay.add(memory, new, new.informative | (memory.size == 0))
 
-    def wanted(self, batch: Targets) -> jax.Array:
-        """[B, A]: the values to fit."""
-        return batch.targets
+    def after_episodes(
+        self, now: Phase, keys: jax.Array, memories: tuple[replay.Replay, ...], new: Targets
+    ) -> replay.Replay:
+        if not self.config.hindsight:
+            return memories[1]
+        new = new._replace(regret=hindsight.of_episodes(self, now, keys, new))
+        return self.remember(memories[0], jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), new))
 
-    def td_loss(self, params: Params, now: Moment, batch: Targets) -> jax.Array:
+    def td_loss(self, params: Params, now: Phase, batch: Targets) -> jax.Array:
         z = self.priorities(params, batch.info_mask.T, batch.snr_db, batch.actions.T)
-        targets = self.wanted(batch).T
+        targets = batch.targets.T
+        if batch.regret is not None:
+            targets = hindsight.lowered(targets, batch.regret.T, self.config.hindsight)
         if self.config.loss == "poisson":
             return loss.poisson_loss(z, targets)
         return optax.huber_loss(z, targets).mean(axis=0)

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from imp_jax.networks import algorithm
-from imp_jax.networks.algorithm import Params
-from imp_jax.simulation.batched import SetSimulator
+from imp_jax.networks.q_network import Params
 from imp_jax.simulation.counting import Budget
 from imp_jax.simulation.noise import Stream, substream
+from imp_jax.simulation.sets import SetCounter
 from imp_jax.training import parallel
 from imp_jax.training.config import Problem
 from imp_jax.training.dqn import replay
@@ -54,11 +53,10 @@ class Actor:
 
     config: ImitationConfig
     problem: Problem
-    simulator: SetSimulator
+    counter: SetCounter
 
     def q_values(self, params: Params, masks: jax.Array, snr_db: jax.Array, k: Any) -> jax.Array:
-        config = self.config
-        return algorithm.priorities(config.network(), params, masks, snr_db, k, config.edges)
+        return self.config.q_network()(params, masks, snr_db, k)
 
     def budget(self, confirming: bool) -> Budget:
         config = self.config
@@ -79,7 +77,7 @@ class Actor:
     ) -> jax.Array:
         """On the noise that all rewards share."""
         key = jnp.stack([grid.seed, jnp.uint32(Stream.REWARD)])
-        return self.simulator.log2_fer(key, masks, snr_db, self.budget(confirming), wanted=wanted)
+        return self.counter.log2_fer(key, masks, snr_db, self.budget(confirming), wanted=wanted)
 
     def first_memory(self, grid: Grid, greedy: jax.Array) -> Memory:
         """The first best episodes are the network's own or, with a warm start, classical ones."""
@@ -145,7 +143,7 @@ class Actor:
         )
         rated = masks if config.reward == "step" else masks[:, -1:]
         seeds = jnp.broadcast_to(grid.seed, streams.shape)
-        log2_fer = self.simulator.log2_fer(
+        log2_fer = self.counter.log2_fer(
             jnp.stack([seeds, streams], axis=-1)[:, -rated.shape[1] :],
             rated,
             snr_db[:, None],

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import optax
 from jax import lax
 
-from imp_jax.networks.algorithm import Params
+from imp_jax.networks.q_network import Params
 from imp_jax.training import optimizer, parallel, validation
 from imp_jax.training.dqn import schedules
 from imp_jax.training.imitation import objective
@@ -38,11 +38,14 @@ class State(NamedTuple):
 class Agent:
     config: ImitationConfig
     actors: tuple[Actor, ...]  # one a problem
+    rates: optimizer.Rates = (0, 0)
 
     @property
     def optimizer(self) -> optax.GradientTransformation:
         config = self.config
-        return optimizer.make(config, config.iterations * config.updates, rescale=config.rescale)
+        return optimizer.make(
+            config, self.rates, config.iterations * config.updates, rescale=config.rescale
+        )
 
     def init(self, params: Params, grids: Grids) -> State:
         memories = tuple(
@@ -122,7 +125,7 @@ class Agent:
                 validation.log2_ratios(
                     self.config,
                     actor.problem,
-                    actor.simulator,
+                    actor.counter,
                     state.average_params,
                     validation.Grid(grid.seed, grid.snr_db, grid.classical[:, -1]),
                 )

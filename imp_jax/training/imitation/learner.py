@@ -1,5 +1,6 @@
 """The imitating agent as the training loop drives it."""
 
+import functools
 from typing import Any
 
 import jax
@@ -7,9 +8,9 @@ import numpy as np
 
 from imp_jax.analysis import gaussian, nr, orders
 from imp_jax.codes.channel import AWGN
-from imp_jax.networks.algorithm import Params
-from imp_jax.simulation.batched import SetSimulator
+from imp_jax.networks.q_network import Params
 from imp_jax.training import optimizer, validation
+from imp_jax.training.dqn import environment
 from imp_jax.training.imitation.actor import Actor, Grid
 from imp_jax.training.imitation.agent import Agent, Grids, State
 from imp_jax.training.imitation.config import ImitationConfig
@@ -22,13 +23,22 @@ class ImitationLearner(IMPLearner):
     chooses_by_validation = True
 
     @staticmethod
-    def agent(config: ImitationConfig, platform: str, backend: str) -> Agent:
-        how = platform, backend == "native", config.sc_screen
-        actors = (Actor(config, p, SetSimulator(p.crc, p.list_size, *how)) for p in config.problems)
+    def agent(config: ImitationConfig, platform: str) -> Agent:
+        if config.environment != "Environment":
+            raise ValueError(
+                "imitation pays no rewards, and takes no environment: use the preset dqn"
+            )
+        make = functools.partial(
+            environment.of_config, config, platform, sc_screen=config.sc_screen
+        )
+        actors = (
+            Actor(config, p, make(n=p.n, crc=p.crc, list_size=p.list_size).counter)
+            for p in config.problems
+        )
         return Agent(config, tuple(actors))
 
     def fresh_params(self, key: jax.Array) -> Params:
-        return optimizer.fresh_params(self.config.network(), key, self.config.rescale)
+        return optimizer.fresh_params(self.config, key, self.config.rescale)
 
     def grids(self) -> Grids:
         grids = []

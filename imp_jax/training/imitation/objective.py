@@ -9,7 +9,7 @@ import numpy as np
 import optax
 from jax import lax
 
-from imp_jax.networks.algorithm import Params
+from imp_jax.networks.q_network import Params
 from imp_jax.training import parallel
 from imp_jax.training.dqn import replay
 from imp_jax.training.dqn.loss import chosen, td_target

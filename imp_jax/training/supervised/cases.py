@@ -7,7 +7,7 @@ from imp_jax.analysis import gaussian, patterns
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.request import Request
-from imp_jax.networks.universal.features import MAX_CRC_BITS
+from imp_jax.networks.savings.features import MAX_CRC_BITS
 
 LIST_SIZES = (1, 2, 4, 8, 16, 32)
 RATES = (0.09, 0.91)

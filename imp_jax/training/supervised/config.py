@@ -53,8 +53,8 @@ class UniversalConfig(Config):
     def effort(self, record: Mapping[str, Any]) -> str:
         return f"{record['cases']:,} cases"
 
-    def network(self) -> Any:
-        from imp_jax.networks.universal.network import UniversalIMP
+    def module(self) -> Any:
+        from imp_jax.networks.savings.network import UniversalIMP
 
         return UniversalIMP(self.width, self.layers)
 
@@ -83,7 +83,7 @@ class DesignerConfig(UniversalConfig):
     def trained_on(self) -> list[str]:
         return [f"{line}, precoded and rate-matched" for line in super().trained_on()]
 
-    def network(self) -> Any:
-        from imp_jax.networks.designer.network import DesignerIMP
+    def module(self) -> Any:
+        from imp_jax.networks.savings.network import DesignerIMP
 
         return DesignerIMP(self.width, self.layers)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from imp_jax.networks.designer import features as designer
-from imp_jax.networks.universal import features as universal
-from imp_jax.networks.universal.features import Inputs
+from imp_jax.networks.savings import designer_features as designer
+from imp_jax.networks.savings import features as universal
+from imp_jax.networks.savings.features import Inputs
 from imp_jax.training.supervised import teacher
 from imp_jax.training.supervised.teacher import Trajectory
 

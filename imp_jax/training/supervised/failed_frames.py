@@ -12,7 +12,10 @@ import numpy as np
 
 from imp_jax.codes.polar import random_precoding
 from imp_jax.codes.request import Request
-from imp_jax.simulation import host
+from imp_jax.codes.tables import Matching, Tables
+from imp_jax.decoding.list import ListDecoder
+from imp_jax.simulation import screening
+from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.noise import Stream
 
 # Smaller losses are rounded at random to this or to 0, so that few frames stay in play.
@@ -28,15 +31,10 @@ class FailedFrames:
     def __init__(self, request: Request, mask: np.ndarray) -> None:
         self._request, self.mask, self.frames = request, mask, 0
         self._failed, self.losses = np.zeros(0, np.int64), np.zeros(0)
-        self._noise = host.ScreenedNoise(
-            request.n,
-            request.channel,
-            request.seed,
-            Stream.REWARD,
-            sc_only=True,
-            max_bytes=0,
-            pattern=request.pattern,
-        )
+        decoder = ListDecoder(request.list_size, backend="native")
+        self._engine = Counter(request.link, decoder, request.seed, Stream.REWARD, "sc").engine
+        self._matching = Matching.of(request.pattern)
+        self._chances = screening.aliasing_chances(request.crc, request.list_size)
         rng = np.random.default_rng([request.seed, 2])
         self._precodings: list[np.ndarray | None] = [
             random_precoding(rng, request.n, request.pattern)
@@ -45,19 +43,24 @@ class FailedFrames:
             )
         ] or [None]
 
-    def _turns(self, ids: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+    def _turns(self, mask: np.ndarray, ids: np.ndarray) -> Iterator[tuple[np.ndarray, Tables]]:
         for turn, rows in enumerate(self._precodings):
-            yield ids % len(self._precodings) == turn, rows
+            code = Tables(mask, self._request.crc, rows, matching=self._matching)
+            yield ids % len(self._precodings) == turn, code
 
-    def _past_short_list(self, ids: np.ndarray) -> np.ndarray:
-        how = self.mask, self._request.crc, self._request.list_size
-        kept = [self._noise.past_short_list(*how, ids[own], rows) for own, rows in self._turns(ids)]
-        return np.sort(np.concatenate(kept))
+    def _risky(self, start: int, stop: int) -> np.ndarray:
+        code = Tables(self.mask, matching=self._matching)
+        ids = start + np.flatnonzero(self._engine.risky(code, start, stop))
+        turns = self._turns(self.mask, ids)
+        return np.sort(
+            np.concatenate([self._engine.past_short_list(x, ids[own]) for own, x in turns])
+        )
 
     def _losses(self, mask: np.ndarray, ids: np.ndarray) -> np.ndarray:
-        loss, how = np.zeros(len(ids)), (mask, self._request.crc, self._request.list_size)
-        for own, rows in self._turns(ids):
-            loss[own] = self._noise.error_chances(*how, ids[own], rows)
+        loss = np.zeros(len(ids))
+        for own, code in self._turns(mask, ids):
+            verdicts, places = self._engine.decoded(code, ids[own])
+            loss[own] = np.where(places < 0, verdicts > 1, self._chances[places])
         small = np.flatnonzero((loss > 0) & (loss < _LEAST_LOSS))
         loss[small] = _LEAST_LOSS * (ids[small] * _GOLDEN % 1 < loss[small] / _LEAST_LOSS)
         return loss
@@ -76,8 +79,7 @@ class FailedFrames:
             likely = self.frames * (failures + 2 - len(self._failed)) // (len(self._failed) + 1)
             step = min(max(failures, likely), 4 * self.frames + failures, 1 << 18)
             stop = min(self.frames + step, most_frames)
-            ids = self.frames + np.flatnonzero(self._noise.risky(self.mask, self.frames, stop))
-            ids = self._past_short_list(ids)
+            ids = self._risky(self.frames, stop)
             self._keep(np.r_[self._failed, ids], np.r_[self.losses, self._losses(self.mask, ids)])
             self.frames = stop
 

@@ -8,8 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from imp_jax.decoding.native import binding
-from imp_jax.networks.algorithm import Params
+from imp_jax.decoding.backends.native import binding
+from imp_jax.networks.q_network import Params
 from imp_jax.training.learner import Bar, Learner, Metrics, Row
 from imp_jax.training.supervised import examples, shards, update
 from imp_jax.training.supervised.config import UniversalConfig

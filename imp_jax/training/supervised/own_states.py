@@ -8,8 +8,8 @@ import numpy as np
 from imp_jax.analysis import bounds
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.request import Request
-from imp_jax.networks.algorithm import Params
-from imp_jax.networks.designer.policy import BONUSES, Policy
+from imp_jax.networks.q_network import Params
+from imp_jax.networks.savings.designer import BONUSES, Policy
 
 # The FER of the first state, from which the teacher freezes a few more bits.
 _FERS = 6e-4, 5e-2

@@ -11,9 +11,9 @@ import numpy as np
 from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.matching import Pattern
 from imp_jax.codes.request import Request
-from imp_jax.decoding.native import binding
+from imp_jax.decoding.backends.native import binding
 from imp_jax.formats import arrays, files
-from imp_jax.networks.algorithm import Params
+from imp_jax.networks.q_network import Params
 from imp_jax.training.supervised import cases, own_states, teacher
 from imp_jax.training.supervised.config import UniversalConfig
 from imp_jax.training.supervised.teacher import State, Trajectory
@@ -40,7 +40,7 @@ def make_shard(config: UniversalConfig, shard: int, params: Params = None) -> li
             else cases.draw(rng, n)
         )
         if params is not None:
-            request, start = own_states.start(config.network(), params, request, rng)
+            request, start = own_states.start(config.module(), params, request, rng)
         return teacher.teach(request, failures, round(failures / config.least_fer), start)
 
     return binding.in_threads(make, range(SHARD))

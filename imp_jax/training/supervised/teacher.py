@@ -14,7 +14,7 @@ from imp_jax.analysis import codewords, gaussian
 from imp_jax.analysis.orders import with_bonuses
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.request import Request
-from imp_jax.networks.designer import features
+from imp_jax.networks.savings import designer_features as features
 from imp_jax.training.supervised.failed_frames import FailedFrames
 
 # Above this FER, no one bit saves much.

@@ -9,10 +9,9 @@ import jax
 import jax.numpy as jnp
 import optax
 
-from imp_jax.networks.algorithm import Params
-from imp_jax.networks.designer.network import DesignerIMP
-from imp_jax.networks.universal import features
-from imp_jax.networks.universal.network import UniversalIMP
+from imp_jax.networks.q_network import Params
+from imp_jax.networks.savings import features
+from imp_jax.networks.savings.network import DesignerIMP, UniversalIMP
 from imp_jax.simulation.sharding import REPEATABLE
 from imp_jax.training import optimizer
 from imp_jax.training.supervised.config import UniversalConfig
@@ -56,7 +55,7 @@ def _optimizer(config: UniversalConfig) -> optax.GradientTransformation:
 @functools.partial(jax.jit, static_argnames="config")
 def init(config: UniversalConfig) -> State:
     key = jax.random.key(jnp.uint32(config.seed))
-    params = config.network().initial_params(key)
+    params = config.module().initial_params(key)
     return State(params, _optimizer(config).init(params))
 
 
@@ -86,5 +85,5 @@ def update(
     config: UniversalConfig, state: State, batches: Sequence[Example]
 ) -> tuple[State, jax.Array]:
     """One step on a batch of each N, and its loss."""
-    network = config.network()
+    network = config.module()
     return _apply(config, state, [_gradient(network, state.params, batch) for batch in batches])

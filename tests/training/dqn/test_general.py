@@ -7,11 +7,12 @@ import numpy as np
 import optax
 import pytest
 
-from imp_jax import IMP, Environment, construct, load_model, train
-from imp_jax.training import presets
+from imp_jax import Environment, construct, load_model, train
+from imp_jax.training import optimizer, presets
 from imp_jax.training.dqn import loss
 from imp_jax.training.dqn.general import coordinates
 from imp_jax.training.dqn.general.actor import Actor, Codes
+from imp_jax.training.dqn.general.config import GeneralConfig
 from tests.helpers import needs_kernel
 
 TOY = presets.preset(
@@ -127,7 +128,7 @@ def test_a_step_in_the_coordinates_is_the_optimisers_own_on_them():
         step = outer.update(jax.grad(cost)(params), outer.init(params), params)[0]
         return coordinates.to_network(moved), optax.apply_updates(params, step)
 
-    start = coordinates.fresh_params(IMP(), KEY)
+    start = coordinates.steepened(optimizer.fresh_params(GeneralConfig(), KEY, True))
     assert start["params"]["local_c"]["kernel"].tolist() == [[3, 16, 80, 400]]
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, 1e-4, 1e-4), *both(start))
 

@@ -5,9 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from imp_jax.training import presets
-from imp_jax.training.dqn.agent import Moment
+from imp_jax.training.dqn import hindsight
+from imp_jax.training.dqn.agent import Phase
 from imp_jax.training.dqn.environment import Environment
-from imp_jax.training.dqn.hindsight import Ends, HindsightAgent, regrets
+from imp_jax.training.dqn.extended import ExtendedAgent
+from imp_jax.training.dqn.hindsight import Ends, regrets
 from imp_jax.training.validation import Grid
 
 COSTS = jnp.array([9.0, 8, 1, 7, 5, 3, 2, 4])
@@ -20,7 +22,7 @@ class Additive(Environment):
         return COSTS[actions]
 
 
-class Indifferent(HindsightAgent):
+class Indifferent(ExtendedAgent):
     def priorities(self, params, mask, snr_db):
         return jnp.zeros(mask.shape)
 
@@ -42,9 +44,11 @@ def test_regrets_equal_a_search_through_the_ends(seed):
 def test_an_end_gains_what_its_exchange_saves_and_a_bad_action_is_regretted():
     config = presets.preset("dqn", n=8, k=4, crc="none", actions=3, hindsight=4.0)
     taken, own = jnp.array([[0, 1, 2, 3]]), jnp.arange(8) >= 4
-    now, env = Moment(Grid(*[jnp.uint32(0)] * 3), None, None, 0.0, 0.5, 0.0), Additive(8)
+    now, env = Phase(Grid(*[jnp.uint32(0)] * 3), None, None, 0.0, 0.5, 0.0), Additive(8)
     last = jax.tree.map(lambda x: x[None], env.init(4, 0.0)._replace(info_mask=own))
-    ends = Indifferent(config, env).ends(now, jax.random.split(jax.random.key(0), 1), taken, last)
+    ends = hindsight.ends(
+        Indifferent(config, env), now, jax.random.split(jax.random.key(0), 1), taken, last
+    )
     ends = Ends(ends.info_mask[0], ends.gain[0])
     assert (ends.info_mask.sum(axis=1) == 4).all()
     assert len(np.unique(ends.info_mask, axis=0)) == 1 + 4 * 4
@@ -55,8 +59,6 @@ def test_an_end_gains_what_its_exchange_saves_and_a_bad_action_is_regretted():
 
 
 def test_regret_lowers_a_target_to_a_floor():
-    agent = HindsightAgent(presets.preset("dqn", actions=3, hindsight=2.0), None)
-    batch = agent.example()._replace(
-        targets=jnp.array([[1, 1, 1], [0.5, 1, 0.9]]), regret=jnp.array([[0, 0.25, jnp.inf]] * 2)
-    )
-    np.testing.assert_allclose(agent.wanted(batch), [[1, 0.5, 0.1], [0.5, 0.5, 0.09]], 1e-6)
+    targets, regret = jnp.array([[1, 1, 1], [0.5, 1, 0.9]]), jnp.array([0, 0.25, jnp.inf])
+    expected = [[1, 0.5, 0.1], [0.5, 0.5, 0.09]]
+    np.testing.assert_allclose(hindsight.lowered(targets, regret, 2.0), expected, 1e-6)

@@ -6,7 +6,7 @@ import pytest
 from imp_jax.training import presets
 from imp_jax.training.config import Problem
 from imp_jax.training.dqn import loss, replay, schedules
-from imp_jax.training.dqn.agent import Moment
+from imp_jax.training.dqn.agent import Phase
 from imp_jax.training.dqn.extended import ExtendedAgent
 
 
@@ -63,7 +63,7 @@ def test_the_poisson_loss_is_least_where_values_equal_the_mean_target():
 def test_actions_are_distinct_and_legal_and_held_bits_wait():
     agent = ExtendedAgent(presets.preset("dqn", n=16, k=8, actions=5, held_bits=2), None)
     keys, mask = jax.random.split(jax.random.key(0), (2, 400)), jnp.arange(16) % 5 > 0
-    now = Moment(None, None, None, 0.0, 0.5, 0.0)
+    now = Phase(None, None, None, 0.0, 0.5, 0.0)
     actions = jax.vmap(lambda a, b: agent.choose(a, b, -jnp.arange(16.0), mask, now))(*keys)
     assert mask[actions].all()
     assert (np.diff(np.sort(actions)) > 0).all()

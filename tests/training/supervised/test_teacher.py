@@ -7,7 +7,7 @@ import pytest
 from imp_jax import CRC
 from imp_jax.codes import channel
 from imp_jax.codes.request import Request
-from imp_jax.decoding.native import binding
+from imp_jax.decoding.backends.native import binding
 from imp_jax.formats import arrays
 from imp_jax.simulation.noise import Stream
 from imp_jax.training.supervised import shards, teacher

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from imp_jax.networks import algorithm
-from imp_jax.networks.algorithm import Params
+from imp_jax.networks.q_network import Params
 from imp_jax.training.dqn import loss
 from imp_jax.training.dqn.environment import Environment, State
 from imp_jax.training.dqn.general.config import GeneralConfig
@@ -65,8 +65,7 @@ class Actor:
         self, params: Params, mask: jax.Array, state: State | Example, at: jax.Array | None = None
     ) -> jax.Array:
         """For masks [N, *batch], at the K and the SNR of the state."""
-        network, edges = self.config.network(), self.config.edges
-        return algorithm.priorities(network, params, mask, state.snr_db, state.k, edges, at)
+        return self.config.q_network()(params, mask, state.snr_db, state.k, at)
 
     def start(self, key: jax.Array, codes: Codes) -> State:
         """A random K, and an SNR near its own. It strays less where the FER falls faster."""

@@ -12,7 +12,7 @@ import optax
 from jax import lax
 
 from imp_jax.networks import algorithm
-from imp_jax.networks.algorithm import Params
+from imp_jax.networks.q_network import Params
 from imp_jax.simulation.counting import Budget
 from imp_jax.simulation.noise import Stream
 from imp_jax.training import optimizer, parallel, validation
@@ -45,14 +45,17 @@ class State(NamedTuple):
 class Agent:
     config: GeneralConfig
     actors: tuple[Actor, ...]
+    rates: optimizer.Rates = (0, 0)
 
     @property
     def optimizer(self) -> optax.GradientTransformation:
         config = self.config
         steps = config.iterations * config.updates
-        if config.steep_positions:
-            return coordinates.stepping_in_them(optimizer.plain(config, steps, config.weight_decay))
-        return optimizer.make(config, steps, config.weight_decay, rescale=True)
+        if coordinates.apply_to(config):
+            return coordinates.stepping_in_them(
+                optimizer.plain(config, self.rates, steps, config.weight_decay)
+            )
+        return optimizer.make(config, self.rates, steps, config.weight_decay, rescale=True)
 
     def init(self, params: Params, grids: Grids) -> State:
         return State(
@@ -72,7 +75,9 @@ class Agent:
             return actor.play(keys[1], params, actor.start(keys[0], codes), temperature)
 
         def examples(mine: tuple[jax.Array, environment.State]) -> Example:
-            return actor.env.map(lambda key, at: actor.example(key, params, at), *mine)
+            return actor.env.map(
+                lambda env, key, at: Actor(config, env).example(key, params, at), *mine
+            )
 
         states = parallel.spread(
             jax.vmap(episode), jax.random.split(play_key, (config.episodes, 2))
@@ -140,9 +145,10 @@ class Agent:
         def ratio(case: tuple[Codes, jax.Array]) -> jax.Array:
             (k, snr_db), classical = case
             start = jnp.ones_like(classical)
-            own = algorithm.imp_algorithm(config.network(), params, start, snr_db, k, config.edges)
+            own = algorithm.imp_algorithm(config.q_network(), params, start, snr_db, k)
             sets = jnp.stack([own, classical])
-            log2_fer = actor.env.simulator.log2_fer(key, sets, snr_db, budget, recurring=False)
+            exact = dataclasses.replace(actor.env.counter, rough=False)
+            log2_fer = exact.log2_fer(key, sets, snr_db, budget, recurring=False)
             return log2_fer[0] - log2_fer[1]
 
         return parallel.spread(lambda mine: lax.map(ratio, mine), (codes, reference))

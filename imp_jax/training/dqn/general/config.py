@@ -86,12 +86,16 @@ class GeneralConfig(IMPConfig):
 
     def covers(self, code: Problem) -> bool:
         n, k, crc, list_size, snr_db, _ = code
-        if (n, crc) not in self.codes or list_size != self.list_size:
+        if (n, crc) not in self.codes or list_size != self.list_size or not self.usual_link:
             return False
         low, high = self.k_range(n, crc)
         return low <= k <= high and bool(
             self.target_fer or abs(snr_db - self.snr_db) <= self.snr_spread
         )
+
+    @property
+    def longest(self) -> int:
+        return max(self.lengths)
 
     def for_programs(self) -> Self:
         return dataclasses.replace(super().for_programs(), snr_db=0.0, target_fer=0.0)
@@ -104,7 +108,7 @@ class GeneralConfig(IMPConfig):
         where = f"an FER of {self.target_fer:g}" if self.target_fer else f"{self.snr_db:g} dB"
         return [
             "N={} K={} to {} CRC {} L={} near {}".format(
-                n, *self.k_range(n, crc), crc_name(crc), self.list_size, where
+                n, *self.k_range(n, crc), crc_name(crc), self.list_size, where + self.other_link
             )
             for n, crc in self.codes
         ]

@@ -7,17 +7,16 @@ the first log2 s of them, at any N. So the four position units start as tanh(s j
 far apart, and their small distance from 1 is magnified where the variable nodes read it.
 """
 
-import functools
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
 from flax import traverse_util
 
-from imp_jax.networks.algorithm import Params
 from imp_jax.networks.imp import IMP
+from imp_jax.networks.q_network import Params
 from imp_jax.training import optimizer
+from imp_jax.training.dqn.general.config import GeneralConfig
 
 _SLOPES = np.array([3, 16, 80, 400], np.float32)
 # About one over the mean of 1 - tanh, at the variable nodes of a bit near the frozen boundary.
@@ -51,9 +50,16 @@ def from_network(params: Params) -> Params:
     return traverse_util.unflatten_dict({k: x / _scales(k, x) for k, x in flat.items()}, sep="/")
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def fresh_params(network: IMP, key: jax.Array) -> Params:
-    own = traverse_util.flatten_dict(optimizer.fresh_params(network, key, True), sep="/")
+def apply_to(config: GeneralConfig) -> bool:
+    """They need IMP's four position units."""
+    module = config.module()
+    return config.steep_positions and type(module) is IMP and module.d_loc == len(_SLOPES)
+
+
+@jax.jit
+def steepened(rescaled: Params) -> Params:
+    """The first parameters, from those that `optimizer.fresh_params` has rescaled."""
+    own = traverse_util.flatten_dict(rescaled, sep="/")
     own = {k: x / optimizer.V2C_SCALE if k in _V2C_SCALES else x for k, x in own.items()}
     own[_SLOPE], own[_BIAS] = jnp.ones_like(own[_SLOPE]), jnp.zeros_like(own[_BIAS])
     return to_network(traverse_util.unflatten_dict(own, sep="/"))

@@ -1,18 +1,19 @@
 """The agent of many codes as the training loop drives it."""
 
 import functools
+from typing import Any
 
 import jax
 import numpy as np
 
 from imp_jax.analysis import gaussian, orders
-from imp_jax.codes.channel import AWGN
+from imp_jax.codes import channel
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.polar import PolarCode
-from imp_jax.networks.algorithm import Params
+from imp_jax.networks.q_network import Params
 from imp_jax.simulation.api import required_snr
 from imp_jax.training import optimizer
-from imp_jax.training.dqn.environment import Environment
+from imp_jax.training.dqn import environment
 from imp_jax.training.dqn.general import coordinates
 from imp_jax.training.dqn.general.actor import Actor, Codes
 from imp_jax.training.dqn.general.agent import Agent, Grids, State
@@ -28,22 +29,13 @@ class GeneralLearner(IMPLearner):
     config: GeneralConfig
 
     @staticmethod
-    def agent(config: GeneralConfig, platform: str, backend: str) -> Agent:
-        environment = functools.partial(
-            Environment,
-            list_size=config.list_size,
-            reward_errors=config.reward_errors,
-            reward_frames=config.reward_frames,
-            estimator="at_risk",
-            backend=backend,
-            platform=platform,
-        )
-        return Agent(config, tuple(Actor(config, environment(n, crc=x)) for n, x in config.codes))
+    def agent(config: GeneralConfig, platform: str) -> Agent:
+        make = functools.partial(environment.of_config, config, platform, estimator="at_risk")
+        return Agent(config, tuple(Actor(config, make(n=n, crc=x)) for n, x in config.codes))
 
     def fresh_params(self, key: jax.Array) -> Params:
-        if self.config.steep_positions:
-            return coordinates.fresh_params(self.config.network(), key)
-        return optimizer.fresh_params(self.config.network(), key, True)
+        params = optimizer.fresh_params(self.config, key, True)
+        return coordinates.steepened(params) if coordinates.apply_to(self.config) else params
 
     def _codes(self, n: int, crc: CRC | None, places: tuple[float, ...]) -> Codes:
         low, high = self.config.k_range(n, crc)
@@ -56,22 +48,17 @@ class GeneralLearner(IMPLearner):
         config = self.config
         if not config.target_fer:
             return config.snr_db
-        code = PolarCode.from_mask(_classical(n, k, gaussian.snr_for_sc_bound(n, k, 0.1)), crc)
-        return required_snr(
-            code,
-            config.target_fer,
-            list_size=config.list_size,
-            min_errors=200,
-            backend=config.backend,
-        ).snr_db
+        env = environment.of_config(config, "", n=n, crc=crc)
+        return _snr_for(n, k, crc, config.target_fer, env.channel, env.decoder)
 
     def grids(self) -> Grids:
         codes, validated = (
             tuple(self._codes(n, crc, places) for n, crc in self.config.codes)
             for places in (_MEASURED, _VALIDATED)
         )
+        link = channel.link_of(self.config.channel)
         reference = tuple(
-            np.array([_classical(n, k, snr_db) for k, snr_db in zip(*cases, strict=True)])
+            np.array([_classical(n, k, link.at(float(x))) for k, x in zip(*cases, strict=True)])
             for n, cases in zip(self.config.lengths, validated, strict=True)
         )
         return Grids(np.uint32(self.config.seed), codes, validated, reference)  # type: ignore[arg-type]
@@ -83,5 +70,12 @@ class GeneralLearner(IMPLearner):
         return state.weights.average
 
 
-def _classical(n: int, k: int, snr_db: float) -> np.ndarray:
-    return orders.best_bits(orders.reference(n, AWGN(float(snr_db)))[1], k)
+def _classical(n: int, k: int, link: Any) -> np.ndarray:
+    return orders.best_bits(orders.reference(n, channel.stand_in(link))[1], k)
+
+
+@functools.lru_cache(maxsize=256)
+def _snr_for(n: int, k: int, crc: CRC | None, fer: float, link: Any, decoder: Any) -> float:
+    mask = _classical(n, k, channel.AWGN(gaussian.snr_for_sc_bound(n, k, 0.1)))
+    how = {"channel": link, "decoder": decoder, "min_errors": 200}
+    return required_snr(PolarCode.from_mask(mask, crc), fer, **how).snr_db

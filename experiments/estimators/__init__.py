@@ -1,0 +1,5 @@
+"""Whether the estimators' intervals hold."""
+
+import pathlib
+
+PUBLISHED = pathlib.Path(__file__).parent / "results"

@@ -1,0 +1,55 @@
+"""Compare every method on P(128,64,4) at L = 8 and 0 dB: the table of docs/methods.md.
+
+usage:   python -m experiments.paper.compare [--out=DIR] [--redraw]
+example: python -m experiments.paper.compare --out=runs/methods
+"""
+
+import dataclasses
+import pathlib
+import sys
+from collections.abc import Sequence
+
+from experiments.common import ratios
+from experiments.common.store import Store
+from experiments.paper import PUBLISHED
+from experiments.paper.figures import Curve, Panel
+from experiments.paper.panels import EFFORTS, panel_code, panel_rows
+from imp_jax.cli import runtime, shell
+from imp_jax.cli.shell import Flag
+from imp_jax.methods.registry import CHAINS, METHODS
+from imp_jax.simulation.timed import DEFAULT_SECONDS
+
+_WITHOUT_CRC = ("pac", "dynamic_rm", "polar_subcode")
+_OTHER_SIZES = ("dynamic_rm_swapped", "coskun_pfister", *CHAINS)
+
+
+def _curve(method: str) -> Curve:
+    if method in _WITHOUT_CRC:
+        # The same 60 message bits, since dynamic frozen bits take the place of a CRC.
+        return Curve(method, method, k=60, crc="none")
+    return Curve(method, method, {"model": "p128_k64_l8"} if method.startswith("imp") else {})
+
+
+_FLAGS = (
+    Flag("out", str, "The folder; by default experiments/paper/results/methods."),
+    Flag("redraw", bool, "Only print the table, from what is stored.", False),
+)
+
+
+def main(arguments: Sequence[str]) -> None:
+    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    runtime.start_jax()
+    methods = dict.fromkeys(["nr", *(name for name in METHODS if name not in _OTHER_SIZES)])
+    panel = Panel("methods", 128, 64, 8, (0.0,), tuple(map(_curve, methods)))
+    effort = dataclasses.replace(EFFORTS["short"], seconds=DEFAULT_SECONDS)
+    store = Store(pathlib.Path(values.out or PUBLISHED / "methods"), simulate=not values.redraw)
+    rows = panel_rows(store, effort, panel, [])
+    print("| Method | FER | Errors / frames | Over 5G's | Seconds |\n|---|---|---|---|---|")
+    for curve, row in zip(panel.curves, rows, strict=True):
+        seconds = panel_code(store, effort, panel, curve, 0.0).provenance["seconds"]
+        counts, ratio = f"{row.errors:,} / {row.frames:,}", ratios.independent(row, rows[0])
+        print(f"| `{row.code}` | {row.fer:.2e} | {counts} | {ratio} | {seconds:.2g} |")
+
+
+if __name__ == "__main__":
+    sys.exit(shell.guarded(main, sys.argv[1:]))

@@ -1,0 +1,5 @@
+"""Benchmarks."""
+
+import pathlib
+
+PUBLISHED = pathlib.Path(__file__).parent / "results"

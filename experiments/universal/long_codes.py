@@ -1,0 +1,66 @@
+"""What several steps a pass cost the universal model past N = 4096: a table of docs/universal.md.
+
+usage:   python -m experiments.universal.long_codes [--out=DIR] [--redraw]
+example: python -m experiments.universal.long_codes --out=runs/long_codes
+
+It takes about a quarter of an hour on one core, and the same command resumes.
+"""
+
+import pathlib
+import sys
+from collections.abc import Sequence
+from typing import Any
+from unittest import mock
+
+import imp_jax
+from experiments.common import ratios
+from experiments.common.store import Store
+from experiments.universal import PUBLISHED
+from imp_jax.cli import runtime, shell
+from imp_jax.cli.shell import Flag
+from imp_jax.codes import limits
+from imp_jax.codes.polar import PolarCode
+from imp_jax.formats.points import Point
+from imp_jax.networks.savings import universal as policy
+from imp_jax.simulation.counting import Rule
+
+# N, K, CRC, L and an Es/N0 at which the FER is about one in a hundred.
+_CASES = (
+    (16384, 8192, "nr11", 8, -1.85),
+    (16384, 4096, "none", 4, -5.6),
+    (16384, 12288, "8:0x7", 8, 1.05),
+    (8192, 4096, "4:0x3", 8, -1.75),
+)
+_RULE = Rule(1500, 1, 100_000)
+_FLAGS = (
+    Flag("out", str, "The folder; by default the published one."),
+    Flag("redraw", bool, "Only print the table, from what is stored.", False),
+)
+
+
+def _one_by_one(n: int, k: int, **case: Any) -> PolarCode:
+    with mock.patch.object(policy, "_BITS_FOR_EACH_STEP", limits.MAX_N):
+        return imp_jax.construct(n, k, **case)
+
+
+def main(arguments: Sequence[str]) -> None:
+    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    runtime.start_jax()
+    folder = pathlib.Path(values.out or PUBLISHED / "long_codes")
+    store, rows = Store(folder, simulate=not values.redraw), []
+    for n, k, crc, list_size, snr_db in _CASES:
+        case = {"crc": crc, "list_size": list_size, "snr_db": snr_db}
+        found = []
+        for name, build in (("default", imp_jax.construct), ("one_by_one", _one_by_one)):
+            code = store.code(f"p{n}_k{k}/{name}", n, k, build=build, **case)
+            found.append(
+                store.row(name, Point(code, snr_db, list_size, _RULE, estimator="two_stage"))
+            )
+        counts = [f"{x.fer:.2e} ({x.errors:,} / {x.frames:,})" for x in found]
+        ratio = ratios.over_points([(found[0], found[1])])
+        rows.append([f"{code}, L = {list_size}, {snr_db:g} dB", *counts, ratio])
+    print(ratios.table(["Case", "Default (errors / frames)", "One step a pass", "Ratio"], rows))
+
+
+if __name__ == "__main__":
+    sys.exit(shell.guarded(main, sys.argv[1:]))

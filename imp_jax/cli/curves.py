@@ -1,0 +1,45 @@
+"""Plot and tabulate training runs, with 95% intervals across their seeds.
+
+usage:   imp-jax curves FOLDER ... [--metric=NAME] [--out=CSV] [--plot=FILE]
+example: imp-jax curves runs/sweep --plot=curves.png
+
+A folder is a run, a sweep of runs, or a shipped model's name. Runs whose configs differ only in the
+seed make one curve.
+"""
+
+from collections.abc import Sequence
+
+from imp_jax import __version__
+from imp_jax.cli import shell
+from imp_jax.cli.shell import Flag
+from imp_jax.codes import limits
+
+FORMAT = 1
+_FLAGS = (
+    Flag("metric", str, "A column of the runs' metrics.csv.", "fer_ratio"),
+    Flag("out", shell.OUTPUT, "The CSV table to write, with every step."),
+    Flag("plot", shell.OUTPUT, "The plot to write: .png, .pdf or .svg."),
+)
+
+
+def main(arguments: Sequence[str]) -> None:
+    values, folders = shell.parse(_FLAGS, arguments, __doc__, files=None)
+
+    from imp_jax.formats import outputs, plots, result_rows
+    from imp_jax.training import sweeps
+
+    outputs.check(values.out, values.plot, inputs=sweeps.inputs(folders))
+    if values.plot:
+        plots.check_path(values.plot)
+    points = sweeps.learning_curves(folders, values.metric)
+    print(f"{limits.printable(values.metric)} at the last step, with its interval across seeds:")
+    for last in {x.label: x for x in points}.values():
+        interval = f" [{last.low:.4g}, {last.high:.4g}]" if last.seeds > 1 else ""
+        where = f"step {last.step:g}, {last.seeds} seed{'s' * (last.seeds > 1)}"
+        print(f"  {limits.printable(last.label)}: {last.mean:.4g}{interval} ({where})")
+    if values.out:
+        rows = [(*sweeps.CurvePoint._fields, "format", "version")]
+        rows += [(*x, FORMAT, __version__) for x in points]
+        outputs.write(values.out, b"".join(result_rows.labelled_line(x[0], x[1:]) for x in rows))
+    if values.plot:
+        plots.plot_learning(points, values.metric, values.plot)

@@ -1,0 +1,1 @@
+"""The list decoder in lax, in C++ for CPUs, and in CUDA."""

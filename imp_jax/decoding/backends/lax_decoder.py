@@ -1,0 +1,190 @@
+"""CA-SCL in jax.lax loops, with a traced mask.
+
+Arrays are [position, path, frame], so every operation runs along the frames. The code tree is
+walked recursively with one two-step loop a level, so the program grows with log N. No path is
+copied: a subtree returns each survivor's ancestor, and its parent permutes its own arrays once.
+Partial sums are packed 32 to a word. On an accelerator, the lowest levels have no loop or branch.
+"""
+
+import dataclasses
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from imp_jax.codes import bits
+from imp_jax.codes.tables import Tables
+from imp_jax.decoding import metrics
+from imp_jax.decoding.backends import survivors
+from imp_jax.decoding.backends.tuning import Tuning
+
+# Sums of up to MAX_N such values stay finite in float32.
+_CLIP = 1e30
+
+
+class _Paths(NamedTuple):
+    metric: jax.Array  # [L, frames]; infinite where the list has no path yet
+    history: jax.Array | None  # packed u [W, L, frames], kept only for dynamic frozen bits
+
+
+class _Subtree(NamedTuple):
+    sums: jax.Array  # packed partial sums [ceil(size / 32), L, frames]
+    source: jax.Array  # [L, frames]: the path that each survivor was on entry
+    paths: _Paths
+
+
+@dataclasses.dataclass(frozen=True)
+class _Walk:
+    """The recursion over the code tree."""
+
+    info_mask: jax.Array
+    dynamic: jax.Array | None
+    active: dict[int, jax.Array]  # by subtree size: whether it has a bit that may be 1
+    metric: metrics.Metric
+    gather: bool
+    unrolled: int
+
+    def follow(self, x: jax.Array, source: jax.Array) -> jax.Array:
+        return survivors.follow(x, source, self.gather)
+
+    def visit(self, llr: jax.Array, node: jax.Array, paths: _Paths) -> _Subtree:
+        inner = self.leaf if len(llr) == 1 else self.split
+        with jax.named_scope(f"node_of_{len(llr)}"):
+            return lax.cond(self.active[len(llr)][node], inner, self.frozen, llr, node, paths)
+
+    def frozen(self, llr: jax.Array, node: jax.Array, paths: _Paths) -> _Subtree:
+        del node
+        metric = paths.metric + survivors.total(self.metric.penalty(llr))
+        return _unmoved(len(llr), paths._replace(metric=metric))
+
+    def leaf(self, llr: jax.Array, i: jax.Array, paths: _Paths) -> _Subtree:
+        llr = llr[0]
+        if self.dynamic is None:
+            return self.fork(llr, i, paths)
+        forks = self.info_mask[i]
+        return self.remembered(lax.cond(forks, self.fork, self.dynamic_bit, llr, i, paths), i)
+
+    def remembered(self, leaf: _Subtree, i: jax.Array) -> _Subtree:
+        if (history := leaf.paths.history) is None:
+            return leaf
+        is_own = lax.broadcasted_iota(jnp.int32, history.shape, 0) == i // 32
+        history = self.follow(history, leaf.source) | is_own * (leaf.sums << jnp.uint32(i % 32))
+        return leaf._replace(paths=leaf.paths._replace(history=history))
+
+    def fork(self, llr: jax.Array, i: jax.Array, paths: _Paths) -> _Subtree:
+        del i
+        children = jnp.concatenate([paths.metric + self.metric.penalty(x) for x in (llr, -llr)])
+        metric, source, bit = survivors.choose(children, self.gather)
+        return _Subtree(bit[None], source, paths._replace(metric=metric))
+
+    def dynamic_bit(self, llr: jax.Array, i: jax.Array, paths: _Paths) -> _Subtree:
+        assert self.dynamic is not None
+        assert paths.history is not None
+        bit = bits.parity(paths.history, self.dynamic[i])
+        metric = paths.metric + self.metric.penalty(jnp.where(bit, -llr, llr))
+        return _unmoved(1, paths._replace(metric=metric))._replace(sums=bit[None])
+
+    def left_llr(self, llr: jax.Array, left: _Subtree) -> jax.Array:
+        child = self.metric.check_node(*jnp.split(llr, 2))
+        return jnp.broadcast_to(child, (len(child), *left.source.shape))
+
+    def right_llr(self, llr: jax.Array, left: _Subtree) -> jax.Array:
+        a, b = (self.follow(x, left.source) for x in jnp.split(llr, 2))
+        return b + jnp.where(bits.unpack(left.sums, len(a)), -a, a)
+
+    def joined(self, half: int, left: _Subtree, right: _Subtree) -> _Subtree:
+        low = self.follow(left.sums, right.source) ^ right.sums
+        sums = low | right.sums << half if half < 32 else jnp.concatenate([low, right.sums])
+        return _Subtree(sums, self.follow(left.source, right.source), right.paths)
+
+    def split(self, llr: jax.Array, node: jax.Array, paths: _Paths) -> _Subtree:
+        if len(llr) <= self.unrolled:
+            first = node * len(llr)
+            forks = lax.dynamic_slice_in_dim(self.info_mask, first, len(llr))
+            return self.straight(llr, first, forks, paths)
+
+        def step(side: jax.Array, done: tuple[_Subtree, _Subtree]) -> tuple[_Subtree, _Subtree]:
+            last = done[1]
+            if self.unrolled > 1:  # A branch would wait for the host.
+                child = jnp.where(side == 0, self.left_llr(llr, last), self.right_llr(llr, last))
+            else:
+                child = lax.cond(side == 0, self.left_llr, self.right_llr, llr, last)
+            return last._replace(paths=None), self.visit(child, 2 * node + side, last.paths)  # type: ignore[arg-type]
+
+        start = _unmoved(half := len(llr) // 2, paths)
+        return self.joined(half, *lax.fori_loop(0, 2, step, (start._replace(paths=None), start)))  # type: ignore[arg-type]
+
+    def straight(self, llr: jax.Array, i: jax.Array, forks: jax.Array, paths: _Paths) -> _Subtree:
+        """The subtree from bit i on. Every bit chooses survivors, and a frozen one ignores them."""
+        if half := len(llr) // 2:
+            left = self.straight(self.left_llr(llr, _unmoved(1, paths)), i, forks[:half], paths)
+            right = self.straight(self.right_llr(llr, left), i + half, forks[half:], left.paths)
+            return self.joined(half, left, right)
+        value = jnp.uint32(0)
+        if self.dynamic is not None and paths.history is not None:
+            value = bits.parity(paths.history, self.dynamic[i])
+        metric, source, bit = _straight_leaf(
+            llr[0], paths.metric, (~forks[0], value), self.metric, self.gather
+        )
+        return self.remembered(_Subtree(bit[None], source, paths._replace(metric=metric)), i)
+
+
+# Jitted so that it is traced once, and not for each bit.
+@functools.partial(jax.jit, static_argnums=(3, 4))
+def _straight_leaf(
+    llr: jax.Array, before: jax.Array, frozen: tuple, metric: metrics.Metric, gather: bool
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    # A concatenation would be a kernel of its own.
+    children = before + metric.penalty(jnp.float32([1, -1]).reshape(2, 1, 1) * llr)
+    return survivors.choose(children.reshape(-1, llr.shape[-1]), gather, frozen)
+
+
+def _unmoved(size: int, paths: _Paths) -> _Subtree:
+    shape = paths.metric.shape
+    sums = jnp.zeros((-(-size // 32), *shape), jnp.uint32)
+    return _Subtree(sums, lax.broadcasted_iota(jnp.int32, shape, 0), paths)
+
+
+def _last_list(
+    llr: jax.Array, code: Tables, list_size: int, metric: str, tuning: Tuning
+) -> tuple[jax.Array, jax.Array]:
+    """Each path's packed u [ceil(N / 32), L, frames] and metric [L, frames]."""
+    (n, frames), info_mask, dynamic = llr.shape, code.info_mask, code.dynamic
+    may_be_one = info_mask if dynamic is None else info_mask | dynamic.any(axis=1)
+    active = {1 << s: may_be_one.reshape(-1, 1 << s).any(axis=1) for s in range(n.bit_length())}
+    walk = _Walk(
+        info_mask, dynamic, active, metrics.METRICS[metric], tuning.gather, tuning.unrolled
+    )
+    start = jnp.full((list_size, frames), jnp.inf, jnp.float32).at[0].set(0)
+    history = None if dynamic is None else jnp.zeros((len(dynamic[0]), *start.shape), jnp.uint32)
+    llr = jnp.clip(jnp.where(jnp.isnan(llr), 0, llr), -_CLIP, _CLIP)
+    sums, _, paths = walk.split(llr[:, None], jnp.int32(0), _Paths(start, history))
+    return bits.transform(sums), paths.metric
+
+
+def _decode_tile(
+    llr: jax.Array, code: Tables, list_size: int, metric: str, tuning: Tuning
+) -> tuple[jax.Array, ...]:
+    u, path_metric = _last_list(llr.T, code, list_size, metric, tuning)
+    passes = jnp.isfinite(path_metric) & (bits.passes_crc(u, code) if code.crc else True)
+    crc_ok = passes.any(axis=0)
+    best = jnp.argmin(jnp.where(passes | ~crc_ok, path_metric, jnp.inf), axis=0)
+    chosen = survivors.follow(u, best[None].astype(jnp.int32), tuning.gather)[:, 0]
+    own = jnp.where(u.any(axis=0), jnp.inf, path_metric).min(axis=0)
+    place = jnp.where(jnp.isfinite(own), (path_metric < own).sum(axis=0, dtype=jnp.int32), -1)
+    return bits.unpack(chosen, code.n).T.astype(jnp.uint8), crc_ok, place
+
+
+@functools.partial(jax.jit, static_argnames=("list_size", "metric", "tuning"))
+def decode_frames(
+    llr: jax.Array, code: Tables, *, list_size: int, metric: str, tuning: Tuning
+) -> tuple[jax.Array, ...]:
+    """LLRs [frames, N] to u [frames, N], crc_ok [frames] and the all-zero path's place [frames]."""
+    (frames, n), tile = llr.shape, max(1, min(tuning.tile, len(llr)))
+    if frames == tile:
+        return _decode_tile(llr, code, list_size, metric, tuning)
+    tiles = jnp.pad(llr, ((0, -frames % tile), (0, 0))).reshape(-1, tile, n)
+    found = lax.map(lambda rows: _decode_tile(rows, code, list_size, metric, tuning), tiles)
+    return tuple(x.reshape(-1, *x.shape[2:])[:frames] for x in found)

@@ -1,0 +1,260 @@
+"""Loads the C++ kernel through ctypes, and spreads its work over threads. NumPy only."""
+
+import collections
+import concurrent.futures
+import ctypes
+import functools
+import importlib.machinery
+import itertools
+import os
+import pathlib
+from collections.abc import Callable, Iterable
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from imp_jax.codes import limits
+from imp_jax.codes.crc import CRC
+
+ISAS = ("portable", "avx2", "avx512")
+_COMPILER = "install a C++17 compiler (GCC or Clang) and reinstall"
+# On Windows, setuptools takes MSVC whatever else is installed, and that lacks vector extensions.
+_REMEDY = "on Windows, use WSL" if os.name == "nt" else _COMPILER
+MISSING = f"the native kernel is not built: {_REMEDY}"
+# Less work than this, in decoded bits times paths, is not worth waking a thread for.
+_GRAIN = 1 << 18
+_NO_MEMORY, _NAN = 1, 2
+HOLDS_NAN = "llr holds NaN: use 0 for an erased bit"
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
+
+
+class _Code(ctypes.Structure):
+    _fields_ = (
+        ("n", ctypes.c_int32),
+        ("list_size", ctypes.c_int32),
+        ("crc_bits", ctypes.c_int32),
+        ("crc_poly", ctypes.c_uint32),
+        ("info", ctypes.c_void_p),
+        ("dynamic", ctypes.c_void_p),
+        ("outer", ctypes.c_void_p),
+        ("systematic", ctypes.c_int32),
+    )
+
+
+class Noise(ctypes.Structure):
+    """A noise stream, and the mean and deviation of its LLRs."""
+
+    _fields_ = (
+        ("seed", ctypes.c_uint32),
+        ("stream", ctypes.c_uint32),
+        ("mean", ctypes.c_float),
+        ("deviation", ctypes.c_float),
+        ("matching", ctypes.c_void_p),
+    )
+
+    def matched(self, factor_and_shift: np.ndarray) -> "Noise":
+        """With each position's LLR changed by [2, N]."""
+        other = Noise(self.seed, self.stream, self.mean, self.deviation)
+        other.kept = np.ascontiguousarray(factor_and_shift, np.float32)
+        other.matching = other.kept.ctypes.data
+        return other
+
+
+@functools.cache
+def _library() -> ctypes.CDLL | None:
+    folder = pathlib.Path(__file__).parent
+    paths = [folder / f"_kernel{suffix}" for suffix in importlib.machinery.EXTENSION_SUFFIXES]
+    path = os.environ.get("IMP_JAX_KERNEL") or next((p for p in paths if p.exists()), None)
+    if path is None:
+        return None
+    library = ctypes.CDLL(str(path))
+    small, large, pointer = ctypes.c_int, ctypes.c_int64, ctypes.c_void_p
+    library.imp_decode.argtypes = (small, pointer, pointer, large, *[pointer] * 3)
+    library.imp_simulate.argtypes = (small, *[pointer] * 2, small, pointer, large, *[pointer] * 2)
+    library.imp_sequential.argtypes = (*[pointer] * 3, large, *[pointer] * 3)
+    library.imp_risk.argtypes = (small, small, pointer, small, large, large, pointer, large)
+    return library
+
+
+def available() -> bool:
+    return _library() is not None
+
+
+def host_call(function: Any) -> Any:
+    """The kernel's target of jax.ffi, which will call this ctypes function."""
+    library: Any = _library()
+    library.imp_set_host_call(function)
+    return library.imp_host_call
+
+
+def supported_isas() -> tuple[str, ...]:
+    library = _library()
+    return ISAS[: library.imp_best_isa() + 1] if library else ()
+
+
+def isa() -> str:
+    """The widest instruction set of this CPU, unless IMP_JAX_ISA names a narrower one."""
+    supported = supported_isas()
+    if not supported:
+        raise ValueError(MISSING)
+    return limits.one_of("IMP_JAX_ISA", os.environ.get("IMP_JAX_ISA", supported[-1]), supported)
+
+
+def threads() -> int:
+    """IMP_JAX_THREADS, or else the cores that this process may use."""
+    if text := os.environ.get("IMP_JAX_THREADS"):
+        return limits.integer("IMP_JAX_THREADS", int(text) if text.isdigit() else text, 1, 1024)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(function: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
+    """For calls that drop the GIL. An error or Ctrl-C drops the items not yet begun."""
+    pool = concurrent.futures.ThreadPoolExecutor(threads())
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@functools.cache
+def _pool(workers: int, pid: int) -> concurrent.futures.ThreadPoolExecutor:
+    del pid  # A forked child inherits a pool without its threads.
+    return concurrent.futures.ThreadPoolExecutor(workers)
+
+
+def _spread(frames: int, cost: int, work: Callable[[ctypes.CDLL, int, int, int], int]) -> bool:
+    """Calls work(library, isa, first, count) on slices of the frames. True if one met NaN."""
+    which, library, workers = ISAS.index(isa()), _library(), threads()
+    assert library is not None
+    parts = max(1, min(frames * cost // _GRAIN, frames // 32, 8 * workers - 7))
+    edges = [frames * i // parts for i in range(parts + 1)]
+    # ctypes drops the GIL. Threads take slices as they come free, so a slow core holds up little.
+    slices = iter(list(itertools.pairwise(edges)))
+
+    def drain() -> set[int]:
+        return {work(library, which, first, stop - first) for first, stop in slices}
+
+    others = [_pool(workers - 1, os.getpid()).submit(drain) for _ in range(min(workers, parts) - 1)]
+    try:
+        statuses = drain()
+    finally:
+        collections.deque(slices, maxlen=0)  # After an error or Ctrl-C, leave the rest undone.
+        theirs = [other.result() for other in others]
+    if _NO_MEMORY in (statuses := statuses.union(*theirs)):
+        raise MemoryError("the native kernel ran out of memory")
+    return _NAN in statuses
+
+
+class Decoder:
+    """One code and list size. The arrays are as in `codes.tables.Tables`."""
+
+    def __init__(
+        self,
+        info_mask: np.ndarray,
+        crc: CRC | None,
+        list_size: int,
+        dynamic: np.ndarray | None,
+        outer: np.ndarray | None = None,
+        systematic: bool = False,
+    ) -> None:
+        self._info = np.ascontiguousarray(info_mask, np.uint8)
+        self._dynamic, self._outer = (
+            None if x is None else np.ascontiguousarray(x, np.uint32) for x in (dynamic, outer)
+        )
+        self._n = n = limits.block_length(self._info.size)
+        if self._dynamic is not None and self._dynamic.shape != (n, -(-n // 32)):
+            raise ValueError(f"dynamic has shape {self._dynamic.shape}, which does not fit N = {n}")
+        self._cost = n * limits.list_size(list_size)
+        self._code = _Code(
+            n,
+            list_size,
+            crc.bits if crc else 0,
+            crc.poly if crc else 0,
+            self._info.ctypes.data,
+            *(None if x is None else x.ctypes.data for x in (self._dynamic, self._outer)),
+            systematic,
+        )
+
+    @classmethod
+    def of(cls, code: Any, list_size: int) -> Self:
+        """From `Tables`."""
+        return cls(code.info_mask, code.crc, list_size, code.dynamic, code.outer, code.systematic)
+
+    def decode(
+        self, llr: np.ndarray, refuse_nan: bool = False, places: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """[frames, N] LLRs to u [frames, N] and crc_ok [frames]. It fills `places`, if given."""
+        rows = np.ascontiguousarray(llr, np.float32).reshape(-1, self._n)
+        # JAX adopts an array without copying it if it starts on a cache line.
+        spare, crc_ok = np.empty(rows.size + 64, np.uint8), np.empty(len(rows), bool)
+        u = spare[-spare.ctypes.data % 64 :][: rows.size].reshape(rows.shape)
+
+        def work(library: ctypes.CDLL, which: int, first: int, count: int) -> int:
+            source, *outputs = (x[first:].ctypes.data for x in (rows, u, crc_ok))
+            place = None if places is None else places[first:].ctypes.data
+            return library.imp_decode(
+                which, ctypes.byref(self._code), source, count, *outputs, place
+            )
+
+        if _spread(len(rows), self._cost, work) and refuse_nan:
+            raise ValueError(HOLDS_NAN)
+        return u, crc_ok
+
+    def sequential(self, llr: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray, ...]:
+        """As `decode`, by the sequential decoder, and then the paths extended [frames].
+
+        The LLRs are finite. `bias` [N] is the metric expected of the sent path after each bit.
+        """
+        rows = np.ascontiguousarray(llr, np.float32).reshape(-1, self._n)
+        bias = np.ascontiguousarray(bias, np.float32).reshape(self._n)
+        found = np.empty(rows.shape, np.uint8), *(np.empty(len(rows), x) for x in (bool, np.int32))
+
+        def work(library: ctypes.CDLL, _: int, first: int, count: int) -> int:
+            source, *outputs = (x[first:].ctypes.data for x in (rows, *found))
+            code = ctypes.byref(self._code)
+            return library.imp_sequential(code, bias.ctypes.data, source, count, *outputs)
+
+        _spread(len(rows), 16 * self._n, work)
+        return found
+
+    def wrong(self, noise: Noise, frames: np.ndarray) -> np.ndarray:
+        """Whether each of these numbered frames of the all-zero codeword decodes wrongly."""
+        return self.verdicts(noise, frames) > 1
+
+    def places(self, noise: Noise, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`wrong`, and how many paths end ahead of the sent one by metric: -1 if it was lost."""
+        places = np.empty(len(frames), np.int16)
+        return self.verdicts(noise, frames, places=places) > 1, places
+
+    def verdicts(
+        self,
+        noise: Noise,
+        frames: np.ndarray,
+        random_messages: bool = False,
+        places: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """For each numbered frame, twice its wrong message bits, plus 1 if the CRC passed."""
+        ids, found = np.ascontiguousarray(frames, np.int64), np.empty(len(frames), np.uint16)
+
+        def work(library: ctypes.CDLL, which: int, first: int, count: int) -> int:
+            link = ctypes.byref(self._code), ctypes.byref(noise), random_messages
+            out = found[first:].ctypes.data, None if places is None else places[first:].ctypes.data
+            return library.imp_simulate(which, *link, ids[first:].ctypes.data, count, *out)
+
+        _spread(len(ids), self._cost, work)
+        return found
+
+
+def risk(n: int, noise: Noise, sc_only: bool, start: int, stop: int) -> np.ndarray:
+    """The packed risk bits [ceil(N / 32), frames] of frames start to stop - 1."""
+    out = np.empty((-(-limits.block_length(n) // 32), stop - start), np.uint32)
+
+    def work(library: ctypes.CDLL, which: int, first: int, count: int) -> int:
+        target = out[:, first:].ctypes.data
+        return library.imp_risk(
+            which, n, ctypes.byref(noise), sc_only, start + first, count, target, stop - start
+        )
+
+    _spread(stop - start, n, work)
+    return out

@@ -1,0 +1,28 @@
+// What the C interface (api.cc) shares with the three builds of the kernel.
+#pragma once
+
+#include <new>
+#include <vector>
+
+#if defined(__x86_64__)
+#include <immintrin.h>
+#endif
+
+#include "plan.h"
+
+struct Kernel {
+  // Returns whether any LLR was NaN. place may be null.
+  bool (*decode)(const Plan&, const float* llr, int64_t frames, uint8_t* u, uint8_t* crc_ok,
+                 int16_t* place);
+  // verdict is twice the wrong message bits, plus 1 if the CRC passed.
+  void (*simulate)(const Plan&, const Noise&, bool random_messages, const int64_t* ids,
+                   int64_t frames, uint16_t* verdict, int16_t* place);
+  void (*risk)(int n, const Noise&, bool sc_only, int64_t first, int64_t frames, uint32_t* out,
+               int64_t stride);
+};
+
+extern const Kernel kPortable, kAvx2, kAvx512;
+
+// bias[i] is the metric expected of the sent path after bit i. work counts the paths extended.
+void decode_sequentially(const Plan&, const float* bias, const float* llr, int64_t frames,
+                         uint8_t* u, uint8_t* crc_ok, int32_t* work);

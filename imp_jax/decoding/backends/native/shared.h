@@ -1,0 +1,45 @@
+// LLRs that all paths of a frame share: the channel's, and all that follows before the first fork.
+// A row of them holds kRun positions of each frame, in the lanes that its paths would take.
+#pragma once
+
+template <int P>
+struct Shared {
+  using Llr = Row<P, VF>;
+  using Bits = Row<P, VU>;
+  static constexpr int kRun = Shape<P>::kRun;
+
+  static constexpr int rows(int n) { return std::max(n / kRun, 1); }
+
+  // Clipping keeps every sum finite. Returns whether any LLR was NaN.
+  static INLINE bool clip(Ptr<Llr> out, int n) {
+    VI largest{};
+    for (int i = 0; i < rows(n); ++i) {
+      EACH(r) {
+        const VI size = VI(magnitude(out[i][r]));
+        const VU clipped = VU(lesser(size, VI(VF{} + 1e30f))) | (VU(out[i][r]) & kSign);
+        // NaN is an erasure. The sign of an erasure must not hint at the bit.
+        out[i][r] = VU(size) - 1 < VU(VF{} + INFINITY) ? VF(clipped) : VF{};
+        largest = greater(largest, size);
+      }
+    }
+    return above(largest, VI(VF{} + INFINITY));
+  }
+
+  // Position j of a row's run, on every path.
+  static INLINE VF at(const Llr& row, int r, int j) {
+    if constexpr (kRun == 1) return row[r];
+    if constexpr (kRun == LANES) return row[r / Shape<P>::G * Shape<P>::G][j] - VF{};
+    return shuffle(row[r], (kLane & -kRun) + j);
+  }
+
+  static INLINE void spread(Ptr<const Llr> shared, int n, Ptr<Llr> out) {
+    for (int i = 0; i < n; ++i) EACH(r) out[i][r] = at(shared[i / kRun], r, i % kRun);
+  }
+
+  // A right child's LLR is one of two values, by the path's partial sum. `choices` holds the n for
+  // a 1, and then the n for a 0. This is position i + j, for an i that starts a run.
+  static INLINE VF chosen(Ptr<const Llr> choices, int n, int i, int j, const Bits& sums, int r) {
+    const VF if_one = at(choices[i / kRun], r, j), if_zero = at(choices[(n + i) / kRun], r, j);
+    return where_set(sums[r], 1u << j, if_one, if_zero);
+  }
+};

@@ -1,0 +1,79 @@
+"""A decoder: LLRs and a code in, a decision out."""
+
+import abc
+import dataclasses
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+
+from imp_jax.codes import bits, claims
+from imp_jax.codes.link import Link
+from imp_jax.codes.polar import PolarCode
+from imp_jax.codes.tables import Tables
+from imp_jax.decoding.backends.tuning import tuning_for
+
+
+class Decision(NamedTuple):
+    u: jax.Array  # [frames, N] of 0 and 1, frozen bits included
+    accepted: jax.Array  # [frames]
+    # [frames], of a list: how many paths end ahead of the all-zero one, or -1 if it was lost.
+    place: jax.Array | None = None
+    work: jax.Array | None = None  # [frames], in the decoder's own unit; its mean is reported
+
+    @classmethod
+    def by_crc(cls, u: jax.Array, code: Tables) -> Self:
+        """Accepts the frames that pass the code's CRC, or all if it has none."""
+        if not code.crc:
+            return cls(u, jnp.ones(len(u), bool))
+        return cls(u, bits.passes_crc(bits.pack(u.T), code))
+
+
+@dataclasses.dataclass(frozen=True)
+class Decoder(abc.ABC):
+    """Subclass it, and write `decide` in JAX. Settings are fields of a frozen dataclass.
+
+    The claims allow shortcuts. A subclass that changes `decide` loses them, unless it declares them
+    again.
+    """
+
+    def __init_subclass__(cls) -> None:
+        claims.withdraw(cls, Decoder, ["symmetric", "screen", "scale_free", "kernel"], ["decide"])
+
+    @abc.abstractmethod
+    def decide(self, llr: jax.Array, code: Tables) -> Decision:
+        """For the codeword's LLRs [frames, N], after any rate matching is undone."""
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether it treats all codewords alike, ties aside."""
+        return False
+
+    @property
+    def screen(self) -> str:
+        """The frames that it surely decodes: those that SC does ("sc"), those in which no path can
+        overtake the sent one ("list"), or none that are known ("").
+        """
+        return ""
+
+    @property
+    def scale_free(self) -> bool:
+        """Whether it decides alike on any positive multiple of the LLRs."""
+        return False
+
+    @property
+    def kernel(self) -> str:
+        """The back end whose kernel can simulate whole frames for it, if any."""
+        return ""
+
+    def on(self, platform: str, *, short_runs: bool = False) -> Self:
+        """With all that depends on the kind of device settled."""
+        return self
+
+    def tile(self, n: int, platform: str) -> int:
+        """The frames to decide at a time."""
+        return tuning_for(platform, n, 1).tile
+
+    def hint(self, code: PolarCode, link: Link) -> Any:
+        """Arrays that are computed once for a code and a link, and reach `decide` as code.hint."""
+        return None

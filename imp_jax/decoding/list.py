@@ -1,0 +1,74 @@
+"""CRC-aided successive-cancellation list decoding (CA-SCL), on any back end."""
+
+import dataclasses
+import functools
+from typing import Any, Self
+
+import jax
+from jax import lax
+
+from imp_jax.codes import limits
+from imp_jax.codes.tables import Tables
+from imp_jax.decoding import metrics
+from imp_jax.decoding.backends import lax_decoder
+from imp_jax.decoding.backends.choice import choose_backend
+from imp_jax.decoding.backends.cuda import binding as cuda
+from imp_jax.decoding.backends.native import traced as native
+from imp_jax.decoding.backends.tuning import tuning_for
+from imp_jax.decoding.decoder import Decision, Decoder
+
+
+@dataclasses.dataclass(frozen=True)
+class ListDecoder(Decoder):
+    """Returns the best-metric path that passes the CRC, or else the best-metric path."""
+
+    list_size: int
+    metric: str = "min_sum"
+    backend: str = "auto"
+    # Empty for whichever the caller's program is lowered for.
+    platform: str = dataclasses.field(default="", kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "list_size", limits.list_size(self.list_size))
+        limits.one_of("metric", self.metric, metrics.METRICS)
+        limits.one_of("backend", self.backend, limits.BACKENDS)
+
+    @property
+    def symmetric(self) -> bool:
+        return True
+
+    @property
+    def screen(self) -> str:
+        return "" if self.metric != "min_sum" else "sc" if self.list_size == 1 else "list"
+
+    @property
+    def scale_free(self) -> bool:
+        return self.metric == "min_sum"
+
+    @property
+    def kernel(self) -> str:
+        return self.backend if self.backend in ("native", "cuda") else ""
+
+    def on(self, platform: str, *, short_runs: bool = False) -> Self:
+        # Short runs in turn cannot fill an accelerator.
+        where = "cpu" if short_runs else platform
+        backend = choose_backend(self.backend, self.metric, where, self.list_size)
+        return dataclasses.replace(self, backend=backend, platform=platform)
+
+    def tile(self, n: int, platform: str) -> int:
+        if self.backend == "native":
+            return native.tile(n)
+        return tuning_for(platform, n, 1 if self.backend == "cuda" else self.list_size).tile
+
+    def decide(self, llr: jax.Array, code: Tables) -> Decision:
+        code = Tables(code.info_mask, code.crc, code.dynamic, code.outer)
+        if self.platform:
+            return self._decide(llr, code)
+        cpu, tpu, gpu = (self.on(x)._decide for x in ("cpu", "tpu", "gpu"))
+        return lax.platform_dependent(llr, code, cpu=cpu, tpu=tpu, default=gpu)
+
+    def _decide(self, llr: jax.Array, code: Tables) -> Decision:
+        tuning = tuning_for(self.platform, code.n, self.list_size)
+        in_lax = functools.partial(lax_decoder.decode_frames, metric=self.metric, tuning=tuning)
+        decode: Any = {"native": native.decode, "cuda": cuda.decode}.get(self.backend, in_lax)
+        return Decision(*decode(llr, code, list_size=self.list_size))

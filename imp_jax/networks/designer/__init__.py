@@ -1,1 +1,0 @@
-"""The network behind `design`, which knows about precoding and rate matching."""

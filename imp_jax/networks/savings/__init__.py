@@ -1,0 +1,1 @@
+"""The universal and designer networks, which predict what freezing each bit saves."""

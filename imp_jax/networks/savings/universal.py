@@ -1,0 +1,82 @@
+"""The universal network's steps. For the shortest codes a classical order takes the first pass."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from imp_jax.analysis import codewords, gaussian, orders
+from imp_jax.codes.request import Request
+from imp_jax.networks.q_network import Params
+from imp_jax.networks.savings import features, rollout
+from imp_jax.networks.savings.features import Context
+
+# Up to here the classical code is a swap or two from the best, and a first pass can only stray.
+_SHORT = 32
+# Between what suits SC, which is none, and what suits a long list.
+_WEIGHT_BONUS = 0.3
+# A pass costs N and there are N^0.7 steps. So longer codes take several steps a pass.
+_BITS_FOR_EACH_STEP = 4096
+
+
+class _Check(NamedTuple):
+    """The CRC itself, of which the network knows only the length."""
+
+    powers: np.ndarray
+    weight: np.ndarray  # of a light word that passes it: none if the list would have lost anyway
+
+
+def classical_order(request: Request) -> np.ndarray:
+    """The best bit first, by Gaussian approximation with a bonus for heavy rows."""
+    log_mean = gaussian.log_means(request.n, request.channel, request.pattern)
+    return np.lexsort((-orders.with_weight_bonus(log_mean, _WEIGHT_BONUS), ~request.usable))
+
+
+def _check(request: Request) -> _Check:
+    crc = request.crc
+    if crc is None or crc.bits > codewords.CHECKED_BITS:
+        return _Check(np.zeros(request.n + 1, np.uint32), np.zeros((), np.float32))
+    return _Check(crc.powers(request.n + 1), np.array(1 - 1 / request.list_size, np.float32))
+
+
+def _savings(
+    network: nn.Module,
+    params: Params,
+    context: Context,
+    check: _Check,
+    mask: jax.Array,
+    last: jax.Array,
+) -> jax.Array:
+    """The network's, under a random CRC, less the light words that this one would let through."""
+    inputs, words = features.inputs_and_words(mask, context)
+
+    def excess() -> jax.Array:
+        scale = check.weight * jnp.exp(words.log_total - inputs.log_unit)
+        powers, bits = jnp.asarray(check.powers), jnp.asarray(context.crc_bits)
+        return scale * codewords.excess(words, mask, powers, bits)
+
+    z = jnp.asarray(network.apply(params, features.graph(inputs)))
+    # Which words pass changes with every bit frozen, so it counts only one bit from the end.
+    return jnp.exp(z) - lax.cond((check.weight > 0) & last, excess, lambda: jnp.zeros_like(z))
+
+
+@functools.cache
+def _savings_of(network: nn.Module) -> Callable[..., jax.Array]:
+    """One object for each network, so that the rollout compiles once."""
+    return functools.partial(_savings, network)
+
+
+@features.in_32_bits
+def design(network: nn.Module, params: Params, request: Request, steps: int) -> rollout.Design:
+    n, context = request.n, features.context(request)
+    # Wrongly leaving a weak bit free costs far more than keeping it frozen, above all at small L.
+    lead = 0.5 * 2 ** (-float(context.list_bits) / 2)
+    first, again = steps if n > _SHORT else 0, min(steps, max(12, steps // 2))
+    plan = rollout.Steps(steps, first, again, max(1, n // _BITS_FOR_EACH_STEP), lead)
+    predict = jax.tree_util.Partial(_savings_of(network), params, context, _check(request))
+    return rollout.design(predict, classical_order(request), request.k, plan, request.progress)

@@ -1,1 +1,0 @@
-"""The universal network, its inputs, and the loop that builds a code with it."""

@@ -1,0 +1,253 @@
+"""The errors of information sets as pure functions under jit, for rewards. None is for reporting.
+
+Both engines compute the same figures. The host's also remembers them, where the noise comes again.
+"""
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from imp_jax.codes.crc import CRC
+from imp_jax.codes.tables import Tables
+from imp_jax.decoding.callbacks import on_host
+from imp_jax.simulation import estimators, screening
+from imp_jax.simulation.counter import Counter
+from imp_jax.simulation.counting import Budget, Failures, Rule
+from imp_jax.simulation.frames import Simulator, Source, queue_of
+
+# Counts are int32 on the device.
+MOST_FRAMES = 1 << 30
+# A frame with a smaller chance of an error counts as right.
+_LEAST_CHANCE = 0.01
+_KEPT_BYTES = 128 << 20
+_FIRST_FRAMES = 1024
+
+
+class _Ask(NamedTuple):
+    """What to count."""
+
+    errors: int  # at which the set's own run stops
+    # Whether a frame counts with its chance of an error if wrong paths pass the CRC at random. That
+    # removes the luck of the CRC, which any change of the set draws anew.
+    by_place: bool
+    recurring: bool  # whether this noise comes again, so that keeping it and its counts pays
+
+
+def with_subsets(info_masks: jax.Array, bits: jax.Array) -> jax.Array:
+    """[E, 1 + A, N]: each of the sets [E, N], and then that set less each of its bits [E, A]."""
+    others = jnp.arange(info_masks.shape[1]) != bits[..., None]
+    return info_masks[:, None] & jnp.pad(others, ((0, 0), (1, 0), (0, 0)), constant_values=True)
+
+
+@dataclasses.dataclass(frozen=True)
+class SetCounter:
+    """A key is uint32 (seed, stream). With `rough`, frames that SC decodes count as right."""
+
+    crc: CRC | None
+    link: Any
+    decoder: Any  # settled for the platform
+    platform: str
+    rough: bool = False
+    side_by_side: int = 1  # calls that a vmap joins
+
+    @property
+    def _sim(self) -> Simulator:
+        estimator = "sc" if self.rough else "auto"
+        estimator = estimators.choose(estimator, self.link, self.decoder, rough=True)
+        return Simulator(self.link, self.decoder, estimator, self.platform, self.side_by_side)
+
+    def log2_fer(
+        self,
+        keys: jax.Array,
+        info_masks: jax.Array,
+        snr_db: jax.Array,
+        budget: Budget,
+        *,
+        wanted: jax.Array | bool = True,
+        recurring: bool = True,
+    ) -> jax.Array:
+        """[*batch] from masks [*batch, N]. A run with no errors counts as half an error.
+
+        Where `wanted` is false, nothing is simulated and the result is infinite.
+        """
+        *batch, n = info_masks.shape
+        each = snr_db, jnp.asarray(wanted * budget.frames, jnp.int32)
+        cases = [jnp.broadcast_to(keys, (*batch, 2)).reshape(-1, 2), info_masks.reshape(-1, n)]
+        cases += [jnp.broadcast_to(x, batch).ravel() for x in each]
+        no_bits = jnp.zeros((len(cases[0]), 0), jnp.int32)
+        frames, errors = self._counts(_Ask(budget.errors, False, recurring), *cases, no_bits)
+        return jnp.log2(jnp.maximum(errors[:, 0], 0.5) / frames).reshape(batch)
+
+    def subset_errors(
+        self, key: Any, mask: Any, bits: Any, snr_db: Any, budget: Budget, *, by_place: bool = False
+    ) -> jax.Array:
+        """[1 + A]: the errors of the set [N], and of it less each of the bits [A] on its frames.
+
+        Freezing a bit almost never moves the sent path down the list. So a rough count decodes the
+        smaller sets only on the frames where that path was lost, or did not end first.
+        """
+        case = (jnp.asarray(x)[None] for x in (key, mask, snr_db, np.int32(budget.frames), bits))
+        return self._counts(_Ask(budget.errors, by_place, not by_place), *case)[1][0]
+
+    def _counts(self, ask: _Ask, *cases: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The frames [C] and errors [C, 1 + A] for keys, masks, SNRs, most frames and bits."""
+        count, bits = cases[-1].shape
+        if self._sim.in_kernel("native"):
+            kinds = ((count,), np.int32), ((count, 1 + bits), np.float32)
+            shapes = tuple(jax.ShapeDtypeStruct(*x) for x in kinds)
+            return on_host(
+                SetCounter._on_host, (self, ask), shapes, *cases, vmap_method="sequential"
+            )
+        own = dataclasses.replace(self, side_by_side=self.side_by_side * count)
+        return self._map(lambda case: own._traced(ask, *case), cases)
+
+    def _map(self, function: Any, batch: Any) -> Any:
+        # The lax decoder on a CPU gains most from skipping each set's frozen subtrees.
+        in_turn = self.platform == "cpu" and self.decoder.kernel != "cuda"
+        return lax.map(function, batch) if in_turn else jax.vmap(function)(batch)
+
+    def _losses(self, ask: _Ask, xp: Any, wrong: Any, place: Any) -> tuple[Any, Any]:
+        """Each frame's part of the errors, and whether smaller sets are decoded on it."""
+        if not ask.by_place:
+            return wrong.astype(np.float32), wrong | (place != 0) | (self._sim.estimator != "sc")
+        chances = screening.aliasing_chances(self.crc, getattr(self.decoder, "list_size", 1))
+        loss = xp.asarray(np.append(chances * (chances >= _LEAST_CHANCE), 1), np.float32)[place]
+        return loss, loss > 0
+
+    def _traced(
+        self, ask: _Ask, key: Any, mask: Any, snr_db: Any, most: Any, bits: Any
+    ) -> tuple[jax.Array, jax.Array]:
+        sim, code, at = self._sim, Tables(mask, self.crc), Source(key, snr_db, jnp.uint32(0))
+        size = max(2 * min(sim.tile(code.n), 1 << 15), 256)
+        room = min(ask.errors, size) + size
+        together = 1 if self.platform == "cpu" else max(len(bits), 1)
+        of_subsets = dataclasses.replace(sim, side_by_side=sim.side_by_side * together)
+
+        def going(so_far: Any) -> jax.Array:
+            return (so_far[0] < most) & (so_far[1] < ask.errors)
+
+        def gather(so_far: Any) -> Any:
+            frames, counted, own, held, queue = so_far
+            count = jnp.minimum(most - frames, jnp.clip(2 * frames, min(_FIRST_FRAMES, size), size))
+            low = (frames + jnp.arange(size, dtype=jnp.int32)).astype(jnp.uint32)
+            outcome, place, _ = sim.outcomes(code, at, low, count)
+            loss, kept = self._losses(ask, jnp, outcome > 0, place)
+            before = counted + jnp.cumsum(loss > 0, dtype=jnp.int32) - (loss > 0)
+            live = (before < ask.errors) & (jnp.arange(size) < count)
+            loss, kept = loss * live, kept & live
+            if len(bits):
+                new = low.at[queue_of(kept)].get(mode="clip")
+                queue = lax.dynamic_update_slice_in_dim(queue, new, held, 0)
+                held += kept.sum(dtype=jnp.int32)
+            counts = frames + live.sum(dtype=jnp.int32), counted + (loss > 0).sum(dtype=jnp.int32)
+            return *counts, own + loss.sum(), held, queue
+
+        def subset(queue: jax.Array, held: jax.Array, bit: jax.Array) -> jax.Array:
+            smaller = code.replace(info_mask=mask & (jnp.arange(code.n) != bit))
+            if sim.estimator == "screened":
+                outcome, place, _ = of_subsets.outcomes(smaller, at, queue, held)
+                wrong = outcome > 0
+            else:
+                verdict, place, _ = of_subsets.decoded(smaller, at, queue, held)
+                wrong = verdict > 1
+            return jnp.where(
+                jnp.arange(room) < held, self._losses(ask, jnp, wrong, place)[0], 0
+            ).sum()
+
+        def round_(so_far: Any) -> Any:
+            """Gathers frames until the queue may overflow, and decodes the smaller sets on them."""
+            start = *so_far[:3], jnp.int32(0), jnp.zeros(room, jnp.uint32)
+            *own, held, queue = lax.while_loop(
+                lambda x: going(x) & (x[3] <= room - size), gather, start
+            )
+            new = self._map(functools.partial(subset, queue, held), bits) if len(bits) else 0
+            return *own, so_far[3] + new
+
+        start = jnp.int32(0), jnp.int32(0), jnp.float32(0), jnp.zeros(len(bits), jnp.float32)
+        frames, counted, own, others = lax.while_loop(going, round_, start)
+        return frames, jnp.append(own, jnp.where(self._hopeless(ask, frames, counted), own, others))
+
+    def _hopeless(self, ask: _Ask, frames: Any, counted: Any) -> Any:
+        """Where no frame decodes, one bit saves too few for a rough count to see."""
+        return (counted == frames) & (self.rough and not ask.by_place)
+
+    def _on_host(self, ask: _Ask, *cases: Any) -> tuple[np.ndarray, np.ndarray]:
+        frames, errors = [], []
+        for key, mask, snr_db, most, bits in zip(*cases, strict=True):
+            noise: Any = self, *key.tolist(), float(snr_db), _KEPT_BYTES * ask.recurring
+            counter = (_kept_counter if ask.recurring else _counter)(*noise)
+            code, rule = Tables(mask, self.crc), Rule(ask.errors, 1, int(most))
+            if ask.by_place or (len(bits) and counter.estimator == "sc"):
+                make = _kept_at_risk if ask.recurring else _AtRisk
+                own = make(self, counter, ask, mask.tobytes(), rule)
+                count, found = own.frames, [own.errors, *map(own.without, bits.tolist())]
+            else:
+                count, *found = counter.count(code, rule)[:2]
+                sets = (code.replace(info_mask=mask & (np.arange(code.n) != x)) for x in bits)
+                found += [counter.errors(x, 0, count) for x in sets]
+            frames.append(count)
+            errors.append(found)
+        return np.array(frames, np.int32), np.array(errors, np.float32)
+
+
+class _AtRisk:
+    """One set's run on the host, with the frames that a smaller set may get wrong."""
+
+    def __init__(self, sets: SetCounter, counter: Counter, ask: _Ask, mask: bytes, rule: Rule):
+        self._engine, self._losses = counter.engine, functools.partial(sets._losses, ask, np)
+        self._code, self._known = Tables(np.frombuffer(mask, bool), sets.crc), dict[int, float]()
+        numbers, losses = [np.zeros(0, np.int64)], [np.zeros(0, np.float32)]
+
+        def find(code: Tables, start: int, stop: int) -> Failures:
+            frames = start + np.flatnonzero(self._engine.risky(code, start, stop))
+            loss, kept = self._judged(code, frames)
+            numbers.append(frames[kept])
+            losses.append(loss[kept])
+            return Failures(frames[loss > 0], np.full(np.count_nonzero(loss), 4))
+
+        self.frames, counted = counter.run(self._code, rule, find=find)[:2]
+        counts = (frames := np.concatenate(numbers)) < self.frames
+        self._at_risk, self.errors = (
+            frames[counts].astype(np.int32),
+            np.concatenate(losses)[counts].sum(),
+        )
+        self._hopeless = sets._hopeless(ask, self.frames, counted)
+
+    def _judged(self, code: Tables, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        verdicts, places = self._engine.decoded(code, frames)
+        return self._losses(verdicts > 1, places)
+
+    def without(self, bit: int) -> float:
+        if bit not in self._known and not self._hopeless:
+            mask = self._code.info_mask & (np.arange(self._code.n) != bit)
+            self._known[bit] = self._judged(self._code.replace(info_mask=mask), self._at_risk)[
+                0
+            ].sum()
+        return self._known.get(bit, self.errors)
+
+
+def _counter(sets: SetCounter, seed: int, stream: int, snr_db: float, kept_bytes: int) -> Counter:
+    how = sets.link.at(snr_db), sets.decoder, seed, stream, sets._sim.estimator
+    return Counter(*how, kept_bytes=kept_bytes)
+
+
+# A counter takes memory only as its frames are drawn, and a set some kilobytes.
+_kept_counter = functools.lru_cache(maxsize=128)(_counter)
+_kept_at_risk = functools.lru_cache(maxsize=1 << 17)(_AtRisk)
+
+
+@contextlib.contextmanager
+def kept_for_now() -> Iterator[None]:
+    """Around a run. The noise and counts that it kept, up to gigabytes, are freed at its end."""
+    try:
+        yield
+    finally:
+        _kept_counter.cache_clear()
+        _kept_at_risk.cache_clear()
