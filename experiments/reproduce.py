@@ -135,7 +135,9 @@ def main(arguments: Sequence[str]) -> None:
     runtime.start_jax()
     supplied, models = _supplied(values.supply, panels), _models(values)
     for name, panel in panels.items():
-        own = [x.label for x in (*panel.curves, *models, *(x for at, x in supplied if at == name))]
+        own = [x.label for x in (*panel.curves, *models)] + [
+            x.label for at, x in supplied if at == name
+        ]
         if twice := [label for label in own if own.count(label) > 1]:
             raise ValueError(f"{name} would have two curves {limits.shown(twice[0])}: give a LABEL")
     folder = values.out or (

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from imp_jax.decoding.decoder import Decoder as Decoder
     from imp_jax.decoding.list import ListDecoder as ListDecoder
     from imp_jax.decoding.receiver import receive as receive
+    from imp_jax.decoding.receiver import receive_soft as receive_soft
     from imp_jax.formats.code_files import read_code as read_code
     from imp_jax.formats.code_files import write_code as write_code
     from imp_jax.methods.design.api import design as design
@@ -65,6 +66,7 @@ _HOMES = {
     "pccmp_graph": "networks.graph",
     "read_code": "formats.code_files",
     "receive": "decoding.receiver",
+    "receive_soft": "decoding.receiver",
     "required_snr": "simulation.api",
     "sweep": "training.api",
     "train": "training.api",

@@ -97,6 +97,30 @@ def final_list(llr, code, list_size, exact=False):
     return paths
 
 
+def chance_of_error(llr, code, list_size):
+    """Of soft-output list decoding, in plain probabilities. `llr` is the codeword's."""
+    llr, dynamic, paths, lost = np.asarray(llr, float), dict(code.dynamic), [(1.0, ())], 0.0
+    checks = [i for i in range(code.n) if i not in code.info and llr[i] < 1e8]
+    for i in range(code.n):
+        children = []
+        for mass, past in paths:
+            value = bit_llr(llr, past, exact=True)
+            for bit in (
+                (0, 1) if i in code.info else (sum(past[j] for j in dynamic.get(i, ())) % 2,)
+            ):
+                children.append(
+                    (mass * np.exp(-np.logaddexp(0, value if bit else -value)), (*past, bit))
+                )
+        children.sort(reverse=True)
+        ahead = sum(j > i for j in checks) + code.k - code.block_bits
+        paths, lost = (
+            children[:list_size],
+            lost + sum(x for x, _ in children[list_size:]) / 2**ahead,
+        )
+    passing = [x for x, u in paths if (input_bits(message_of(u, code), code) == u).all()]
+    return (lost + sum(passing[1:])) / (lost + sum(passing)) if passing else 1.0
+
+
 def list_decode(llr, code, list_size, exact=False):
     paths = final_list(llr, code, list_size, exact)
     for _, u in paths:

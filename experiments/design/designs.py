@@ -113,11 +113,11 @@ def table(store: Store, cases: Sequence[Case], seconds: float, model: str | None
 
     standard = "`nr_uplink`", [_standard(store, case) for case in cases]
     plain = "the formula", [_by_formula(store, case, _BONUS) for case in cases]
-    # The default CRC of every one of these payloads.
-    default = "`design`", rows_of("searched with CRC", seconds, "nr11")
+    # 5G's CRC for every one of these payloads.
+    with_crc = "`--crc=nr11`", rows_of("searched with CRC", seconds, "nr11")
     searched = "`--crc=none`", rows_of("searched", seconds, "none")
     network = "`--crc=none --seconds=0`", rows_of("network", 0, "none")
-    compared = [(x, standard) for x in (default, searched, network, plain)]
+    compared = [(x, standard) for x in (with_crc, searched, network, plain)]
     compared += [(network, plain), (searched, network)]
     rows = [[a, b, *gains(ours, theirs)] for (a, ours), (b, theirs) in compared]
     header = "Code", "Over", "Mean gain in dB", "Least gain", "Losses beyond sampling error"

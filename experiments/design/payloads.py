@@ -15,16 +15,19 @@ SEEDS = {"held_out": 20261221, "development": 1}
 _RATES = 1 / 8, 5 / 6
 
 
-def payloads(which: str, count: int = 32) -> list[tuple[int, int]]:
-    """Message bits from 20 to 500 and lengths from 48 to 1024, each even in its logarithm."""
-    rng, found = np.random.default_rng(SEEDS[which]), list[tuple[int, int]]()
+def drawn(seed: int, count: int, most_bits: int, most_length: int) -> list[tuple[int, int]]:
+    """Message bits from 20 and lengths from 48, each even in its logarithm."""
+    rng, found = np.random.default_rng(seed), list[tuple[int, int]]()
     while len(found) < count:
-        bits, length = (
-            np.exp(rng.uniform(np.log([20, 48]), np.log([500, 1024]))).round().astype(int).tolist()
-        )
+        logs = rng.uniform(np.log([20, 48]), np.log([most_bits, most_length]))
+        bits, length = np.exp(logs).round().astype(int).tolist()
         if _RATES[0] <= (bits + 11) / length <= _RATES[1]:
             found.append((bits, length))
     return found
+
+
+def payloads(which: str, count: int = 32) -> list[tuple[int, int]]:
+    return drawn(SEEDS[which], count, 500, 1024)
 
 
 def designed(store: Store, name: str, seconds: float, model: str | None, **how: Any) -> PolarCode:

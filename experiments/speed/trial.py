@@ -63,7 +63,7 @@ class _Case:
 
 
 def _cases(values: Any, which: slice = slice(1, 3)) -> list[_Case]:
-    rows = [(8, 6, "2:0x3", 2, 0.0)] if values.small else CASES[which]
+    rows: Any = [(8, 6, "2:0x3", 2, 0.0)] if values.small else CASES[which]
     return [
         _Case(imp_jax.construct(n, k, crc=crc, method="nr"), *rest) for n, k, crc, *rest in rows
     ]
@@ -198,7 +198,7 @@ def tiles(values: Any) -> None:
         own = tuning_for(jax.default_backend(), n, size)
         others = {"tile": 4 * own.tile}, {"gather": not own.gather}, {"unrolled": 2 * own.unrolled}
         for change in ({}, *others[: 1 if values.small else 3]):
-            tuning = own._replace(**change)  # type: ignore[arg-type]
+            tuning = own._replace(**change)
             runs[f"lax, {tuning}"] = functools.partial(
                 lax_decoder.decode_frames, metric="min_sum", tuning=tuning
             )

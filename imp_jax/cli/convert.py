@@ -16,6 +16,7 @@ _FLAGS = (
     *options.READING,
     *options.WRITING,
     shell.Flag("out_crc", str, "Another CRC for the output, on the same frozen set."),
+    shell.Flag("out_reject_above", str, "Another threshold of rejection, or none."),
 )
 
 
@@ -28,6 +29,14 @@ def main(arguments: Sequence[str]) -> None:
     lines: list[str] = []
     code = code_files.read_code(path, **options.reading(values, lines.append))
     print(*lines or [f"read {code} from {path}"])
+    if values.out_reject_above is not None:
+        threshold = options.threshold(values.out_reject_above)
+        own = None if threshold == "none" else threshold
+        code = dataclasses.replace(code, reject_above=own, confirmed_for=None)
     if values.out_crc is not None:
+        if code.confirmed_for:
+            raise ValueError(
+                "the code's threshold holds for its own CRC: give --out_reject_above too"
+            )
         code = dataclasses.replace(code, crc=values.out_crc)
     options.write(code, values)

@@ -38,7 +38,7 @@ def main(arguments: Sequence[str]) -> None:
         where = f"step {last.step:g}, {last.seeds} seed{'s' * (last.seeds > 1)}"
         print(f"  {limits.printable(last.label)}: {last.mean:.4g}{interval} ({where})")
     if values.out:
-        rows = [(*sweeps.CurvePoint._fields, "format", "version")]
+        rows: list[tuple] = [(*sweeps.CurvePoint._fields, "format", "version")]
         rows += [(*x, FORMAT, __version__) for x in points]
         outputs.write(values.out, b"".join(result_rows.labelled_line(x[0], x[1:]) for x in rows))
     if values.plot:

@@ -3,8 +3,9 @@
 usage:   imp-jax design --message_bits=A --length=E --list_size=L --target_fer=FER --out=FILE
 example: imp-jax design --message_bits=40 --length=108 --list_size=8 --target_fer=1e-3 --out=a.json
 
-The code keeps the CRC that 5G's uplink has at this size, unless --crc names another. The command
-ends by measuring it beside 5G's. On Ctrl-C it goes on with the best code so far.
+The code detects errors as well as 5G's uplink does at this size, by a CRC, by rejecting doubtful
+frames, or by both. --crc alone gives a code for plain list decoding. The command ends by measuring
+it beside 5G's. On Ctrl-C it goes on with the best code so far.
 """
 
 import pathlib
@@ -24,8 +25,12 @@ _FLAGS = (
     Flag(
         "crc",
         str,
-        f"{options.CRC_HELP} By default that of 5G's uplink; any takes the one with the least FER.",
+        f"{options.CRC_HELP} By default it is chosen; any takes the one with the least FER.",
     ),
+    Flag(
+        "max_undetected", float, "The most wrong frames accepted, of all frames; by default 5G's."
+    ),
+    Flag("max_false_alarm", float, "The most frames of noise alone accepted; by default 5G's."),
     Flag("static", bool, "Use no dynamic frozen bits, for a decoder that lacks them.", False),
     Flag("seconds", float, "For all but the report. With 0 nothing is simulated.", 60),
     Flag("seed", int, "For the dynamic frozen bits and the noise.", 0),
@@ -37,6 +42,11 @@ _WRITING = (
     Flag("out", shell.OUTPUT, "The code file to write: .json or .mpec."),
     options.CRC_AS_CONSTRAINTS,
 )
+_DETECTION = {
+    "false_alarms": "false alarms",
+    "undetected": "undetected",
+    "undetected_estimate": "estimated as",
+}
 
 
 def _print_report(report: Mapping[str, Any]) -> None:
@@ -62,6 +72,15 @@ def _print_report(report: Mapping[str, Any]) -> None:
                 f" dB        ours lies {abs(gains[0]):.2f} {'above' if gains[0] < 0 else 'below'}"
             )
         print(line)
+    print("Error detection at those SNRs, for each frame:")
+    for name, row in rows.items():
+        rates = [
+            "{} {:.1e} [{:.1e}, {:.1e}]".format(words, *row[key])
+            for key, words in _DETECTION.items()
+            if key in row
+        ]
+        if rates:
+            print(f"  {name:<{width}}  {'; '.join(rates)}")
 
 
 def _write(code: Any, values: Any) -> None:
@@ -85,8 +104,14 @@ def main(arguments: Sequence[str]) -> None:
 
     if code_writing.ending(values.out) not in (".json", ".mpec"):
         raise ValueError(f"{values.out}: a design needs .json or .mpec")
-    *_, crc = problem.checked_size(values.message_bits, values.length, values.crc)
-    code_files.output_layout(values.out, uses=["crc"] * bool(crc), **options.writing(values))
+    limited = values.max_undetected is not None or values.max_false_alarm is not None
+    *_, crc = problem.checked_size(
+        values.message_bits, values.length, values.crc or ("any" if limited else None)
+    )
+    chosen = values.crc is None and values.seconds and values.list_size > 1 and not values.static
+    soft = limited or bool(chosen)
+    uses = ["crc"] * bool(crc) + ["reject_above"] * soft
+    code_files.output_layout(values.out, uses=uses, **options.writing(values))
     runtime.start_jax()
     given = shell.given(values, [flag.name for flag in _FLAGS])
     code = api.design(**given, progress=progress.of_share("design"))
@@ -103,6 +128,14 @@ def main(arguments: Sequence[str]) -> None:
         print(f"The network took all of --seconds={values.seconds:g}, so no search ran.")
     if "report" in record:
         _print_report(record["report"])
-    if not code.crc:
+    if "kept_crc" in record:
+        print(f"The code keeps 5G's CRC and has no threshold, as {record['kept_crc']}.")
+    if code.reject_above:
+        print(
+            f"Decode it with soft output, and reject above {code.reject_above:g}, as evaluate and"
+            " receive do. Then at most {undetected:.1e} of all frames are undetected errors, and"
+            " {false_alarm:.1e} of noise is accepted.".format(**record["limits"])
+        )
+    elif not code.crc:
         print("The code has no CRC, so every error goes undetected.")
     _write(code, values)

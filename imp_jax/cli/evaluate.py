@@ -36,7 +36,12 @@ _FLAGS = (
     Flag("ebn0_db", str, "The same as Eb/N0, at each code's rate A / E."),
     Flag("probability", str, "The same for the bsc and the bec."),
     Flag("target_fer", list, "In place of those: find the SNR that reaches each of these FERs."),
-    Flag("false_alarms", bool, "In place of those: how often noise alone passes the CRC.", False),
+    Flag(
+        "false_alarms",
+        bool,
+        "How often noise alone is accepted; a threshold needs SNRs too.",
+        False,
+    ),
     Flag("channel", str, "awgn, rayleigh, bsc, bec, or your own Link as FILE.py:NAME.", "awgn"),
     Flag("bounds", bool, "Add the normal approximation and the meta-converse.", False),
     Flag("out", shell.OUTPUT, "The CSV table to write."),
@@ -50,6 +55,12 @@ _FLAGS = (
     Flag(
         "decoder", str, "list; sequential, with at most L visits a depth; or FILE.py:NAME.", "list"
     ),
+    Flag(
+        "reject_above",
+        str,
+        "Reject a decision whose chance of being wrong is above this. By default it is each code's"
+        " own, and none turns that off.",
+    ),
     Flag("metric", str, "The arithmetic: min_sum or exact.", "min_sum"),
     Flag("estimator", str, "auto, screened, plain, two_stage, or tempered for a low FER.", "auto"),
     Flag("precision", float, "tempered: go on until the interval is within this share.", 0.2),
@@ -61,14 +72,16 @@ _FLAGS = (
 def _axis(values: flags.FlagValues) -> tuple[str, list[Any]]:
     """The flag that gives the points, and its values."""
     given = [name for name in _AXES if values[name].value not in (None, False)]
+    if values.false_alarms and given[0] in _AXES[:2]:
+        given.pop()
     if len(given) != 1:
         raise ValueError(f"give either --snr_db or --ebn0_db, or one of --{', --'.join(_AXES[2:])}")
     (name,) = given
     if values.bounds and (values.channel != "awgn" or values.false_alarms):
         raise ValueError("--bounds holds for codes on the channel awgn only")
+    if values.false_alarms and (values.plot or values.channel != "awgn"):
+        raise ValueError("--false_alarms takes no --channel and has no --plot")
     if name == "false_alarms":
-        if values.plot or values.channel != "awgn":
-            raise ValueError("--false_alarms takes no --channel and has no --plot")
         return name, [None]
     if name == "target_fer":
         if values.plot_rates != ["fer"]:
@@ -100,17 +113,22 @@ def _points(values: flags.FlagValues) -> list["Point"]:
     named = values.decoder if values.decoder in catalog.DECODERS else decoder
     link = values.channel if values.channel in channel.CHANNELS else channel.link_of(values.channel)
 
-    def point(code: "PolarCode", x: Any) -> Point:
+    def point(code: "PolarCode", x: Any, threshold: float | None) -> Point:
         where: dict[str, Any] = {"snr_db": None, "channel": link}
         if axis == "ebn0_db":
             where["snr_db"] = round(channel.from_ebn0_db(x, code.rate), 6)
-        else:
-            where |= {"channel": channel.NoiseAlone.name} if values.false_alarms else {axis: x}
+        elif axis != "false_alarms":
+            where[axis] = x
+        if values.false_alarms:
+            where["channel"] = channel.NoiseAlone.name
+        if threshold is not None:
+            where |= {"reject_above": threshold, "metric": "exact"}
         asked = dataclasses.replace(Point(code, None, *how, decoder=named), **where)
+        own_settings = dataclasses.replace(checked, decoder=asked.decoder_on(values.backend))
         if axis == "target_fer":
-            estimator = target.choose_estimator(checked, link, x, code)
+            estimator = target.choose_estimator(own_settings, link, x, code)
         else:
-            estimator = checked.estimator_on(asked.link)
+            estimator = own_settings.estimator_on(asked.link)
         own = precision if estimator == "tempered" else None
         return dataclasses.replace(asked, estimator=estimator, precision=own)
 
@@ -119,7 +137,8 @@ def _points(values: flags.FlagValues) -> list["Point"]:
     for path, code in zip(values.code, codes, strict=True):
         if any(other.label == code.label and other != code for other in codes):
             code = dataclasses.replace(code, label=f"{code.label} ({path})")
-        points += [point(code, x) for x in places]
+        threshold = catalog.threshold_for(code, options.threshold(values.reject_above), how[0])
+        points += [point(code, x, threshold) for x in places]
     return points
 
 
@@ -168,6 +187,8 @@ def _run(values: flags.FlagValues, points: list["Point"], backend: str) -> list[
     width = max(4 + 28 * values.bounds, *(len(limits.printable(p.code.label)) for p in points))
     waiting, gained, rows = collections.deque(points), Gains(), list[results.Result]()
 
+    soft = any(point.reject_above for point in points)
+
     def next_in_order() -> Iterator["Result"]:
         while waiting and waiting[0].key in known:
             point = waiting.popleft()
@@ -175,7 +196,9 @@ def _run(values: flags.FlagValues, points: list["Point"], backend: str) -> list[
 
     def show(ready: Iterable["Result"]) -> None:
         for row in ready:
-            print(f"{report.heading(row, width)}\n" * (not rows) + report.line(row, width))
+            print(
+                f"{report.heading(row, width, soft)}\n" * (not rows) + report.line(row, width, soft)
+            )
             rows.append(row)
 
     show(next_in_order())
@@ -215,7 +238,10 @@ def main(arguments: Sequence[str]) -> None:
 
     with outputs.claim(values.out) if values.out else contextlib.nullcontext():
         first = points[0].result_columns
-        how = first["channel"], *dict.fromkeys(x.estimator for x in points), first["metric"]
+        how = (
+            first["channel"],
+            *dict.fromkeys([*(x.estimator for x in points), *(x.metric for x in points)]),
+        )
         size = f"{first['decoder']}, " * (values.decoder != "list") + f"L = {first['list_size']}"
         print(f"{size}, {', '.join(how)}, {backend} back end, seed {values.seed}")
         rows = _run(values, points, backend)

@@ -109,6 +109,10 @@ def number(name: str, text: str) -> float:
         raise ValueError(f"{name} = {limits.shown(text)}: must be a number") from None
 
 
+def threshold(text: str | None) -> Any:
+    return text if text in (None, "none") else number("reject_above", str(text))
+
+
 def index_list(name: str, text: str) -> list[int]:
     """Indices and inclusive ranges FIRST:LAST, separated by commas."""
     found: list[int] = []

@@ -8,10 +8,17 @@ def _rate(x: float | None, digits: int = 2) -> str:
     return "" if x is None else f"{x:.{digits}e}" if x else "0"
 
 
-def _cells(r: Result) -> list[tuple[str, int, str]]:
+def _interval(r: Result, name: str) -> str:
+    low, high = getattr(r, f"{name}_low"), getattr(r, f"{name}_high")
+    return "" if low is None else f"[{low:.2e}, {high:.2e}]"
+
+
+def _cells(r: Result, soft: bool) -> list[tuple[str, int, str]]:
     """Each column's heading, width and text."""
     measured, (a, e) = r.estimator not in BOUNDS, r.payload
     cells = [("N,K", 9, f"{r.n},{r.k}"), ("CRC", 11, r.crc), ("A/E", 9, f"{a}/{e}")]
+    if soft:
+        cells += [("reject above", 12, f"{r.reject_above:.3g}" if r.reject_above else "")]
     if r.probability:
         cells += [("p", 8, f"{r.probability:.4g}")]
     if r.snr_db is not None:
@@ -31,18 +38,27 @@ def _cells(r: Result) -> list[tuple[str, int, str]]:
         cells += [("visits/bit", 10, f"{r.visits:.2f}" if measured else "")]
     if r.target_fer:
         return cells
-    interval = f"[{r.fer_low:.2e}, {r.fer_high:.2e}]" * measured
+    interval = _interval(r, "fer") * measured
     cells += [("FER" if r.channel != "noise" else "alarms", 10, _rate(r.fer, 3))]
     cells += [("95% interval", 21, interval)]
     if r.channel != "noise":
         cells += [("BER", 9, _rate(r.ber)), ("undetected", 10, _rate(r.undetected))]
+    if soft and r.channel != "noise":
+        cells += [("95% interval", 21, _interval(r, "undetected"))]
+        for name, heading in (("undetected_estimate", "its estimate"), ("rejected", "rejected")):
+            cells += [
+                (heading, 12, _rate(getattr(r, name))),
+                ("95% interval", 21, _interval(r, name)),
+            ]
     return cells
 
 
-def heading(row: Result, width: int) -> str:
-    return " ".join([f"{'code':<{width}}", *(f"{name:>{size}}" for name, size, _ in _cells(row))])
+def heading(row: Result, width: int, soft: bool = False) -> str:
+    return " ".join(
+        [f"{'code':<{width}}", *(f"{name:>{size}}" for name, size, _ in _cells(row, soft))]
+    )
 
 
-def line(row: Result, width: int) -> str:
-    cells = (f"{text:>{size}}" for _, size, text in _cells(row))
+def line(row: Result, width: int, soft: bool = False) -> str:
+    cells = (f"{text:>{size}}" for _, size, text in _cells(row, soft))
     return " ".join([f"{limits.printable(row.code):<{width}}", *cells]).rstrip()

@@ -88,6 +88,15 @@ class NoiseAlone(AWGN):
         return "noise alone"
 
 
+class ScaledNoise(NoiseAlone):
+    """As a receiver scales it that expects this SNR. Only soft output depends on that."""
+
+    ties, gaussian = False, True
+
+    def llr_moments(self) -> tuple[Any, Any]:
+        return 0.0, AWGN(self.parameter).llr_moments()[1]
+
+
 class Rayleigh(Channel):
     """BPSK with an independent gain on each bit, which the receiver knows. The SNR is the mean."""
 
@@ -196,7 +205,11 @@ def link_of(channel: Any) -> Link:
 
 def label(link: Link) -> str:
     """Its word in result tables and records."""
-    return link.name if type(link) in (*CHANNELS.values(), NoiseAlone) else plugins.label(link)
+    return (
+        link.name
+        if type(link) in (*CHANNELS.values(), NoiseAlone, ScaledNoise)
+        else plugins.label(link)
+    )
 
 
 def stand_in(link: Link) -> Channel:
@@ -226,6 +239,10 @@ def parameter_range(link: Link) -> tuple[float, float]:
 def checked(channel: Any, snr_db: Any = None, probability: Any = None) -> Link:
     link, parameter = parameter_of(channel, snr_db, probability)
     return link.at(limits.real(parameter_name(link), parameter, *parameter_range(link)))
+
+
+def noise_alone(snr_db: float | None) -> NoiseAlone:
+    return NoiseAlone(0.0) if snr_db is None else ScaledNoise(limits.snr_db(snr_db))
 
 
 def noise_variance(snr_db: Any) -> Any:

@@ -90,6 +90,10 @@ def snr_db(value: Any) -> float:
     return real("snr_db", value, -MAX_SNR_DB, MAX_SNR_DB)
 
 
+def threshold(value: Any) -> float:
+    return real("reject_above", value, 1e-20, 1)
+
+
 def target_fer(value: Any) -> float:
     return real("target_fer", value, 1e-30, 0.2)
 

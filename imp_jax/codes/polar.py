@@ -75,8 +75,10 @@ class PolarCode:
       crc_mask: a number that is added to the CRC, bit by bit.
       two_blocks: (A, E) if A message bits are split over two such codewords of E bits in all. An
         odd A has a 0 put before it, and an odd E ends with a 0.
+      reject_above: its receivers reject a decision whose chance of being wrong is above this.
+      confirmed_for: the L of the list decoder with which that threshold was confirmed.
       label: a name for tables and plots.
-      provenance: how the code was made, as JSON data. Equality ignores it and the label.
+      provenance: how the code was made, as JSON data. Equality ignores these last four.
     """
 
     n: int
@@ -88,6 +90,8 @@ class PolarCode:
     interleaver: tuple[int, ...] | None = dataclasses.field(repr=False)
     crc_mask: int
     two_blocks: tuple[int, int] | None
+    reject_above: float | None = dataclasses.field(compare=False)
+    confirmed_for: int | None = dataclasses.field(compare=False)
     label: str = dataclasses.field(compare=False)
     provenance: Mapping[str, Any] = dataclasses.field(compare=False, repr=False)
 
@@ -103,6 +107,8 @@ class PolarCode:
         interleaver: Iterable[int] | None = None,
         crc_mask: int = 0,
         two_blocks: Iterable[int] | None = None,
+        reject_above: float | None = None,
+        confirmed_for: int | None = None,
         label: str = "",
         provenance: Mapping[str, Any] | None = None,
     ) -> None:
@@ -125,6 +131,8 @@ class PolarCode:
             interleaver=_unless_natural("interleaver", interleaver, len(info)),
             crc_mask=limits.integer("crc_mask", crc_mask, 0, (1 << crc_bits(crc)) - 1),
             two_blocks=None if two_blocks is None else tuple(map(limits.plain, two_blocks)),
+            reject_above=None if reject_above is None else limits.threshold(reject_above),
+            confirmed_for=None if confirmed_for is None else limits.list_size(confirmed_for),
             label=label,
             provenance=dict(provenance or {}),
         )

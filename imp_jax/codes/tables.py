@@ -56,6 +56,16 @@ class Tables:
     def n(self) -> int:
         return self.info_mask.shape[-1]
 
+    @property
+    def shortened(self) -> Any:
+        """[N]: the frozen bits that every path gets right, which therefore check nothing."""
+        return self.matching and self.matching.known > 0
+
+    def for_decoding(self, soft: bool) -> "Tables":
+        """Without what a list decoder does not read, so that more codes share its program."""
+        matching = Matching(None, None, self.matching.known) if soft and self.matching else None
+        return Tables(self.info_mask, self.crc, self.dynamic, self.outer, matching)
+
     def replace(self, **fields: Any) -> "Tables":
         return dataclasses.replace(self, **fields)
 

@@ -14,7 +14,7 @@ from imp_jax.codes import bits, limits
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
-from imp_jax.decoding import combining
+from imp_jax.decoding import catalog, combining
 from imp_jax.decoding.backends.native import binding
 from imp_jax.decoding.list import ListDecoder
 
@@ -76,6 +76,7 @@ def decode(
     backend: str = "auto",
     crc: CRC | str | EllipsisType | None = ...,
     dynamic: ArrayLike | None = None,
+    reject_above: float | str | None = None,
 ) -> Decoded:
     """CA-SCL decoding, where a positive LLR favours bit 0.
 
@@ -94,20 +95,25 @@ def decode(
       backend: "lax", "native" (a CPU), "cuda" (an NVIDIA GPU), or "auto" for the fastest here.
       crc: required with a mask: the CRC on the last non-frozen bits, or None.
       dynamic: with a mask: `PolarCode.dynamic_rows`, if the code has dynamic frozen bits.
+      reject_above: `crc_ok` is also false where the chance of an error is above this, as in
+        `receive_soft`. By default it is the code's own threshold, if it has one; "none" is none.
     """
-    decoder = ListDecoder(list_size, metric, backend)
     if not isinstance(code := info_mask, PolarCode):
+        threshold: Any = None if reject_above == "none" else reject_above
+        decoder = ListDecoder(list_size, metric, backend, reject_above=threshold)
         if crc is ...:
             raise ValueError("a mask needs crc, which may be None; or pass the code itself")
         tables = _checked_tables(info_mask, dynamic, parse_crc(crc))
         values = checked_llr(llr, "N", tables.n)
-        return _decode_tables(values, tables, decoder)
+        return _decode_tables(values, tables, decoder)[0]
     if crc is not ... or dynamic is not None:
         raise ValueError("crc and dynamic go with a mask: a code has its own")
     if code.blocks > 1:
         raise ValueError(f"{code} has two blocks, and so no one u: use receive")
     values = checked_llr(llr, "E", code.length)
-    u, crc_ok = decode_blocks(values, code, decoder)
+    (u, crc_ok), _ = decode_blocks(
+        values, code, decoder_of(code, list_size, metric, backend, reject_above)
+    )
     u = u ^ _offset_input(code) if code.crc_mask else u
     return Decoded(u.reshape(*values.shape[:-1], code.n), crc_ok.reshape(values.shape[:-1]))
 
@@ -117,14 +123,21 @@ def _offset_input(code: PolarCode) -> jax.Array:
     return bits.unpack(bits.transform(bits.pack(combining.offset(code))), code.n).T.astype("u1")
 
 
-def decode_blocks(values: Any, code: PolarCode, decoder: ListDecoder) -> Decoded:
-    """Checked LLRs [..., E] to decisions [frames * blocks], for the code with no CRC mask."""
+def decoder_of(
+    code: PolarCode, list_size: int, metric: str, backend: str, reject_above: Any
+) -> ListDecoder:
+    threshold = catalog.threshold_for(code, reject_above, limits.list_size(list_size))
+    return ListDecoder(list_size, metric, backend, reject_above=threshold)
+
+
+def decode_blocks(values: Any, code: PolarCode, decoder: ListDecoder) -> tuple[Decoded, Any]:
+    """Checked LLRs [..., E] to decisions [frames * blocks] and any `p_wrong`, with no CRC mask."""
     values, tables = values.reshape(-1, code.length), Tables.of(code)
     if code.pattern or code.crc_mask or code.blocks > 1:
         refuse_nan(values)
         values = combining.block_llr(values, code)
     known = int(np.count_nonzero(tables.matching.known)) if tables.matching else 0
-    return _decode_tables(values, tables.replace(matching=None), decoder, known)
+    return _decode_tables(values, tables, decoder, known)
 
 
 def _heard(rows: Any, needed: Any) -> Any:
@@ -135,18 +148,25 @@ def _heard(rows: Any, needed: Any) -> Any:
     return (abs(rows) > 0).sum(axis=-1) >= needed
 
 
-def _decode_tables(values: Any, code: Tables, decoder: ListDecoder, known: int = 0) -> Decoded:
+def _decode_tables(
+    values: Any, code: Tables, decoder: ListDecoder, known: int = 0
+) -> tuple[Decoded, Any]:
     """`known` of the N LLRs are of shortened bits, which tell nothing of the message."""
     rows = values.reshape(-1, code.n)
     u: Any
     crc_ok: Any
     if not any(map(_traced, jax.tree.leaves((rows, code)))):
         decoder = decoder.on(jax.default_backend())
-    if decoder.platform and decoder.kernel == "native":
+    p_wrong = None
+    if decoder.platform and decoder.kernel == "native" and decoder.reject_above is None:
         rows, code = np.asarray(rows), jax.device_get(code)
-        u, crc_ok = binding.Decoder.of(code, decoder.list_size).decode(rows, refuse_nan=True)
+        u, crc_ok = binding.Decoder.of(code, decoder.list_size, decoder.metric == "exact").decode(
+            rows, refuse_nan=True
+        )
     else:
         refuse_nan(values)
-        u, crc_ok, *_ = decoder.decide(rows, code)
+        u, crc_ok, _, p_wrong, _ = decoder.decide(rows, code)
     crc_ok &= _heard(rows, code.info_mask.sum() - crc_bits(code.crc) + known)
-    return Decoded(*jax.device_put((u.reshape(values.shape), crc_ok.reshape(values.shape[:-1]))))
+    return Decoded(
+        *jax.device_put((u.reshape(values.shape), crc_ok.reshape(values.shape[:-1])))
+    ), p_wrong

@@ -1,9 +1,11 @@
 """Decoders by name."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 from imp_jax.codes import claims, limits, plugins
+from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding.decoder import Decoder
 from imp_jax.decoding.list import ListDecoder
 from imp_jax.decoding.sequential import SequentialDecoder
@@ -12,9 +14,22 @@ DECODERS: dict[str, Any] = {"list": ListDecoder, "sequential": SequentialDecoder
 
 
 def checked(
-    decoder: Any, list_size: int | None, metric: str = "min_sum", backend: str = "auto"
+    decoder: Any,
+    list_size: int | None,
+    metric: str = "min_sum",
+    backend: str = "auto",
+    reject_above: float | None = None,
 ) -> Decoder:
     """The decoder of this name with these settings, or a user's own, which holds its settings."""
+    if reject_above is not None:
+        # A threshold brings its own arithmetic.
+        own = checked(decoder, list_size, backend=backend)
+        if "reject_above" not in vars(own):
+            raise ValueError(
+                f"{type(own).__name__} has no soft output, and so takes no threshold: use the list"
+                " decoder, or for a code that has its own, give reject_above = none"
+            )
+        return dataclasses.replace(own, reject_above=reject_above)  # type: ignore[call-arg]
     if isinstance(decoder, str) and decoder in DECODERS:
         if list_size is None:
             raise ValueError(f"the {decoder} decoder needs list_size")
@@ -28,6 +43,19 @@ def checked(
             raise ValueError(f"{name} = {value}: the decoder has its own, {getattr(own, name)}")
     takes_backend = backend != "auto" and "backend" in vars(own)
     return dataclasses.replace(own, backend=backend) if takes_backend else own  # type: ignore[call-arg]
+
+
+def threshold_for(code: PolarCode, given: Any, list_size: int | None) -> float | None:
+    """The one that is given, or else the code's own. "none" asks for none."""
+    if given is not None:
+        return None if isinstance(given, str) and given == "none" else limits.threshold(given)
+    if list_size and code.confirmed_for not in (None, list_size):
+        warnings.warn(
+            f"the code's threshold was confirmed for L = {code.confirmed_for}: measure its"
+            f" undetected errors and false alarms at L = {list_size}",
+            stacklevel=3,
+        )
+    return code.reject_above
 
 
 def label(decoder: Decoder) -> str:

@@ -19,6 +19,7 @@ class Decision(NamedTuple):
     accepted: jax.Array  # [frames]
     # [frames], of a list: how many paths end ahead of the all-zero one, or -1 if it was lost.
     place: jax.Array | None = None
+    p_wrong: jax.Array | None = None  # [frames], the chance that u is not what was sent
     work: jax.Array | None = None  # [frames], in the decoder's own unit; its mean is reported
 
     @classmethod
@@ -65,6 +66,11 @@ class Decoder(abc.ABC):
     def kernel(self) -> str:
         """The back end whose kernel can simulate whole frames for it, if any."""
         return ""
+
+    @property
+    def threshold(self) -> float | None:
+        """With a field `reject_above`, frames whose `p_wrong` is above it count as errors."""
+        return getattr(self, "reject_above", None)
 
     def on(self, platform: str, *, short_runs: bool = False) -> Self:
         """With all that depends on the kind of device settled."""

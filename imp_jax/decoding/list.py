@@ -1,8 +1,7 @@
 """CRC-aided successive-cancellation list decoding (CA-SCL), on any back end."""
 
 import dataclasses
-import functools
-from typing import Any, Self
+from typing import Self
 
 import jax
 from jax import lax
@@ -20,11 +19,16 @@ from imp_jax.decoding.decoder import Decision, Decoder
 
 @dataclasses.dataclass(frozen=True)
 class ListDecoder(Decoder):
-    """Returns the best-metric path that passes the CRC, or else the best-metric path."""
+    """Returns the best-metric path that passes the CRC, or else the best-metric path.
+
+    With `reject_above` it takes exact arithmetic, gives the chance that its decision is wrong, and
+    accepts no frame where that is higher. So 1 gives the chance alone.
+    """
 
     list_size: int
     metric: str = "min_sum"
     backend: str = "auto"
+    reject_above: float | None = dataclasses.field(default=None, kw_only=True)
     # Empty for whichever the caller's program is lowered for.
     platform: str = dataclasses.field(default="", kw_only=True, repr=False)
 
@@ -32,6 +36,9 @@ class ListDecoder(Decoder):
         object.__setattr__(self, "list_size", limits.list_size(self.list_size))
         limits.one_of("metric", self.metric, metrics.METRICS)
         limits.one_of("backend", self.backend, limits.BACKENDS)
+        if self.reject_above is not None:
+            object.__setattr__(self, "reject_above", limits.threshold(self.reject_above))
+            object.__setattr__(self, "metric", "exact")
 
     @property
     def symmetric(self) -> bool:
@@ -61,14 +68,21 @@ class ListDecoder(Decoder):
         return tuning_for(platform, n, 1 if self.backend == "cuda" else self.list_size).tile
 
     def decide(self, llr: jax.Array, code: Tables) -> Decision:
-        code = Tables(code.info_mask, code.crc, code.dynamic, code.outer)
+        code = code.for_decoding(soft=self.reject_above is not None)
         if self.platform:
             return self._decide(llr, code)
         cpu, tpu, gpu = (self.on(x)._decide for x in ("cpu", "tpu", "gpu"))
         return lax.platform_dependent(llr, code, cpu=cpu, tpu=tpu, default=gpu)
 
     def _decide(self, llr: jax.Array, code: Tables) -> Decision:
-        tuning = tuning_for(self.platform, code.n, self.list_size)
-        in_lax = functools.partial(lax_decoder.decode_frames, metric=self.metric, tuning=tuning)
-        decode: Any = {"native": native.decode, "cuda": cuda.decode}.get(self.backend, in_lax)
-        return Decision(*decode(llr, code, list_size=self.list_size))
+        soft, kernels = self.reject_above is not None, {"native": native, "cuda": cuda}
+        if kernel := kernels.get(self.backend):
+            found = kernel.decode(llr, code, list_size=self.list_size, exact=self.metric == "exact")
+        else:
+            tuning = tuning_for(self.platform, code.n, self.list_size)
+            how = {"list_size": self.list_size, "metric": self.metric, "tuning": tuning}
+            found = lax_decoder.decode_frames(llr, code, soft=soft, **how)
+        u, crc_ok, place, *p_wrong = found
+        if not soft:
+            return Decision(u, crc_ok, place)
+        return Decision(u, crc_ok & (p_wrong[0] <= self.reject_above), place, p_wrong[0])

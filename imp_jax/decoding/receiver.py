@@ -1,7 +1,8 @@
 """`receive`: from the LLRs of the sent bits to the message, for any code."""
 
+import dataclasses
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,17 @@ from imp_jax.decoding.list import ListDecoder
 class Received(NamedTuple):
     message: jax.Array  # [..., A] of uint8
     crc_ok: jax.Array  # [...], as in `Decoded`, of all blocks
+
+
+class SoftReceived(NamedTuple):
+    message: jax.Array  # [..., A] of uint8
+    accepted: jax.Array  # [...]
+    p_wrong: jax.Array  # [...], the chance that the message is not the one sent
+
+
+def of_blocks(chances: Any) -> Any:
+    """The chance that any block is wrong, from each one's along the first axis."""
+    return functools.reduce(lambda a, b: a + b - a * b, chances)
 
 
 @functools.partial(jax.jit, static_argnames="code")
@@ -35,16 +47,41 @@ def receive(
     list_size: int,
     metric: str = "min_sum",
     backend: str = "auto",
+    reject_above: float | str | None = None,
 ) -> Received:
     """The message [..., A] and the CRC's verdict [...], where a positive LLR favours bit 0.
 
     It is the inverse of `encode`: `llr` is [..., E], in the order sent. It works under jit and
     vmap, and passes no gradient. The verdict and the other arguments are as for `decode`.
     """
-    decoder, values = (
-        ListDecoder(list_size, metric, backend),
-        api.checked_llr(llr, "E", code.length),
-    )
-    message, crc_ok = _message(api.decode_blocks(values, code, decoder), code)
-    batch = values.shape[:-1]
-    return Received(message.reshape(*batch, code.message_bits), crc_ok.reshape(batch))
+    decoder = api.decoder_of(code, list_size, metric, backend, reject_above)
+    return Received(*_received(llr, code, decoder)[:2])
+
+
+def receive_soft(
+    llr: ArrayLike,
+    code: PolarCode,
+    *,
+    list_size: int,
+    reject_above: float | str | None = None,
+    backend: str = "auto",
+) -> SoftReceived:
+    """The message [..., A], whether it is accepted [...], and the chance that it is wrong [...].
+
+    The chance holds only for true LLRs, which a wrong estimate of the noise would scale. A message
+    is accepted if it passes any CRC and its chance is at most `reject_above`, which by default is
+    the code's own threshold, if it has one. The rest is as for `receive`.
+    """
+    decoder = api.decoder_of(code, list_size, "exact", backend, reject_above)
+    decoder = dataclasses.replace(decoder, reject_above=decoder.reject_above or 1)
+    return SoftReceived(*_received(llr, code, decoder))
+
+
+def _received(llr: ArrayLike, code: PolarCode, decoder: ListDecoder) -> tuple[Any, Any, Any]:
+    values = api.checked_llr(llr, "E", code.length)
+    decoded, p_wrong = api.decode_blocks(values, code, decoder)
+    (message, accepted), batch = _message(decoded, code), values.shape[:-1]
+    if p_wrong is not None:
+        p_wrong = of_blocks(jnp.reshape(p_wrong, (-1, code.blocks)).T)
+        accepted, p_wrong = accepted & (p_wrong <= decoder.reject_above), p_wrong.reshape(batch)
+    return message.reshape(*batch, code.message_bits), accepted.reshape(batch), p_wrong

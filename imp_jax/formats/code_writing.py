@@ -57,6 +57,11 @@ def check_holds(suffix: str, fields: Collection[str], crc_as_constraints: bool) 
     for field, name in _LINK_FIELDS.items():
         if field in fields and (field, suffix) != ("sent", ".mpec"):
             raise ValueError(f"{suffix} files cannot hold {name}: use .json")
+    if "reject_above" in fields:
+        raise ValueError(
+            f"{suffix} files cannot hold the threshold by which this code detects errors: use"
+            " .json, design it with --crc, or drop it with convert --out_reject_above=none"
+        )
     if "dynamic" in fields and suffix != ".mpec":
         raise ValueError(f"{suffix} files cannot hold dynamic frozen bits: use .json or .mpec")
     if "crc" in fields and suffix == ".mpec" and not crc_as_constraints:
@@ -67,7 +72,10 @@ def check_holds(suffix: str, fields: Collection[str], crc_as_constraints: bool) 
 
 
 def to_bytes(code: PolarCode, suffix: str, how: Layout, crc_as_constraints: bool) -> bytes:
-    used = [*code.link_fields, *(name for name in ("crc", "dynamic") if getattr(code, name))]
+    used = [
+        *code.link_fields,
+        *(name for name in ("crc", "dynamic", "reject_above") if getattr(code, name)),
+    ]
     if suffix == ".mpec" and code.sent and not len(set(code.sent)) == len(code.sent) < code.n:
         raise ValueError(
             ".mpec files cannot hold rate matching that repeats or only reorders bits: use .json"

@@ -23,7 +23,7 @@ from imp_jax.simulation.settings import Progress, Settings, quiet
 # The columns that decide a row's counts.
 _SETTINGS = (
     *("code_id", "snr_db", "list_size", "seed", "metric", "estimator", *Rule._fields),
-    *("channel", "probability", "precision", "target_fer", "decoder"),
+    *("channel", "probability", "precision", "target_fer", "decoder", "reject_above"),
 )
 
 
@@ -49,6 +49,7 @@ class Point:
     precision: float | None = None  # of a tempered estimate
     target_fer: float | None = None
     decoder: Any = "list"  # a name or a Decoder
+    reject_above: float | None = None
 
     @functools.cached_property
     def result_columns(self) -> dict[str, Any]:
@@ -79,12 +80,12 @@ class Point:
     @property
     def link(self) -> Link:
         if self.channel == channels.NoiseAlone.name:
-            return channels.NoiseAlone(0.0)
+            return channels.noise_alone(self.snr_db)
         return channels.checked(self.channel, self.snr_db, self.probability)
 
     def decoder_on(self, backend: str) -> Decoder:
         list_size = self.list_size if isinstance(self.decoder, str) else None
-        return catalog.checked(self.decoder, list_size, self.metric, backend)
+        return catalog.checked(self.decoder, list_size, self.metric, backend, self.reject_above)
 
     def settings(self, backend: str, progress: Progress) -> Settings:
         decoder = self.decoder_on(backend)

@@ -15,7 +15,7 @@ from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits, parse_crc
 from imp_jax.formats import files, spreadsheets
 
-FORMAT = 2
+FORMAT = 3
 # The estimators of rows that are computed, not simulated, and their names.
 BOUNDS = {"normal_approximation": "normal approximation", "metaconverse": "meta-converse"}
 # A spreadsheet would take a cell that starts so for a formula; a leading quote keeps it text.
@@ -71,6 +71,14 @@ class Result:
     decoder: str = "list"
     visits: float | None = None
     version: str = __version__  # of the release that measured it
+    # These came with format 3. With a threshold, `errors` and `fer` count rejected frames too.
+    reject_above: float | None = None
+    rejected: float | None = None
+    rejected_low: float | None = None
+    rejected_high: float | None = None
+    undetected_estimate: float | None = None
+    undetected_estimate_low: float | None = None
+    undetected_estimate_high: float | None = None
 
     @property
     def outdated(self) -> bool:
@@ -88,7 +96,8 @@ _FIELDS = dataclasses.fields(Result)
 _FIRST = sum(field.default is dataclasses.MISSING for field in _FIELDS)
 _NAMES = [field.name for field in _FIELDS]
 COLUMNS = [*_NAMES[:_FIRST], "format", *_NAMES[_FIRST:]]
-FIRST_WIDTH = _FIRST + 1
+# The columns of each format, which begin with those of the one before.
+WIDTHS = {1: _FIRST + 1, 2: COLUMNS.index("version") + 1, 3: len(COLUMNS)}
 _KINDS: dict[str, Any] = {
     x.name: float if x.type is Any else (*typing.get_args(x.type), x.type)[0] for x in _FIELDS
 }
@@ -141,12 +150,16 @@ def _check(row: Result) -> None:
     needed += ["snr_low", "snr_high"] * bool(row.target_fer)
     if row.estimator not in BOUNDS:
         needed += ["runs"] * (row.estimator == "tempered")
+        # A row that has lost its threshold would pass for one of plain decoding.
+        needed += ["reject_above"] * (row.rejected is not None)
         needed += ["visits"] * (row.decoder == "sequential")
-    for rate in ("fer", "ber", "undetected"):
+    for rate in ("fer", "ber", "undetected", "rejected", "undetected_estimate"):
         needed += [f"{rate}_low", f"{rate}_high"] * (getattr(row, rate) is not None)
     for name in needed:
         if getattr(row, name) is None:
             raise ValueError(f"the column {name} holds no number")
+    if row.reject_above == 0:
+        raise ValueError("the column reject_above is rounded to 0")
     slack = 1 + _ROUNDING
     if not 0 <= row.fer_low <= row.fer * slack <= row.fer_high * slack**2 or row.fer > slack:
         raise ValueError(f"the FER {row.fer:g} lies outside [{row.fer_low:g}, {row.fer_high:g}]")
@@ -162,7 +175,7 @@ def from_cells(cells: dict[str, str]) -> Result:
     format = _number("format", cells.get("format", ""), int, rates)
     files.versioned({"format": format}, FORMAT)
     values: dict[str, Any] = {"version": cells.get("version", "").strip() or _UNRECORDED}
-    for field in _FIELDS[:_FIRST] if format == 1 else _FIELDS[:-1]:
+    for field in (x for x in _FIELDS[: WIDTHS[format] - 1] if x.name != "version"):
         name, kind, cell = field.name, _KINDS[field.name], cells.get(field.name, "")
         if (field.default is None or field.type is Any) and spreadsheets.is_blank(cell):
             values[name] = None

@@ -11,8 +11,8 @@ from imp_jax.formats import files, outputs, spreadsheets
 from imp_jax.formats.result_rows import (
     BOUNDS,
     COLUMNS,
-    FIRST_WIDTH,
     FORMAT,
+    WIDTHS,
     Result,
     as_line,
     from_cells,
@@ -53,7 +53,7 @@ def read_table(path: files.Path) -> Stored:
             except ValueError as error:
                 faults.append(f"line {line}: {error}")
     width = data.partition(b"\n")[0].count(b",") + 1
-    written = _table(rows, COLUMNS[:width], 1 if width == FIRST_WIDTH else FORMAT)
+    written = _table(rows, COLUMNS[:width], next((x for x in WIDTHS if width <= WIDTHS[x]), FORMAT))
     return Stored(rows, faults, data == written)
 
 
@@ -67,7 +67,10 @@ def read_results(path: files.Path) -> list[Result]:
 
 def _figures(rows: Iterable[Result]) -> list[bytes]:
     """The bounds are computed anew by each run, so their version tells nothing."""
-    return [as_line(row, COLUMNS[:-1] if row.estimator in BOUNDS else COLUMNS) for row in rows]
+    return [
+        as_line(row, COLUMNS[: WIDTHS[2] - 1] if row.estimator in BOUNDS else COLUMNS)
+        for row in rows
+    ]
 
 
 def _stored_or_none(path: files.Path) -> Stored | None:

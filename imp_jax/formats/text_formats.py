@@ -9,9 +9,9 @@ from imp_jax.codes.crc import crc_name
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import files, numbers
 
-# Of JSON. A code that needs no key of format 2 is written as format 1.
-FORMAT = 2
-_TEXT_KEYS = ("version", "crc", "label")
+# Of JSON. A code is written in the first format that has all its keys.
+FORMAT = 3
+_NOT_WHOLE = ("version", "crc", "label", "reject_above")
 _CHANNELS = ("awgn", "bec", "bsc")
 
 
@@ -32,7 +32,7 @@ def is_ours(document: dict[str, Any], variable: str | None) -> bool:
 
 def read_json(document: Any) -> PolarCode:
     if isinstance(document, dict):
-        document = {key: x if key in _TEXT_KEYS else _whole(x) for key, x in document.items()}
+        document = {key: x if key in _NOT_WHOLE else _whole(x) for key, x in document.items()}
     document = files.versioned(document, FORMAT)
     kinds = {
         "n": int,
@@ -44,6 +44,8 @@ def read_json(document: Any) -> PolarCode:
         "interleaver": list,
         "crc_mask": int,
         "two_blocks": list,
+        "reject_above": float | int,
+        "confirmed_for": int,
         "label": str,
         "provenance": dict,
     }
@@ -68,7 +70,7 @@ def read_json(document: Any) -> PolarCode:
 
 def json_bytes(code: PolarCode) -> bytes:
     document = {
-        "format": FORMAT if code.link_fields else 1,
+        "format": 3 if code.reject_above else 2 if code.link_fields else 1,
         "version": __version__,
         "n": code.n,
         "info": code.info,
@@ -77,6 +79,8 @@ def json_bytes(code: PolarCode) -> bytes:
     optional = {
         "dynamic": code.dynamic,
         **code.link_fields,
+        "reject_above": code.reject_above,
+        "confirmed_for": code.reject_above and code.confirmed_for,
         "label": code.label,
         "provenance": dict(code.provenance),
     }

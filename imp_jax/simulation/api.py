@@ -13,6 +13,7 @@ from imp_jax.simulation.settings import Settings
 
 
 def _settings(
+    code: PolarCode,
     *,
     list_size: int | None = None,
     min_errors: int = 500,
@@ -24,11 +25,12 @@ def _settings(
     estimator: str = "auto",
     precision: float = 0.2,
     decoder: Any = "list",
+    reject_above: float | str | None = None,
 ) -> Settings:
     rule = checked_rule(min_errors, min_frames, max_frames)
-    return Settings(
-        catalog.checked(decoder, list_size, metric, backend), rule, seed, estimator, precision
-    )
+    threshold = catalog.threshold_for(code, reject_above, list_size)
+    own = catalog.checked(decoder, list_size, metric, backend, threshold)
+    return Settings(own, rule, seed, estimator, precision)
 
 
 def estimate_fer(
@@ -47,6 +49,7 @@ def estimate_fer(
     channel: Any = "awgn",
     probability: float | None = None,
     decoder: Any = "list",
+    reject_above: float | str | None = None,
 ) -> FerEstimate:
     """The rate of frames with a wrong message bit under CA-SCL, with the BER and undetected errors.
 
@@ -70,11 +73,13 @@ def estimate_fer(
       channel: "awgn", "rayleigh", "bsc", "bec", or a `Link` of your own.
       probability: of a flip on the "bsc", or an erasure on the "bec".
       decoder: "list"; "sequential", which visits each depth at most L times; or a `Decoder`.
+      reject_above: a decision whose chance of being wrong is above this is rejected, and counts as
+        an error. By default it is the code's own threshold, if it has one; "none" is none.
     """
-    rule = checked_rule(min_errors, min_frames, max_frames)
-    settings = Settings(
-        catalog.checked(decoder, list_size, metric, backend), rule, seed, estimator, precision
-    )
+    effort = {"min_errors": min_errors, "min_frames": min_frames, "max_frames": max_frames}
+    how = {"backend": backend, "metric": metric, "decoder": decoder, "reject_above": reject_above}
+    more: Any = {"seed": seed, "estimator": estimator, "precision": precision} | effort | how
+    settings = _settings(code, list_size=list_size, **more)
     return next(settings.curve(code, [channels.checked(channel, snr_db, probability)]))[1]
 
 
@@ -84,7 +89,7 @@ def fer_curve(
     """`estimate_fer` at each of these SNRs or probabilities. One tempered run serves them all."""
     name = channels.parameter_name(channel)
     points = [channels.checked(channel, **{name: x}) for x in parameters]
-    found = dict(_settings(**options).curve(code, points))
+    found = dict(_settings(code, **options).curve(code, points))
     return [found[point] for point in points]
 
 
@@ -96,12 +101,13 @@ def required_snr(
     The options are those of `estimate_fer`. "auto" counts if max_frames gives 100 errors. Else it
     is "tempered" up to N = 128, and up to N = 1024 from an FER of 1e-6.
     """
-    return target.required(code, channel, target_fer, _settings(**options))
+    return target.required(code, channel, target_fer, _settings(code, **options))
 
 
-def false_alarm_rate(code: PolarCode, **options: Any) -> FerEstimate:
-    """How often noise alone passes the CRC, as the `errors` and `fer` of an estimate.
+def false_alarm_rate(code: PolarCode, snr_db: float | None = None, **options: Any) -> FerEstimate:
+    """How often noise alone is accepted, as the `errors` and `fer` of an estimate.
 
-    The options are those of `estimate_fer`.
+    A threshold needs `snr_db`, by which the receiver scales what it hears. The options are those of
+    `estimate_fer`.
     """
-    return _settings(**options).counted(code, channels.NoiseAlone(0.0))
+    return _settings(code, **options).counted(code, channels.noise_alone(snr_db))

@@ -88,10 +88,11 @@ class Counter:
         share = -(-(stop - start) // self._processes)
         first = min(start + share * jax.process_index(), stop)
         found = self.engine.failures(code, first, min(first + share, stop))
-        outcome = np.zeros(share, np.int32)
+        outcome, chances = np.zeros(share, np.int32), found.chances
         outcome[found.frames - first] = found.outcomes
-        wrong = np.flatnonzero(outcome := multihost_utils.process_allgather(outcome, tiled=True))
-        return Failures(start + wrong, outcome[wrong])
+        chances = None if chances is None else np.resize(chances, share)
+        outcome, chances = multihost_utils.process_allgather((outcome, chances), tiled=True)
+        return Failures(start + np.flatnonzero(outcome), outcome[outcome > 0], None, chances)
 
     def failures(self, code: PolarCode | Tables, start: int, stop: int) -> np.ndarray:
         """The numbers of the frames in error, from `start` to `stop` - 1."""
@@ -100,9 +101,15 @@ class Counter:
         return np.concatenate(failed)
 
     def among(self, code: PolarCode | Tables, frames: np.ndarray) -> np.ndarray:
-        """Those of these numbered frames that fail, with no screen."""
+        """Those of these numbered frames that fail."""
         self.tick()
-        return frames[self.engine.decoded(self._tables(code), frames)[0] > 1]
+        return frames[self.engine.outcomes(self._tables(code), frames) > 0]
+
+    def chances(self, code: PolarCode | Tables, start: int, stop: int) -> np.ndarray:
+        """For a decoder with a threshold: as in `Failures`."""
+        tables, step = self._tables(code), self.piece(code.n)
+        ends = ((first, min(first + step, stop)) for first in range(start, stop, step))
+        return np.concatenate([self._piece_of_failures(tables, *x).chances for x in ends])
 
     def run(
         self,

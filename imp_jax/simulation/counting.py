@@ -8,21 +8,35 @@ import numpy as np
 from imp_jax.codes import limits
 from imp_jax.codes.channel import NoiseAlone
 from imp_jax.codes.link import Link
+from imp_jax.decoding.receiver import of_blocks
 
 # The two-stage estimate decodes one in this many of the frames that SC gets right.
 SAMPLE_EVERY = 8
+REJECTED, _FAILED = 2.0, 1 << 20
 
 
-def outcomes(verdicts: list[Any], link: Link) -> Any:
+def outcomes(
+    verdicts: list[Any], link: Link, chances: Any = None, threshold: float | None = None
+) -> tuple[Any, Any]:
     """Of frames, from the decoder's verdicts on each of their blocks, on NumPy or JAX arrays.
 
-    A verdict is twice the wrong message bits, plus 1 if the CRC passed. An outcome is 0 for a right
-    frame. Else it is twice the frame's verdict, to which sampling adds 1.
+    A verdict is twice the wrong message bits, plus 1 if the block was accepted. An outcome is 0 for
+    a right frame. Else it is _FAILED and twice the frame's verdict, to which sampling adds 1.
+
+    With a threshold, a rejected frame is an error too. Then the second result is each frame's
+    chance of an error, or REJECTED.
     """
     wrong, passed = sum(x >> 1 for x in verdicts), sum(x & 1 for x in verdicts) // len(verdicts)
+    failed, chance = wrong > 0, None
+    if threshold is not None:
+        passed *= (chance := of_blocks(list(chances))) <= threshold
+        failed, chance = (
+            failed | (passed == 0),
+            chance.__array_namespace__().where(passed > 0, chance, REJECTED),
+        )
     if isinstance(link, NoiseAlone):
-        wrong = passed
-    return (4 * wrong + 2 * passed) * (wrong > 0)
+        wrong, failed = passed, passed > 0
+    return (_FAILED + 4 * wrong + 2 * passed) * failed, chance
 
 
 class Failures(NamedTuple):
@@ -31,6 +45,7 @@ class Failures(NamedTuple):
     frames: np.ndarray  # the numbers of those in error, ascending
     outcomes: np.ndarray  # of each of those
     work: np.ndarray | None = None  # on every frame of the run, if the decoder tells
+    chances: np.ndarray | None = None  # the same, as `outcomes` gives them
 
 
 class Counts(NamedTuple):
@@ -42,15 +57,18 @@ class Counts(NamedTuple):
     wrong_bits_squared: int = 0
     undetected: int = 0
     undetected_squared: int = 0
+    # Sums over all frames: the work, and the chances that accepted frames are wrong.
     work: Any = 0
+    doubt: Any = 0
+    doubt_squared: Any = 0
 
     @classmethod
-    def of(cls, frames: int, outcomes: np.ndarray, work: float = 0) -> "Counts":
+    def of(cls, frames: int, outcomes: np.ndarray) -> "Counts":
         x = outcomes.astype(np.int64)
         weight = 1 + (SAMPLE_EVERY - 1) * (x & 1)
-        bits, passed = (x >> 2) * weight, (x >> 1 & 1) * weight
+        bits, passed = (x % _FAILED >> 2) * weight, (x >> 1 & 1) * weight
         terms = np.array([x > 0, x & 1, bits, bits**2, passed, passed**2])
-        return cls(frames, *terms.sum(axis=1).tolist())._replace(work=work)
+        return cls(frames, *terms.sum(axis=1).tolist())
 
     def plus(self, other: "Counts") -> "Counts":
         return Counts._make(a + b for a, b in zip(self, other, strict=True))
@@ -70,12 +88,17 @@ class Rule(NamedTuple):
 
 def counted_on(counts: Counts, failures: Failures, stop: int, rule: Rule) -> Counts:
     """With the failures from there to frame `stop` - 1, or to the frame that meets the rule."""
-    (frames, found, work), needed = failures, rule.min_errors - counts.errors
+    (frames, found, work, chances), needed = failures, rule.min_errors - counts.errors
     if len(frames) >= needed:
         last = int(frames[needed - 1]) + 1 if needed > 0 else 0
         stop = min(stop, max(last, rule.min_frames))
-    spent = 0 if work is None else float(work[: stop - counts.frames].sum(dtype=float))
-    return counts.plus(Counts.of(stop - counts.frames, found[frames < stop], spent))
+    new = Counts.of(stop - counts.frames, found[frames < stop])
+    if work is not None:
+        new = new._replace(work=float(work[: new.frames].sum(dtype=float)))
+    if chances is not None:
+        doubt = chances[: new.frames][chances[: new.frames] != REJECTED].astype(float)
+        new = new._replace(doubt=float(doubt.sum()), doubt_squared=float(doubt @ doubt))
+    return counts.plus(new)
 
 
 @dataclasses.dataclass(frozen=True)

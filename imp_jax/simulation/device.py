@@ -17,7 +17,7 @@ from imp_jax.simulation.sharding import AXIS, on_mesh
 
 # Frames at a time on an accelerator. Each size compiles once, so they are few and far apart.
 _CHUNKS = (1 << 8, 1 << 12, 1 << 16, 1 << 20)
-_decoded = jax.jit(Simulator.decoded, static_argnums=0)
+_outcomes = jax.jit(Simulator.outcomes, static_argnums=0)
 
 
 @functools.lru_cache(maxsize=256)
@@ -62,17 +62,16 @@ class TracedEngine:
         run = _compiled(self._sim, self._size(code.n, share), self._mesh)
         frames = np.uint32(first), np.int32(count), np.int32(share)
         found = jax.device_get(run(code, self._at._replace(high=np.uint32(high)), *frames))
-        outcome, _, work = jax.tree.map(lambda x: x[:, :share].ravel()[:count], found)
+        outcome, _, chances, work = jax.tree.map(lambda x: x[:, :share].ravel()[:count], found)
         wrong = np.flatnonzero(outcome != 0)
-        return Failures(start + wrong, outcome[wrong], work)
+        return Failures(start + wrong, outcome[wrong], work, chances)
 
     @interruptible()
-    def decoded(self, code: Tables, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The verdicts and places of these frames, whose numbers are below 2^32."""
-        size, parts = self._size(code.n, len(frames)), [np.zeros((2, 0), np.int32)]
+    def outcomes(self, code: Tables, frames: np.ndarray) -> np.ndarray:
+        """Of these frames, whose numbers are below 2^32."""
+        size, parts = self._size(code.n, len(frames)), [np.zeros(0, np.int32)]
         for first in range(0, len(frames), size):
             count = len(own := frames[first : first + size].astype(np.uint32))
-            found = _decoded(self._sim, code, self._at, np.resize(own, size), np.int32(count))
-            parts.append(np.array(found[:2])[:, :count])
-        verdicts, places = np.concatenate(parts, axis=1)
-        return verdicts, places
+            found = _outcomes(self._sim, code, self._at, np.resize(own, size), np.int32(count))
+            parts.append(np.asarray(found.verdict)[:count])
+        return np.concatenate(parts)

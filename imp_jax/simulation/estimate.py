@@ -15,6 +15,8 @@ class FerEstimate:
     """`errors` were seen in `frames`. The 95% interval is [fer_low, fer_high].
 
     `ber` is the rate of wrong message bits, and `undetected` of wrong frames that pass the CRC.
+    With a threshold, `fer` counts rejected frames too, and `rejected` those alone. The sum of the
+    decoder's own chances then gives `undetected_estimate`, whose interval covers only the noise.
     `runs` is set if the figures are means of that many tempered runs, and not counts.
     `visits` is the decoder's mean work. The sequential one's is the paths that it extends a bit.
     """
@@ -32,6 +34,12 @@ class FerEstimate:
     undetected_high: float | None = None
     runs: int | None = None
     visits: float | None = None
+    rejected: float | None = None
+    rejected_low: float | None = None
+    rejected_high: float | None = None
+    undetected_estimate: float | None = None
+    undetected_estimate_low: float | None = None
+    undetected_estimate_high: float | None = None
 
     def __str__(self) -> str:
         interval = f"[{self.fer_low:.2e}, {self.fer_high:.2e}]"
@@ -66,8 +74,10 @@ def _weighted(total: float, variance: float, largest: float, trials: int) -> tup
     return tuple(min(1.0, x / trials) for x in (total, low, high))
 
 
-def from_counts(counts: Counts, message_bits: int, two_stage: bool) -> FerEstimate:
-    frames, errors, sampled, bits, squares, undetected, undetected_squared, work = counts
+def from_counts(
+    counts: Counts, message_bits: int, two_stage: bool, threshold: float | None = None
+) -> FerEstimate:
+    frames, errors, sampled, bits, squares, undetected, undetected_squared = counts[:7]
     if two_stage:
         weight = frames / -(-frames // SAMPLE_EVERY)
         total, variance = (errors + (weight**i - 1) * sampled for i in (1, 2))
@@ -81,7 +91,11 @@ def from_counts(counts: Counts, message_bits: int, two_stage: bool) -> FerEstima
     burst = squares / bits if bits else weight * message_bits
     ber = _weighted(bits, squares - bits**2 / frames, burst, frames * message_bits)
     rates: tuple[Any, ...] = *fer, *ber[:2], max(ber[0], min(ber[2], fer[2])), *passed
-    return FerEstimate(frames, errors, *rates, visits=work / frames or None)  # type: ignore[misc]
+    rates += None, counts.work / frames or None
+    if threshold is not None:
+        rates += dataclasses.astuple(binomial(errors - undetected, frames))[2:5]
+        rates += _weighted(counts.doubt, counts.doubt_squared, threshold, frames)
+    return FerEstimate(frames, errors, *rates)
 
 
 def ratio(a: FerEstimate, b: FerEstimate) -> tuple[float, float, float]:

@@ -13,6 +13,8 @@ ROUGH = ("sc", "short_list")
 
 
 def _objection(estimator: str, link: Link, decoder: Decoder) -> str:
+    if decoder.threshold is not None:
+        return "misses the rejections of a threshold, which reject_above = none turns off"
     if not (
         decoder.symmetric and (decoder.scale_free if estimator == "tempered" else decoder.screen)
     ):

@@ -36,4 +36,5 @@ def simulate(
     counts = counter.run(code, rule, progress=progress, failed=failed)
     if isinstance(link, NoiseAlone):
         return estimate.binomial(counts.errors, counts.frames)
-    return estimate.from_counts(counts, code.blocks * code.block_bits, estimator == "two_stage")
+    bits, threshold = code.blocks * code.block_bits, counter.decoder.threshold
+    return estimate.from_counts(counts, bits, estimator == "two_stage", threshold)

@@ -30,18 +30,19 @@ class Judged(NamedTuple):
 
     verdict: jax.Array  # or, of whole frames, the outcome
     place: jax.Array
+    p_wrong: jax.Array | None = None
     work: jax.Array | None = None
 
 
 def judge(decoder: Decoder, llr: jax.Array, code: Tables, sent: Any = None) -> Judged:
     """Decodes the LLRs [frames, N] of the packed inputs `sent`, or of the all-zero word."""
-    u, accepted, place, work = decoder.decide(llr, code)
+    u, accepted, place, p_wrong, work = decoder.decide(llr, code)
     error = (u != 0) if sent is None else (u != 0) != bits.unpack(sent, code.n).T
     if code.systematic:
         error = bits.unpack(bits.transform(bits.pack(error.T)), code.n).T > 0
     wrong = (error & (bits.unpack(bits.message_mask(code), code.n) > 0)).sum(1, dtype=jnp.int32)
     place = -(wrong > 0).astype(jnp.int32) if place is None or sent is not None else place
-    return Judged(2 * wrong + accepted.astype(bool), place, work)
+    return Judged(2 * wrong + accepted.astype(bool), place, p_wrong, work)
 
 
 def zero_llr(link: Any, code: Tables, at: Source, low: jax.Array) -> jax.Array:
@@ -114,10 +115,10 @@ class Simulator:
         """One block of each frame, with no screen."""
         link, plain = self.link.at(at.parameter), self.estimator == "plain"
         if self.in_kernel("cuda"):
-            how = {"list_size": self.decoder.list_size, "messages": plain}
+            how = {"list_size": self.decoder.list_size, "exact": self.decoder.metric == "exact"}
             drawn = at.key, at.high, link.llr_moments()
-            verdict, place = cuda.simulate(code, drawn, low, count, **how)
-            return Judged(verdict, -(verdict > 1).astype(jnp.int32) if plain else place)
+            verdict, place, *p_wrong = cuda.simulate(code, drawn, low, count, messages=plain, **how)
+            return Judged(verdict, -(verdict > 1).astype(jnp.int32) if plain else place, *p_wrong)
 
         def work(low: jax.Array) -> Judged:
             if plain:
@@ -148,9 +149,11 @@ class Simulator:
             return lax.map(lambda high: method(code, at._replace(high=high), *frames), highs)
 
         def whole(low: jax.Array, count: Any) -> Judged:
-            verdicts, places, work = blocks(self.decoded, low, count)
-            outcome = counting.outcomes(list(verdicts), self.link)
-            return Judged(outcome, places[0], None if work is None else work.mean(axis=0))
+            verdicts, places, chances, work = blocks(self.decoded, low, count)
+            outcome, chance = counting.outcomes(
+                list(verdicts), self.link, chances, self.decoder.threshold
+            )
+            return Judged(outcome, places[0], chance, None if work is None else work.mean(axis=0))
 
         if self.estimator == "plain":
             return jax.tree.map(lambda x: jnp.where(wanted, x, 0), whole(low, count))

@@ -1,5 +1,7 @@
 """The engine on the host: the native kernel draws, screens and decodes normal LLRs."""
 
+from typing import Any
+
 import numpy as np
 
 from imp_jax.codes import polar
@@ -59,14 +61,29 @@ class HostEngine:
                 hits |= row & word
         return hits != 0
 
-    def decoded(
-        self, code: Tables, frames: np.ndarray, list_size: int = 0, placed: bool = True
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The verdicts and places of these frames."""
-        decoder = binding.Decoder.of(code, list_size or self._sim.decoder.list_size)
-        places, plain = np.empty(len(frames), np.int16), self._sim.estimator == "plain"
-        noise = self._noise(code).noise
-        return decoder.verdicts(noise, frames, plain, places if placed else None), places
+    def _verdicts(self, code: Tables, frames: np.ndarray, list_size: int = 0, **more: Any) -> Any:
+        own, plain = self._sim.decoder, self._sim.estimator == "plain"
+        decoder = binding.Decoder.of(code, list_size or own.list_size, own.metric == "exact")
+        return decoder.verdicts(self._noise(code).noise, frames, plain, **more)
+
+    def decoded(self, code: Tables, frames: np.ndarray, list_size: int = 0) -> tuple[Any, Any]:
+        """The verdicts and places of one block of these frames."""
+        places = np.empty(len(frames), np.int16)
+        return self._verdicts(code, frames, list_size, places=places), places
+
+    def _judged(self, code: Tables, frames: np.ndarray) -> tuple[Any, Any]:
+        threshold = self._sim.decoder.threshold
+        chances = [
+            None if threshold is None else np.empty(len(frames), "f4") for _ in range(code.blocks)
+        ]
+        verdicts = [
+            self._verdicts(code, frames + b * BLOCK_STRIDE, p_wrong=x).astype(np.int32)
+            for b, x in enumerate(chances)
+        ]
+        return counting.outcomes(verdicts, self._sim.link, chances, threshold)
+
+    def outcomes(self, code: Tables, frames: np.ndarray) -> np.ndarray:
+        return self._judged(code, frames)[0]
 
     def past_short_list(self, code: Tables, frames: np.ndarray) -> np.ndarray:
         """These frames, less those that a much shorter list already finds harmless."""
@@ -88,6 +105,6 @@ class HostEngine:
         queue = np.flatnonzero(chosen)
         if estimator == "short_list":
             queue = self.past_short_list(code, start + queue) - start
-        verdicts = [self.decoded(code, x + queue, placed=False)[0].astype(np.int32) for x in firsts]
-        wrong = np.flatnonzero(outcomes := counting.outcomes(verdicts, self._sim.link))
-        return Failures(start + queue[wrong], outcomes[wrong] + ~risky[queue[wrong]])
+        outcomes, chances = self._judged(code, start + queue)
+        wrong = np.flatnonzero(outcomes)
+        return Failures(start + queue[wrong], outcomes[wrong] + ~risky[queue[wrong]], None, chances)

@@ -99,7 +99,7 @@ class SetCounter:
     def _counts(self, ask: _Ask, *cases: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The frames [C] and errors [C, 1 + A] for keys, masks, SNRs, most frames and bits."""
         count, bits = cases[-1].shape
-        if self._sim.in_kernel("native"):
+        if self._sim.in_kernel("native") and self._sim.estimator != "plain":
             kinds = ((count,), np.int32), ((count, 1 + bits), np.float32)
             shapes = tuple(jax.ShapeDtypeStruct(*x) for x in kinds)
             return on_host(
@@ -137,7 +137,7 @@ class SetCounter:
             frames, counted, own, held, queue = so_far
             count = jnp.minimum(most - frames, jnp.clip(2 * frames, min(_FIRST_FRAMES, size), size))
             low = (frames + jnp.arange(size, dtype=jnp.int32)).astype(jnp.uint32)
-            outcome, place, _ = sim.outcomes(code, at, low, count)
+            outcome, place, *_ = sim.outcomes(code, at, low, count)
             loss, kept = self._losses(ask, jnp, outcome > 0, place)
             before = counted + jnp.cumsum(loss > 0, dtype=jnp.int32) - (loss > 0)
             live = (before < ask.errors) & (jnp.arange(size) < count)
@@ -151,11 +151,11 @@ class SetCounter:
 
         def subset(queue: jax.Array, held: jax.Array, bit: jax.Array) -> jax.Array:
             smaller = code.replace(info_mask=mask & (jnp.arange(code.n) != bit))
-            if sim.estimator == "screened":
-                outcome, place, _ = of_subsets.outcomes(smaller, at, queue, held)
+            if sim.estimator != "sc":
+                outcome, place, *_ = of_subsets.outcomes(smaller, at, queue, held)
                 wrong = outcome > 0
             else:
-                verdict, place, _ = of_subsets.decoded(smaller, at, queue, held)
+                verdict, place, *_ = of_subsets.decoded(smaller, at, queue, held)
                 wrong = verdict > 1
             return jnp.where(
                 jnp.arange(room) < held, self._losses(ask, jnp, wrong, place)[0], 0

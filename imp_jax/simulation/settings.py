@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import jax
 
 from imp_jax.codes import limits
+from imp_jax.codes.channel import NoiseAlone
 from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding.decoder import Decoder
@@ -36,6 +37,8 @@ class Settings:
         limits.real("precision", self.precision, 0.001, 1)
 
     def estimator_on(self, link: Link) -> str:
+        if type(link) is NoiseAlone and self.decoder.threshold is not None:
+            raise ValueError("with a threshold, false alarms depend on the SNR: give snr_db too")
         return estimators.choose(self.estimator, link, self.decoder)
 
     def ladder(self, code: PolarCode) -> tempered.Ladder:

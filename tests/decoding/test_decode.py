@@ -35,12 +35,13 @@ def test_returns_aff3cts_decisions(reference_data, name, backend):
     np.testing.assert_array_equal(np.asarray(u)[:, mask], data["decoded"])
 
 
-def test_returns_sionnas_decisions_with_exact_arithmetic(reference_data):
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_returns_sionnas_decisions_with_exact_arithmetic(reference_data, backend):
     mask, llr, sent = (
         np.load(reference_data / "decoder" / f"sionna_P_128_37_{x}.npy")
         for x in ("Avec", "Lch", "uhat")
     )
-    u = decode(llr, mask, crc=None, list_size=1, metric="exact").u
+    u = decode(llr, mask, crc=None, list_size=1, metric="exact", backend=backend).u
     np.testing.assert_array_equal(np.asarray(u)[:, mask == 1], sent)
 
 
@@ -68,7 +69,11 @@ def test_lax_equals_the_slow_decoder_on_random_sets(n, list_size, crc, metric, d
 
 @pytest.mark.parametrize(
     ("backend", "metric"),
-    [("lax", "min_sum"), ("lax", "exact"), pytest.param("native", "min_sum", marks=needs_kernel)],
+    [
+        ("lax", "min_sum"),
+        ("lax", "exact"),
+        *(pytest.param("native", x, marks=needs_kernel) for x in ("min_sum", "exact")),
+    ],
 )
 def test_a_full_list_is_maximum_likelihood(backend, metric):
     rng = np.random.default_rng(1)
@@ -107,7 +112,11 @@ def test_the_accelerators_layout_changes_no_decision(n, metric, dynamic):
 
 @pytest.mark.parametrize(
     ("backend", "metric"),
-    [("lax", "min_sum"), ("lax", "exact"), pytest.param("native", "min_sum", marks=needs_kernel)],
+    [
+        ("lax", "min_sum"),
+        ("lax", "exact"),
+        *(pytest.param("native", x, marks=needs_kernel) for x in ("min_sum", "exact")),
+    ],
 )
 def test_extreme_llrs_types_and_shapes(backend, metric):
     code, rng = nr_code(16, 10), np.random.default_rng(2)
@@ -208,7 +217,7 @@ def test_exports_for_accelerators_without_callbacks(platform):
         ({"crc": CRC4}, "K = 3"),
         ({"metric": "best"}, "metric"),
         ({"backend": "gpu"}, "backend"),
-        ({"backend": "native", "metric": "exact"}, "min-sum only"),
+        ({"reject_above": 0}, "reject_above = 0"),
     ],
 )
 def test_bad_arguments(changes, cause):

@@ -21,33 +21,29 @@ def choose_backend(
 ) -> str:
     """`lax`, `native` or `cuda`. A list too long for cuda goes to lax."""
     if limits.one_of("backend", backend, limits.BACKENDS) in ("native", "cuda"):
-        if metric != "min_sum":
-            raise ValueError(
-                f"metric = {metric!r}: the {backend} back end is min-sum only; use lax"
-            )
         if backend == "native" and not binding.available():
             raise ValueError(binding.MISSING)
         if backend == "cuda" and (reason := cuda.missing()):
             raise ValueError(f"backend = 'cuda': {reason}")
         return "lax" if backend == "cuda" and list_size > cuda.MAX_LIST_SIZE else backend
     platform = platform or jax.default_backend()
-    if backend == "lax" or metric != "min_sum":
+    if backend == "lax":
         return "lax"
     if platform == "gpu" == jax.default_backend():
-        return fastest_on_gpu(list_size)
+        return fastest_on_gpu(list_size, metric == "exact")
     if platform == "cpu" and not binding.available():
         _say_once(f"using the slower lax decoder, as {binding.MISSING}")
     return "native" if platform == "cpu" and binding.available() else "lax"
 
 
-def fastest_on_gpu(list_size: int) -> str:
+def fastest_on_gpu(list_size: int, exact: bool = False) -> str:
     order = ["cuda", "lax"]
     if GPU_SPEEDS.exists():
         speeds = json.loads(GPU_SPEEDS.read_text())["frames_per_second"]
         order = sorted(speeds, key=speeds.get, reverse=True)
     for backend in order:
         if backend == "cuda" and list_size <= cuda.MAX_LIST_SIZE:
-            if not (reason := cuda.missing() or proof.fault(list_size)):
+            if not (reason := cuda.missing() or proof.fault(list_size, exact)):
                 return backend
             _say_once(f"using a slower decoder than cuda, as {reason}")
         elif backend == "lax" or (backend == "native" and binding.available()):

@@ -8,6 +8,7 @@ Partial sums are packed 32 to a word. On an accelerator, the lowest levels have 
 
 import dataclasses
 import functools
+import math
 from typing import NamedTuple
 
 import jax
@@ -15,6 +16,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from imp_jax.codes import bits
+from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding import metrics
 from imp_jax.decoding.backends import survivors
@@ -27,6 +29,9 @@ _CLIP = 1e30
 class _Paths(NamedTuple):
     metric: jax.Array  # [L, frames]; infinite where the list has no path yet
     history: jax.Array | None  # packed u [W, L, frames], kept only for dynamic frozen bits
+    # [frames], for soft output: the log of the mass of the dropped paths, as if each had to pass
+    # the checks that were still ahead of it at random.
+    lost: jax.Array | None
 
 
 class _Subtree(NamedTuple):
@@ -45,6 +50,7 @@ class _Walk:
     metric: metrics.Metric
     gather: bool
     unrolled: int
+    ahead: jax.Array | None  # [N], for soft output: the checks after each bit
 
     def follow(self, x: jax.Array, source: jax.Array) -> jax.Array:
         return survivors.follow(x, source, self.gather)
@@ -73,11 +79,17 @@ class _Walk:
         history = self.follow(history, leaf.source) | is_own * (leaf.sums << jnp.uint32(i % 32))
         return leaf._replace(paths=leaf.paths._replace(history=history))
 
-    def fork(self, llr: jax.Array, i: jax.Array, paths: _Paths) -> _Subtree:
-        del i
-        children = jnp.concatenate([paths.metric + self.metric.penalty(x) for x in (llr, -llr)])
-        metric, source, bit = survivors.choose(children, self.gather)
+    def forked(self, children: jax.Array, chosen: tuple, i: jax.Array, paths: _Paths) -> _Subtree:
+        metric, source, bit = chosen
+        if self.ahead is not None and paths.lost is not None:
+            new = survivors.dropped(children, source, bit) - math.log(2) * self.ahead[i]
+            lost = jnp.where(self.info_mask[i], jnp.logaddexp(paths.lost, new), paths.lost)
+            paths = paths._replace(lost=lost)
         return _Subtree(bit[None], source, paths._replace(metric=metric))
+
+    def fork(self, llr: jax.Array, i: jax.Array, paths: _Paths) -> _Subtree:
+        children = jnp.concatenate([paths.metric + self.metric.penalty(x) for x in (llr, -llr)])
+        return self.forked(children, survivors.choose(children, self.gather), i, paths)
 
     def dynamic_bit(self, llr: jax.Array, i: jax.Array, paths: _Paths) -> _Subtree:
         assert self.dynamic is not None
@@ -125,20 +137,20 @@ class _Walk:
         value = jnp.uint32(0)
         if self.dynamic is not None and paths.history is not None:
             value = bits.parity(paths.history, self.dynamic[i])
-        metric, source, bit = _straight_leaf(
-            llr[0], paths.metric, (~forks[0], value), self.metric, self.gather
-        )
-        return self.remembered(_Subtree(bit[None], source, paths._replace(metric=metric)), i)
+        frozen = ~forks[0], value
+        children, chosen = _straight_leaf(llr[0], paths.metric, frozen, self.metric, self.gather)
+        return self.remembered(self.forked(children, chosen, i, paths), i)
 
 
 # Jitted so that it is traced once, and not for each bit.
 @functools.partial(jax.jit, static_argnums=(3, 4))
 def _straight_leaf(
     llr: jax.Array, before: jax.Array, frozen: tuple, metric: metrics.Metric, gather: bool
-) -> tuple[jax.Array, jax.Array, jax.Array]:
+) -> tuple[jax.Array, tuple]:
     # A concatenation would be a kernel of its own.
     children = before + metric.penalty(jnp.float32([1, -1]).reshape(2, 1, 1) * llr)
-    return survivors.choose(children.reshape(-1, llr.shape[-1]), gather, frozen)
+    children = children.reshape(-1, llr.shape[-1])
+    return children, survivors.choose(children, gather, frozen)
 
 
 def _unmoved(size: int, paths: _Paths) -> _Subtree:
@@ -148,43 +160,52 @@ def _unmoved(size: int, paths: _Paths) -> _Subtree:
 
 
 def _last_list(
-    llr: jax.Array, code: Tables, list_size: int, metric: str, tuning: Tuning
-) -> tuple[jax.Array, jax.Array]:
-    """Each path's packed u [ceil(N / 32), L, frames] and metric [L, frames]."""
+    llr: jax.Array, code: Tables, list_size: int, metric: str, tuning: Tuning, soft: bool
+) -> tuple[jax.Array, _Paths]:
+    """Each path's packed u [ceil(N / 32), L, frames], and the rest of the list."""
     (n, frames), info_mask, dynamic = llr.shape, code.info_mask, code.dynamic
     may_be_one = info_mask if dynamic is None else info_mask | dynamic.any(axis=1)
     active = {1 << s: may_be_one.reshape(-1, 1 << s).any(axis=1) for s in range(n.bit_length())}
+    checks = ~info_mask if code.shortened is None else ~info_mask & ~code.shortened
+    ahead = (checks.sum() - checks.cumsum() + crc_bits(code.crc)).astype("f4") if soft else None
     walk = _Walk(
-        info_mask, dynamic, active, metrics.METRICS[metric], tuning.gather, tuning.unrolled
+        info_mask, dynamic, active, metrics.METRICS[metric], tuning.gather, tuning.unrolled, ahead
     )
     start = jnp.full((list_size, frames), jnp.inf, jnp.float32).at[0].set(0)
     history = None if dynamic is None else jnp.zeros((len(dynamic[0]), *start.shape), jnp.uint32)
     llr = jnp.clip(jnp.where(jnp.isnan(llr), 0, llr), -_CLIP, _CLIP)
-    sums, _, paths = walk.split(llr[:, None], jnp.int32(0), _Paths(start, history))
-    return bits.transform(sums), paths.metric
+    lost = jnp.full(frames, -jnp.inf, jnp.float32) if soft else None
+    sums, _, paths = walk.split(llr[:, None], jnp.int32(0), _Paths(start, history, lost))
+    return bits.transform(sums), paths
 
 
 def _decode_tile(
-    llr: jax.Array, code: Tables, list_size: int, metric: str, tuning: Tuning
+    llr: jax.Array, code: Tables, list_size: int, metric: str, tuning: Tuning, soft: bool
 ) -> tuple[jax.Array, ...]:
-    u, path_metric = _last_list(llr.T, code, list_size, metric, tuning)
+    u, (path_metric, _, lost) = _last_list(llr.T, code, list_size, metric, tuning, soft)
     passes = jnp.isfinite(path_metric) & (bits.passes_crc(u, code) if code.crc else True)
     crc_ok = passes.any(axis=0)
     best = jnp.argmin(jnp.where(passes | ~crc_ok, path_metric, jnp.inf), axis=0)
     chosen = survivors.follow(u, best[None].astype(jnp.int32), tuning.gather)[:, 0]
     own = jnp.where(u.any(axis=0), jnp.inf, path_metric).min(axis=0)
     place = jnp.where(jnp.isfinite(own), (path_metric < own).sum(axis=0, dtype=jnp.int32), -1)
-    return bits.unpack(chosen, code.n).T.astype(jnp.uint8), crc_ok, place
+    found = bits.unpack(chosen, code.n).T.astype(jnp.uint8), crc_ok, place
+    if lost is None:
+        return found
+    is_best = jnp.arange(list_size)[:, None] == best
+    others = jnp.logaddexp(lost, jax.nn.logsumexp(-path_metric, 0, where=passes & ~is_best))
+    log_odds = others + path_metric.min(axis=0, where=is_best, initial=jnp.inf)
+    return *found, jnp.where(crc_ok, jax.nn.sigmoid(log_odds), 1)
 
 
-@functools.partial(jax.jit, static_argnames=("list_size", "metric", "tuning"))
+@functools.partial(jax.jit, static_argnames=("list_size", "metric", "tuning", "soft"))
 def decode_frames(
-    llr: jax.Array, code: Tables, *, list_size: int, metric: str, tuning: Tuning
+    llr: jax.Array, code: Tables, *, list_size: int, metric: str, tuning: Tuning, soft: bool = False
 ) -> tuple[jax.Array, ...]:
-    """LLRs [frames, N] to u [frames, N], crc_ok [frames] and the all-zero path's place [frames]."""
+    """LLRs [frames, N] to the first fields of a `Decision`, which with `soft` reach `p_wrong`."""
     (frames, n), tile = llr.shape, max(1, min(tuning.tile, len(llr)))
     if frames == tile:
-        return _decode_tile(llr, code, list_size, metric, tuning)
+        return _decode_tile(llr, code, list_size, metric, tuning, soft)
     tiles = jnp.pad(llr, ((0, -frames % tile), (0, 0))).reshape(-1, tile, n)
-    found = lax.map(lambda rows: _decode_tile(rows, code, list_size, metric, tuning), tiles)
+    found = lax.map(lambda rows: _decode_tile(rows, code, list_size, metric, tuning, soft), tiles)
     return tuple(x.reshape(-1, *x.shape[2:])[:frames] for x in found)

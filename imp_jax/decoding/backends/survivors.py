@@ -67,3 +67,10 @@ def choose(
         chosen = jnp.where(frozen[0], child[:size] + size * frozen[1].astype(jnp.int32), chosen)
     bit = chosen >= size
     return follow(metric, chosen, gather), jnp.where(bit, chosen - size, chosen), bit.astype("u4")
+
+
+def dropped(children: jax.Array, source: jax.Array, bit: jax.Array) -> jax.Array:
+    """[frames]: the log of the mass of the children [2L, frames] that `choose` did not keep."""
+    chosen = source + len(source) * bit.astype(jnp.int32)
+    kept = (chosen[:, None] == lax.broadcasted_iota(jnp.int32, children.shape, 0)).any(axis=0)
+    return jax.nn.logsumexp(-children, axis=0, where=~kept)

@@ -13,9 +13,10 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import silent
 from imp_jax.decoding.backends.native import binding
 from imp_jax.formats import files
-from imp_jax.methods.design import proposals, stages
+from imp_jax.methods.design import detection, proposals, stages
 from imp_jax.methods.design.problem import ANY_CRC, Problem, checked_size
 from imp_jax.methods.design.report import measured
+from imp_jax.methods.design.thresholds import TooRare
 from imp_jax.networks.savings import features
 from imp_jax.simulation.timed import Clock
 from imp_jax.training import catalog, models
@@ -43,6 +44,8 @@ def design(
     snr_db: float | None = None,
     ebn0_db: float | None = None,
     crc: CRC | str | None = None,
+    max_undetected: float | None = None,
+    max_false_alarm: float | None = None,
     static: bool = False,
     seconds: float = 60,
     seed: int = 0,
@@ -53,8 +56,10 @@ def design(
 ) -> PolarCode:
     """The best code that we can find for A message bits in E bits, on AWGN.
 
-    It chooses N, the rate matching, the information set and the dynamic frozen bits. Where a
-    classical code is better, that is the result. On Ctrl-C it goes on with the best code so far.
+    It chooses N, the rate matching, the information set and the dynamic frozen bits. By default it
+    also chooses the CRC and a threshold of rejection, so as to detect errors as well as 5G's uplink
+    does. Where a classical code is better, that is the result. On Ctrl-C it goes on with the best
+    code so far.
 
     Args:
       message_bits: A.
@@ -63,11 +68,14 @@ def design(
       target_fer: the FER to reach at the least SNR. Give this or one of the next two.
       snr_db: the Es/N0 at which to have the least FER.
       ebn0_db: the same as Eb/N0.
-      crc: by default that of 5G's uplink at this size. "none" detects no errors, and "any" takes
-        whichever gives the least FER, which may be none.
+      crc: this CRC, and no threshold unless a limit is named. "none" then detects no errors, and
+        "any" takes whichever gives the least FER, which may be none.
+      max_undetected: the most wrong frames that are accepted, as a share of all frames.
+      max_false_alarm: the most frames of noise alone that are. With no `crc`, a limit that is not
+        named is the rate of 5G's uplink.
       static: forbids dynamic frozen bits.
       seconds: for all but the report. The network's first code is made even if it takes longer,
-        so with 0 nothing is simulated.
+        so with 0 nothing is simulated, and the code keeps 5G's CRC.
       seed: for the dynamic frozen bits and the noise.
       report: whether to end by measuring the code and its rivals, into `provenance["report"]`.
       model: a designer network, in place of the shipped one.
@@ -75,7 +83,13 @@ def design(
       progress: called with the share of the search that is done, and a line of status.
     """
     started = time.monotonic()
-    message_bits, length, kept = checked_size(message_bits, length, crc)
+    named: Any = tuple(
+        x if x is None else limits.real(name, x, 1e-15, 1)
+        for name, x in (("max_undetected", max_undetected), ("max_false_alarm", max_false_alarm))
+    )
+    message_bits, length, kept = checked_size(
+        message_bits, length, crc or (ANY_CRC if any(named) else None)
+    )
     if [target_fer, snr_db, ebn0_db].count(None) != 2:
         raise ValueError("give one of target_fer, snr_db and ebn0_db")
     if ebn0_db is not None:
@@ -97,19 +111,40 @@ def design(
     )
     if (seconds := limits.real("seconds", seconds, 0, 1e7)) and not binding.available():
         raise ValueError(f"the search cannot run, as {binding.MISSING}; seconds = 0 needs none")
+    if any(named) and not seconds:
+        raise ValueError("seconds = 0 simulates nothing, and so cannot confirm a limit")
     clock = Clock(seconds, problem.progress) if seconds else None
     problem.progress(0.0, "compiling and running the network")
     loaded = models.for_method("design", catalog.DESIGNER if model is None else model)
 
-    snr_db = proposals.design_snr_db(problem, loaded)
-    found = proposals.proposals(problem, loaded, snr_db, clock)
-    code, fer = stages.predicted(problem, loaded, found, snr_db), math.exp(found[0].log_fer)
-    record, interrupted = dict[str, Any](), False
-    if clock:
-        code, record, interrupted = stages.searched(problem, found, code, clock, report)
-        record = {"budget_seconds": seconds, **record}
-    elif code.label == stages.BY_NETWORK:
-        _warn_outside_training(code, problem.list_size, problem.target_fer or fer, loaded)
+    record, interrupted, found = dict[str, Any](), False, None
+    # Without a list and dynamic bits a threshold needs a count, and 5G's rates are too low for it.
+    if clock and (any(named) or (crc is None and not static and problem.list_size > 1)):
+        free = dataclasses.replace(problem, keeps_crc=crc not in (None, ANY_CRC))
+        try:
+            found = detection.designed(free, loaded, named, clock)
+        except (ValueError, KeyboardInterrupt) as error:
+            if any(named):
+                if isinstance(error, TooRare):
+                    raise ValueError(f"{error}: raise seconds") from None
+                raise
+            # 5G's CRC detects what 5G's does, with nothing to confirm.
+            record["kept_crc"] = str(error) or "it was interrupted"
+            clock = None if isinstance(error, KeyboardInterrupt) else clock
+    if found:
+        code, tuner, record = found
+        snr_db = record["confirmed"]["snr_db"]
+        fer = record["confirmed"]["errors"] / record["confirmed"]["frames"]
+    else:
+        tuner, snr_db = None, proposals.design_snr_db(problem, loaded)
+        its = proposals.proposals(problem, loaded, snr_db, clock)
+        code, fer = stages.predicted(problem, loaded, its, snr_db), math.exp(its[0].log_fer)
+        if clock:
+            code, more, interrupted = stages.searched(problem, its, code, clock, report)
+            record |= more
+        elif code.label == stages.BY_NETWORK:
+            _warn_outside_training(code, problem.list_size, problem.target_fer or fer, loaded)
+    record = {"budget_seconds": seconds, **record} if seconds else record
     asked = {
         name: x
         for name in ("list_size", "snr_db", "target_fer", "static", "seed")
@@ -125,7 +160,7 @@ def design(
     record["seconds"] = round(time.monotonic() - started, 4)
     if clock and report and not interrupted:
         try:
-            record["report"] = measured(problem, code, snr_db, fer)
+            record["report"] = measured(problem, code, snr_db, fer, tuner)
         except KeyboardInterrupt:
             pass  # That loses the report, and not the code.
         except ValueError as error:

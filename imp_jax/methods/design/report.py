@@ -4,13 +4,14 @@ import contextlib
 import dataclasses
 from typing import Any
 
-from imp_jax.codes.channel import AWGN
+from imp_jax.codes.channel import AWGN, noise_alone
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding.list import ListDecoder
 from imp_jax.formats import points
 from imp_jax.formats.results import Result
 from imp_jax.methods.design import classical
 from imp_jax.methods.design.problem import Problem
+from imp_jax.methods.design.thresholds import Tuner
 from imp_jax.simulation import target
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.settings import Settings
@@ -19,14 +20,41 @@ _RULE = Rule(300, 1, 10**8)
 _TEMPERED_RULE = Rule(300, 1, 4 * 10**6)
 # Where this would see too few errors, tempering is quicker than counting.
 _QUICK_RULE = Rule(300, 1, 10**6)
+# For the rates of detection at the SNR that a code needs.
+_DETECTION_RULE, _ALARM_RULE = Rule(2000, 1, 10**6), Rule(200, 1, 50_000)
 _SHOWN = "ga", "pac", "polar_subcode"
 _KEPT = "crc", "ebn0_db", "snr_db", "snr_low", "snr_high", "errors", "frames", "runs"
 
 
-def _rivals(problem: Problem, code: PolarCode, snr_db: float) -> list[PolarCode]:
-    """Only 5G's chain may have another CRC than the code."""
-    others = [x for x in classical.codes(problem, code.crc, snr_db) if x.label in _SHOWN]
-    return [x for x in classical.chain(problem, code.crc) + others if x.label != code.label]
+def _rivals(
+    problem: Problem, code: PolarCode, snr_db: float, tuner: Tuner | None
+) -> list[PolarCode]:
+    """Only 5G's chain may have another CRC, but a code with a threshold meets codes with that."""
+    chain = classical.chain(problem, code.crc)
+    crc = chain[0].crc if tuner and chain else code.crc
+    others = [x for x in classical.codes(problem, crc, snr_db) if x.label in _SHOWN]
+    for x in chain if tuner else ():
+        assert tuner
+        chain = [
+            x,
+            dataclasses.replace(
+                tuner.tuned(x, snr_db + 0.3, 300).code, label=f"{x.label}, with a threshold"
+            ),
+        ]
+    return [x for x in chain + others if x.label != code.label or tuner]
+
+
+def _detection(problem: Problem, code: PolarCode, settings: Settings, snr_db: float) -> dict:
+    """Each rate with its interval."""
+    if settings.estimator != "tempered":
+        settings = dataclasses.replace(settings, rule=_DETECTION_RULE)
+    ((_, found),) = settings.curve(code, [AWGN(snr_db)])
+    noise = dataclasses.replace(settings, rule=_ALARM_RULE, estimator="plain")
+    alarms = noise.counted(code, noise_alone(snr_db))
+    rates = {"false_alarms": [alarms.fer, alarms.fer_low, alarms.fer_high]}
+    for name in ("undetected", "undetected_estimate")[: 1 + bool(code.reject_above)]:
+        rates[name] = [getattr(found, name + end) for end in ("", "_low", "_high")]
+    return rates | ({"reject_above": code.reject_above} if code.reject_above else {})
 
 
 def _measurable(problem: Problem, code: PolarCode, fer: float) -> tuple[float, str]:
@@ -42,12 +70,17 @@ def _settings(problem: Problem, code: PolarCode, fer: float) -> Settings:
     def progress(frames: int, status: str) -> None:
         problem.progress(1.0, f"measuring {code.label}: {status}")
 
+    decoder = ListDecoder(
+        problem.list_size, backend=problem.backend, reject_above=code.reject_above
+    )
     settings = Settings(
-        ListDecoder(problem.list_size, backend=problem.backend),
+        decoder,
         _RULE,
         problem.seed,
         progress=progress,
     )
+    if code.reject_above:
+        return settings
     if _measurable(problem, code, fer)[1] == "tempered":
         return dataclasses.replace(
             settings, estimator="tempered", rule=_TEMPERED_RULE, precision=0.3
@@ -56,21 +89,33 @@ def _settings(problem: Problem, code: PolarCode, fer: float) -> Settings:
 
 
 def measured(
-    problem: Problem, code: PolarCode, snr_db: float, expected_fer: float
+    problem: Problem,
+    code: PolarCode,
+    snr_db: float,
+    expected_fer: float,
+    tuner: Tuner | None = None,
 ) -> dict[str, Any]:
     """The code's FER if an SNR was given, and the SNR of each code and bound at that FER."""
-    codes, record = [code, *_rivals(problem, code, snr_db)], {}
+    codes, record = [code, *_rivals(problem, code, snr_db, tuner)], {}
     fer = problem.target_fer or min(max(expected_fer, 1e-30), 0.2)
     if problem.target_fer is None and _measurable(problem, code, fer)[0] == fer:
         ((_, found),) = _settings(problem, code, fer).curve(code, [AWGN(problem.snr_db)])
         record["at_snr"] = {name: x for name, x in vars(found).items() if x is not None}
         fer = float(f"{found.fer:.2g}")
-    fer, rows = max(_measurable(problem, x, fer)[0] for x in codes), []
-    for each in codes:
+    fer, rows, detection = max(_measurable(problem, x, fer)[0] for x in codes), [], {}
+    for i, each in enumerate(codes):
+        each = dataclasses.replace(
+            each, label=each.label + ", plain" * (i and each.label == code.label)
+        )
         settings = _settings(problem, each, fer)
         point = points.Point(each, None, problem.list_size, settings.rule, target_fer=fer)
         rows.append(point.result(target.required(each, "awgn", fer, settings)))
-    return record | {"target_fer": fer, "codes": _as_record(rows + points.bound_rows(rows[:1]))}
+        detection[each.label] = _detection(problem, each, settings, rows[-1].snr_db)
+    found_rows = _as_record(rows + points.bound_rows(rows[:1]))
+    return record | {
+        "target_fer": fer,
+        "codes": {k: x | detection.get(k, {}) for k, x in found_rows.items()},
+    }
 
 
 def _as_record(rows: list[Result]) -> dict[str, dict[str, Any]]:

@@ -37,8 +37,14 @@ _EFFORT = 4  # in choosing the constraints of each challenger
 
 class Search(SwapSearch):
     def __init__(
-        self, problem: Problem, proposal: Proposal, clock: Clock, least_fer: float
+        self,
+        problem: Problem,
+        proposal: Proposal,
+        clock: Clock,
+        least_fer: float,
+        reject_above: float | None = None,
     ) -> None:
+        self._decoder = ListDecoder(problem.list_size, reject_above=reject_above)
         self._problem, self._clock, self._least_fer = problem, clock, least_fer
         self._rng, self._policy = np.random.default_rng([problem.seed, 1]), proposal.policy
         self.snr_db, self.fer = proposal.policy.request.snr_db, math.exp(proposal.log_fer)
@@ -62,7 +68,7 @@ class Search(SwapSearch):
 
     def _counters(self) -> list[Counter]:
         """The judge and the pool, each with noise of its own."""
-        how = AWGN(self.snr_db), ListDecoder(self._problem.list_size), self._problem.seed
+        how = AWGN(self.snr_db), self._decoder, self._problem.seed
         streams = (substream(Stream.SEARCH, i) for i in (0, 1))
         return [
             Counter(*how, x, "short_list", kept_bytes=_KEPT_BYTES, tick=self._clock.check)
@@ -83,16 +89,21 @@ class Search(SwapSearch):
             self.too_low = wanted < self._least_fer / 1.5
             if abs(math.log(max(wanted, self._least_fer) / self.fer)) < 0.4:
                 break
-            self.snr_db = problem.moved(self.snr_db, self.fer, max(wanted, self._least_fer))
-            judge, self._pool = self._counters()
-            self.judge_by(judge)
-            self.fer = max(wanted, self._least_fer)
+            wanted = max(wanted, self._least_fer)
+            self.move_to(problem.moved(self.snr_db, self.fer, wanted), wanted)
+
+    def move_to(self, snr_db: float, fer: float) -> None:
+        self.snr_db, self.fer = snr_db, fer
+        judge, self._pool = self._counters()
+        self.judge_by(judge)
 
     def _floor(self, candidate: Candidate) -> float:
         return constraints.union_bound(candidate, _BEAM_BITS // candidate.request.n // 8)
 
     @functools.cached_property
     def _has_floor(self) -> bool:
+        if self._decoder.reject_above is not None:
+            return False  # Its errors are rejections, which name no wrong codeword.
         fer = self._problem.target_fer or self.fer * (not self.too_low)
         return self.best.rows is not None and self._floor(self.best) > FLOOR_SHARE * fer
 

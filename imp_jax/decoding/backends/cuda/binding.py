@@ -58,21 +58,22 @@ def _scratch(numbers: np.ndarray, dynamic: bool) -> int:
 
 
 def _launch(
-    task: int, code: Tables, list_size: int, frames: int, warps: int, **arrays: Any
+    task: int, code: Tables, list_size: int, exact: bool, frames: int, warps: int, **arrays: Any
 ) -> jax.Array:
     """[frames, words]: see launch.h, which names the arrays. Rows past `count` hold anything."""
     n, crc = code.n, code.crc
-    width = 2 + -(-n // 32) if task == _DECODE else 1 if task >= _SCREEN else 2
+    width = 3 + -(-n // 32) if task == _DECODE else 1 if task >= _SCREEN else 3
     arrays |= {"info": code.info_mask, "dynamic": code.dynamic, "outer": code.outer}
-    kinds = {"info": "u1", "count": "i4", "dynamic": "u4", "outer": "u4", "matching": "f4"}
-    kinds |= {"key": "u4", "moments": "f4", "low": "u4", "llr": "f4"}
+    arrays["shortened"] = code.shortened if exact else None
+    kinds = {"info": "u1", "count": "i4", "dynamic": "u4", "outer": "u4", "shortened": "u1"}
+    kinds |= {"matching": "f4", "key": "u4", "moments": "f4", "low": "u4", "llr": "f4"}
     given = {name: x for name, x in arrays.items() if x is not None}
     operands = [jnp.asarray(given.get(name, ()), kind)[None] for name, kind in kinds.items()]
 
     @custom_vmap
     def launch(*operands: jax.Array) -> jax.Array:
         sizes = len(operands[0]), frames, n, list_size, crc_bits(crc), crc.poly if crc else 0
-        numbers = np.array([task, *sizes, code.systematic, warps], np.int64)
+        numbers = np.array([task, *sizes, code.systematic, exact, warps], np.int64)
         while numbers[-1] > 4 and _scratch(numbers, False) > _MOST_WORDS:
             numbers[-1] = numbers[-1] * 3 // 4
         shapes = (sizes[0], frames, width), (_scratch(numbers, code.dynamic is not None),)
@@ -92,14 +93,18 @@ def _launch(
     return launch(*operands)[0]
 
 
-@functools.partial(jax.jit, static_argnames=("list_size", "warps"))
+@functools.partial(jax.jit, static_argnames=("list_size", "exact", "warps"))
 def decode(
-    llr: jax.Array, code: Tables, *, list_size: int, warps: int = WARPS
+    llr: jax.Array, code: Tables, *, list_size: int, exact: bool = False, warps: int = WARPS
 ) -> tuple[jax.Array, ...]:
-    """LLRs [frames, N] to u [frames, N], crc_ok [frames] and the all-zero path's place [frames]."""
-    found = _launch(_DECODE, code, list_size, len(llr), warps, llr=llr, count=len(llr))
-    u = bits.unpack(found[:, 2:].T, code.n).T.astype(jnp.uint8)
-    return u, found[:, 0] > 0, found[:, 1].astype(jnp.int32)
+    """LLRs [frames, N] to the first fields of a `Decision`."""
+    found = _launch(_DECODE, code, list_size, exact, len(llr), warps, llr=llr, count=len(llr))
+    u = bits.unpack(found[:, 3:].T, code.n).T.astype(jnp.uint8)
+    return u, found[:, 0] > 0, *_place_and_chance(found, exact)
+
+
+def _place_and_chance(found: jax.Array, exact: bool) -> tuple[jax.Array, ...]:
+    return (found[:, 1].astype(jnp.int32), found[:, 2].view(jnp.float32))[: 1 + exact]
 
 
 def _noise(code: Tables, key: Any, high: Any, moments: Any) -> dict[str, Any]:
@@ -116,20 +121,22 @@ def simulate(
     *,
     list_size: int,
     messages: bool,
+    exact: bool = False,
     warps: int = WARPS,
-) -> tuple[jax.Array, jax.Array]:
+) -> tuple[jax.Array, ...]:
     """The verdicts and places of the first `count` of the frames numbered high * 2^32 + low.
 
-    `noise` is the key, high, and the mean and deviation of the LLRs.
+    `noise` is the key, high, and the mean and deviation of the LLRs. Exact arithmetic also gives
+    the chances of an error.
     """
-    task, how = _SIMULATE_MESSAGES if messages else _SIMULATE, (code, list_size, len(low), warps)
-    found = _launch(task, *how, low=low, count=count, **_noise(code, *noise)).astype(jnp.int32)
-    return found[:, 0], found[:, 1]
+    how = _SIMULATE_MESSAGES if messages else _SIMULATE, code, list_size, exact, len(low), warps
+    found = _launch(*how, low=low, count=count, **_noise(code, *noise))
+    return found[:, 0].astype(jnp.int32), *_place_and_chance(found, exact)
 
 
 def risky(
     code: Tables, noise: tuple[Any, Any, Any], low: Any, count: Any, *, sc_only: bool
 ) -> jax.Array:
     """As `simulate`: whether the screen cannot clear each frame."""
-    how = _SCREEN_SC if sc_only else _SCREEN, Tables(code.info_mask), 1, len(low), WARPS
+    how = _SCREEN_SC if sc_only else _SCREEN, Tables(code.info_mask), 1, False, len(low), WARPS
     return _launch(*how, low=low, count=count, **_noise(code, *noise))[:, 0] > 0

@@ -58,7 +58,8 @@ __global__ void plan_codes(const Work work) {
   if (work.count[c] <= 0) return;
   const uint32_t* dynamic = work.dynamic ? work.dynamic + c * work.n * count : nullptr;
   const uint32_t* outer = work.outer ? work.outer + c * (1 + work.crc_bits) * count : nullptr;
-  const Code code{work.n, work.list_size, work.crc_bits, work.crc_poly, work.info + c * work.n, dynamic, outer, work.systematic};
+  const Code code{work.n, work.list_size, work.crc_bits, work.crc_poly, work.info + c * work.n, dynamic, outer,
+                  work.systematic, work.exact, work.shortened ? work.shortened + c * work.n : nullptr};
   *work.plan(c) = Plan(code, reinterpret_cast<uint32_t*>(work.plan(c) + 1));
 }
 
@@ -113,18 +114,19 @@ __global__ void __launch_bounds__(kThreads, 8) decode_frames(const Work work) {
     }
     decoder.run();
     const uint32_t crc_ok = decoder.crc_ok(lane / P), sent_place = place(decoder, n);
+    const uint32_t p_wrong = VU(VF(decoder.p_wrong(lane / P))).value;
     if (!wanted || decoder.best(lane / P) != lane) return;
     if (work.task == Task::kDecode) {
-      uint32_t* out = work.out + at * (2 + count);
-      out[0] = crc_ok, out[1] = sent_place;
-      for (int w = 0; w < count; ++w) out[2 + w] = decoder.word(w)[0].value;
+      uint32_t* out = work.out + at * (3 + count);
+      out[0] = crc_ok, out[1] = sent_place, out[2] = p_wrong;
+      for (int w = 0; w < count; ++w) out[3 + w] = decoder.word(w)[0].value;
       return;
     }
     for (int w = 0; w < count; ++w) x[w] = messages ? decoder.word(w)[0] ^ u[w] : decoder.word(w)[0];
     if (work.systematic) transform_words(x, count);
     int wrong = 0;
     for (int w = 0; w < count; ++w) wrong += count_ones(x[w].value & plan.payload[w]);
-    work.out[2 * at] = 2 * wrong + crc_ok, work.out[2 * at + 1] = sent_place;
+    work.out[3 * at] = 2 * wrong + crc_ok, work.out[3 * at + 1] = sent_place, work.out[3 * at + 2] = p_wrong;
   });
 }
 

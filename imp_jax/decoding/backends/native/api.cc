@@ -44,14 +44,14 @@ int imp_best_isa() {
 }
 
 int imp_decode(int isa, const Code* code, const float* llr, int64_t frames, uint8_t* u,
-               uint8_t* crc_ok, int16_t* place) {
-  return status([&] { return kernel(isa).decode(OwnPlan(*code).plan, llr, frames, u, crc_ok, place); });
+               uint8_t* crc_ok, int16_t* place, float* p_wrong) {
+  return status([&] { return kernel(isa).decode(OwnPlan(*code).plan, llr, frames, u, crc_ok, {place, p_wrong}); });
 }
 
 int imp_simulate(int isa, const Code* code, const Noise* noise, int random_messages,
-                 const int64_t* ids, int64_t frames, uint16_t* verdict, int16_t* place) {
+                 const int64_t* ids, int64_t frames, uint16_t* verdict, int16_t* place, float* p_wrong) {
   return status([&] {
-    return kernel(isa).simulate(OwnPlan(*code).plan, *noise, random_messages, ids, frames, verdict, place), false;
+    return kernel(isa).simulate(OwnPlan(*code).plan, *noise, random_messages, ids, frames, verdict, {place, p_wrong}), false;
   });
 }
 

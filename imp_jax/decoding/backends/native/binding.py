@@ -39,6 +39,8 @@ class _Code(ctypes.Structure):
         ("dynamic", ctypes.c_void_p),
         ("outer", ctypes.c_void_p),
         ("systematic", ctypes.c_int32),
+        ("exact", ctypes.c_int32),
+        ("shortened", ctypes.c_void_p),
     )
 
 
@@ -70,8 +72,8 @@ def _library() -> ctypes.CDLL | None:
         return None
     library = ctypes.CDLL(str(path))
     small, large, pointer = ctypes.c_int, ctypes.c_int64, ctypes.c_void_p
-    library.imp_decode.argtypes = (small, pointer, pointer, large, *[pointer] * 3)
-    library.imp_simulate.argtypes = (small, *[pointer] * 2, small, pointer, large, *[pointer] * 2)
+    library.imp_decode.argtypes = (small, pointer, pointer, large, *[pointer] * 4)
+    library.imp_simulate.argtypes = (small, *[pointer] * 2, small, pointer, large, *[pointer] * 3)
     library.imp_sequential.argtypes = (*[pointer] * 3, large, *[pointer] * 3)
     library.imp_risk.argtypes = (small, small, pointer, small, large, large, pointer, large)
     return library
@@ -146,6 +148,10 @@ def _spread(frames: int, cost: int, work: Callable[[ctypes.CDLL, int, int, int],
     return _NAN in statuses
 
 
+def _at(array: np.ndarray | None, first: int = 0) -> int | None:
+    return None if array is None else array[first:].ctypes.data
+
+
 class Decoder:
     """One code and list size. The arrays are as in `codes.tables.Tables`."""
 
@@ -157,8 +163,11 @@ class Decoder:
         dynamic: np.ndarray | None,
         outer: np.ndarray | None = None,
         systematic: bool = False,
+        exact: bool = False,
+        shortened: np.ndarray | None = None,
     ) -> None:
         self._info = np.ascontiguousarray(info_mask, np.uint8)
+        self._shortened = None if shortened is None else np.ascontiguousarray(shortened, np.uint8)
         self._dynamic, self._outer = (
             None if x is None else np.ascontiguousarray(x, np.uint32) for x in (dynamic, outer)
         )
@@ -172,30 +181,35 @@ class Decoder:
             crc.bits if crc else 0,
             crc.poly if crc else 0,
             self._info.ctypes.data,
-            *(None if x is None else x.ctypes.data for x in (self._dynamic, self._outer)),
+            _at(self._dynamic),
+            _at(self._outer),
             systematic,
+            exact,
+            _at(self._shortened),
         )
 
     @classmethod
-    def of(cls, code: Any, list_size: int) -> Self:
+    def of(cls, code: Any, list_size: int, exact: bool = False) -> Self:
         """From `Tables`."""
-        return cls(code.info_mask, code.crc, list_size, code.dynamic, code.outer, code.systematic)
+        arrays = code.dynamic, code.outer, code.systematic, exact, code.shortened if exact else None
+        return cls(code.info_mask, code.crc, list_size, *arrays)
 
     def decode(
-        self, llr: np.ndarray, refuse_nan: bool = False, places: np.ndarray | None = None
+        self,
+        llr: np.ndarray,
+        refuse_nan: bool = False,
+        places: np.ndarray | None = None,
+        p_wrong: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """[frames, N] LLRs to u [frames, N] and crc_ok [frames]. It fills `places`, if given."""
+        """[frames, N] LLRs to u [frames, N] and crc_ok [frames]. It fills any arrays given."""
         rows = np.ascontiguousarray(llr, np.float32).reshape(-1, self._n)
         # JAX adopts an array without copying it if it starts on a cache line.
         spare, crc_ok = np.empty(rows.size + 64, np.uint8), np.empty(len(rows), bool)
         u = spare[-spare.ctypes.data % 64 :][: rows.size].reshape(rows.shape)
 
         def work(library: ctypes.CDLL, which: int, first: int, count: int) -> int:
-            source, *outputs = (x[first:].ctypes.data for x in (rows, u, crc_ok))
-            place = None if places is None else places[first:].ctypes.data
-            return library.imp_decode(
-                which, ctypes.byref(self._code), source, count, *outputs, place
-            )
+            source, *outputs = (_at(x, first) for x in (rows, u, crc_ok, places, p_wrong))
+            return library.imp_decode(which, ctypes.byref(self._code), source, count, *outputs)
 
         if _spread(len(rows), self._cost, work) and refuse_nan:
             raise ValueError(HOLDS_NAN)
@@ -233,13 +247,14 @@ class Decoder:
         frames: np.ndarray,
         random_messages: bool = False,
         places: np.ndarray | None = None,
+        p_wrong: np.ndarray | None = None,
     ) -> np.ndarray:
         """For each numbered frame, twice its wrong message bits, plus 1 if the CRC passed."""
         ids, found = np.ascontiguousarray(frames, np.int64), np.empty(len(frames), np.uint16)
 
         def work(library: ctypes.CDLL, which: int, first: int, count: int) -> int:
             link = ctypes.byref(self._code), ctypes.byref(noise), random_messages
-            out = found[first:].ctypes.data, None if places is None else places[first:].ctypes.data
+            out = (_at(x, first) for x in (found, places, p_wrong))
             return library.imp_simulate(which, *link, ids[first:].ctypes.data, count, *out)
 
         _spread(len(ids), self._cost, work)

@@ -33,13 +33,18 @@ struct Decoder : Buffer<Row<P, VU>>, ListDecoder<P> {
     return -1;
   }
 
+  INLINE void tell(int frame, Extras extras, int64_t at) const {
+    if (extras.place) extras.place[at] = place(frame);
+    if (extras.p_wrong) extras.p_wrong[at] = this->p_wrong(frame);
+  }
+
   const int n;
 };
 
 template <int P = 1>
-bool decode(const Plan& plan, const float* llr, int64_t frames, uint8_t* u, uint8_t* crc_ok, int16_t* place) {
+bool decode(const Plan& plan, const float* llr, int64_t frames, uint8_t* u, uint8_t* crc_ok, Extras extras) {
   if constexpr (P < 256)
-    if (plan.code.list_size > P) return decode<2 * P>(plan, llr, frames, u, crc_ok, place);
+    if (plan.code.list_size > P) return decode<2 * P>(plan, llr, frames, u, crc_ok, extras);
   Decoder<P> decoder(plan);
   const int n = plan.code.n;
   bool nan = false;
@@ -51,7 +56,7 @@ bool decode(const Plan& plan, const float* llr, int64_t frames, uint8_t* u, uint
     nan |= decoder.run(llr + done * n, count);
     for (int f = 0; f < count; ++f) {
       crc_ok[done + f] = decoder.crc_ok(f);
-      if (place) place[done + f] = decoder.place(f);
+      decoder.tell(f, extras, done + f);
       for (int w = 0; w < words(n); ++w)
         write_bytes(decoder.word(f, w), std::min(n, 32), u + (done + f) * n + 32 * w);
     }
@@ -61,10 +66,10 @@ bool decode(const Plan& plan, const float* llr, int64_t frames, uint8_t* u, uint
 
 template <int P = 1>
 void simulate(const Plan& plan, const Noise& noise, bool random_messages, const int64_t* ids,
-              int64_t frames, uint16_t* verdict, int16_t* place) {
+              int64_t frames, uint16_t* verdict, Extras extras) {
   if constexpr (P < 256)
     if (plan.code.list_size > P)
-      return simulate<2 * P>(plan, noise, random_messages, ids, frames, verdict, place);
+      return simulate<2 * P>(plan, noise, random_messages, ids, frames, verdict, extras);
   Decoder<P> decoder(plan);
   constexpr int kFrames = ListDecoder<P>::kFrames, kGroup = std::max(kFrames, LANES);
   const int n = plan.code.n, count = words(n);
@@ -94,7 +99,7 @@ void simulate(const Plan& plan, const Noise& noise, bool random_messages, const 
       if (any && plan.code.systematic) transform_words(error.data, count);
       for (int w = 0; any && w < count; ++w) wrong += __builtin_popcount(error[w] & plan.payload[w]);
       verdict[done + f] = 2 * wrong + decoder.crc_ok(f);
-      if (place) place[done + f] = decoder.place(f);
+      decoder.tell(f, extras, done + f);
     }
   }
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bits.h"
+#include "exact.h"
 #include "rows.h"
 #include "survivors.h"
 #include "paths.h"

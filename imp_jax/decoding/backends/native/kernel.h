@@ -10,13 +10,18 @@
 
 #include "plan.h"
 
+// What else is told of each frame, where the pointer is not null.
+struct Extras {
+  int16_t* place;
+  float* p_wrong;
+};
+
 struct Kernel {
-  // Returns whether any LLR was NaN. place may be null.
-  bool (*decode)(const Plan&, const float* llr, int64_t frames, uint8_t* u, uint8_t* crc_ok,
-                 int16_t* place);
+  // Returns whether any LLR was NaN.
+  bool (*decode)(const Plan&, const float* llr, int64_t frames, uint8_t* u, uint8_t* crc_ok, Extras);
   // verdict is twice the wrong message bits, plus 1 if the CRC passed.
   void (*simulate)(const Plan&, const Noise&, bool random_messages, const int64_t* ids,
-                   int64_t frames, uint16_t* verdict, int16_t* place);
+                   int64_t frames, uint16_t* verdict, Extras);
   void (*risk)(int n, const Noise&, bool sc_only, int64_t first, int64_t frames, uint32_t* out,
                int64_t stride);
 };

@@ -1,4 +1,4 @@
-// Min-sum CA-SCL: the walk over the code tree. No path is copied: a subtree reports each survivor's
+// CA-SCL: the walk over the code tree. No path is copied: a subtree reports each survivor's
 // ancestor, and its parent permutes once. Partial sums are packed 32 to a lane.
 // Functions that decode a node return whether paths moved; only then is `source` set.
 // No function calls itself, so that a GPU's compiler knows how much stack a thread needs.
@@ -20,7 +20,8 @@ class ListDecoder {
 
   INLINE ListDecoder(const Plan& plan, Ptr<Bits> memory, Ptr<Llr> near)
       : paths_(plan.code.list_size), dynamic_(plan, memory), plan_(plan), kind_(plan.kind),
-        zero_(plan.zero), has_dynamic_(plan.last_word >= 0), n_(plan.code.n), words_(words(n_)),
+        zero_(plan.zero), has_dynamic_(plan.last_word >= 0), exact_(plan.code.exact),
+        n_(plan.code.n), words_(words(n_)),
         bits_(memory + words_ + 1), llr_(Ptr<Llr>(bits_ + words_)), shared_(llr_ + 2 * n_), near_(near) {}
 
   // Where the channel's LLRs go before each run, in the layout of shared.h.
@@ -33,10 +34,14 @@ class ListDecoder {
     visit_root();
     for (int r = 0; r < R; ++r) transform_words(Ptr<VU>(&bits_[0][r]), words_, R);
     rank();
+    if (exact_) weigh();
     return nan;
   }
 
   INLINE bool crc_ok(int frame) const { return !(rank_[best_[frame] / LANES][best_[frame] % LANES] & kSign); }
+
+  // With exact arithmetic, the chance that the decision is wrong.
+  INLINE float p_wrong(int frame) const { return doubt_[best_[frame] / LANES][best_[frame] % LANES]; }
 
   // Bits 32w to 32w + 31 of the decision.
   INLINE uint32_t word(int frame, int w) const {
@@ -75,6 +80,26 @@ class ListDecoder {
     }
   }
 
+  // The share of all mass that is not the decision's. Paths that fail the CRC have none.
+  NOINLINE void weigh() {
+    const VF none = VF{} + kNoMass, one = VF{} + 1.f;
+    for (int first = 0; first < R; first += G) {
+      VI negated[G];
+      for (int g = 0; g < G; ++g) negated[g] = VI(rank_[first + g]) < 0 ? -VI(none) : -VI(rank_[first + g]);
+      const VF best = VF(-Survivors<P>::worst(negated));
+      VF rest[G], tied[G];
+      for (int g = 0; g < G; ++g) {
+        const VF behind = VF(-negated[g]) - best, lead = paths_.lost[first + g] - best;
+        const VF lost = decay(magnitude(lead));
+        rest[g] = (behind == 0 ? VF{} : decay(behind)) + (lead < 0 ? one / lost : lost);
+        tied[g] = behind == 0 ? one : VF{};
+      }
+      // Summed apart, as the decision's own mass of 1 would round the others away.
+      const VF others = Survivors<P>::total(rest) + (Survivors<P>::total(tied) - one);
+      for (int g = 0; g < G; ++g) doubt_[first + g] = best < none ? others / (others + one) : one;
+    }
+  }
+
   static INLINE VF signed_by(VF a, VU bit) { return VF(VU(a) ^ bit << 31); }
 
   static INLINE void clear(Ptr<Bits> x, int size) {
@@ -102,6 +127,7 @@ class ListDecoder {
     const uint32_t all = ~0u >> (32 - S), dynamic = has_dynamic_ ? dynamic_.from(first) : 0;
     Bits shift;
     if (dynamic & all) shift = dynamic_.template shift<S>(first, llr);
+    if (exact_) paths_.soften(llr, S), paths_.ahead = plan_.ahead[first + S - 1];
     bool moved = true;
     int information = 0;
     if (kind == Kind::kFrozen) {
@@ -144,7 +170,7 @@ class ListDecoder {
     for (int depth = 0;;) {
       for (; size > 32 && !decided_whole(node, size, llr, x); llr = llr + size, size /= 2) {
         left_moved[depth++] = false, node *= 2;
-        if (!zero_[node]) {
+        if (!zero_[node] || exact_) {
           left_llr(size / 2, llr, llr + size);
         } else {
           past_frozen<false>(size / 2, llr, Bits{}, llr + size), clear(x, size / 2);
@@ -166,6 +192,7 @@ class ListDecoder {
 
   // Whether a node of several words needed no splitting. Then no path moved.
   INLINE bool decided_whole(int node, int size, Ptr<Llr> llr, Ptr<Bits> x) {
+    if (kind_[node] == Kind::kFrozen && exact_) paths_.soften(llr, size);
     if (kind_[node] == Kind::kFrozen) return paths_.frozen(llr, size), clear(x, size), true;
     return kind_[node] == Kind::kInformation && paths_.settled(llr, size, x);
   }
@@ -179,7 +206,12 @@ class ListDecoder {
     return visit<S>(node, llr, x, source);
   }
 
-  static INLINE void left_llr(int half, Ptr<const Llr> llr, Ptr<Llr> RESTRICT child) {
+  static NOINLINE void exact_left_llr(int half, Ptr<const Llr> llr, Ptr<Llr> RESTRICT child) {
+    for (int i = 0; i < half; ++i) EACH(r) child[i][r] = box_plus(llr[i][r], llr[half + i][r]);
+  }
+
+  INLINE void left_llr(int half, Ptr<const Llr> llr, Ptr<Llr> RESTRICT child) const {
+    if (exact_) return exact_left_llr(half, llr, child);
     for (int i = 0; i < half; ++i) EACH(r) child[i][r] = check_node(llr[i][r], llr[half + i][r]);
   }
 
@@ -215,9 +247,9 @@ class ListDecoder {
     const auto child = S == 32 ? near_ : llr + S;
     Source first;
     bool moved = false;
-    if (zero_[2 * node]) {
+    if (zero_[2 * node] && !exact_) {
       past_frozen<false>(kHalf, llr, Bits{}, child), x[0] = Bits{};
-    } else if (kind_[2 * node] == Kind::kFrozen) {
+    } else if (kind_[2 * node] == Kind::kFrozen && !exact_) {
       x[0] = dynamic_.template sums<kHalf>(node * S - n_);
       past_frozen<true>(kHalf, llr, x[0], child);
     } else {
@@ -243,10 +275,11 @@ class ListDecoder {
         clear(x, size / 2), x = x + size / 64, ++node;
         continue;
       }
+      left_llr(rows, llr, child);
       for (int i = 0; i < rows; ++i) {
         EACH(r) {
           const VF a = llr[i][r], b = llr[rows + i][r];
-          child[i][r] = check_node(a, b), llr[i][r] = b - a, llr[rows + i][r] = b + a;
+          llr[i][r] = b - a, llr[rows + i][r] = b + a;
         }
       }
     }
@@ -269,7 +302,7 @@ class ListDecoder {
   // so their LLRs are looked up twice rather than stored.
   NOINLINE bool visit_chosen(int node, int n, Ptr<const Llr> choices, Ptr<const Bits> sums, Ptr<Bits> x, Source& source) {
     Ptr<Llr> RESTRICT out = llr_;
-    if (n < 128 || kind_[node] != Kind::kSplit) {
+    if (n < 128 || exact_ || kind_[node] != Kind::kSplit) {
       for (int i = 0; i < n; i += kRun) {
         Bits own = sums[i / 32];
         EACH(r) own[r] >>= i % 32;
@@ -309,10 +342,11 @@ class ListDecoder {
   Paths<P> paths_;
   DynamicBits<P> dynamic_;
   Bits rank_;
+  Llr doubt_{};
   const Plan& plan_;
   const Kind* const kind_;
   const uint8_t* const zero_;
-  const bool has_dynamic_;
+  const bool has_dynamic_, exact_;
   const int n_, words_;
   const Ptr<Bits> bits_;
   const Ptr<Llr> llr_, shared_, near_;  // stacks: each node's LLRs are followed by its child's

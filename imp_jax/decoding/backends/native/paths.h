@@ -12,6 +12,10 @@ class Paths {
 
  public:
   Llr metric;  // infinite in lanes with no path
+  // With exact arithmetic: the metric of all paths that each lane has dropped, as if each had to pass
+  // the checks that were still ahead of it at random (Yuan, Duffy and Médard, soft-output SCL).
+  Llr lost;
+  int ahead = -1;  // of the bit that forks next, or -1 for min-sum
 
   INLINE explicit Paths(int list_size) : list_size_(list_size) {
     EACH(r) spare_[r] = Shape<P>::path(r) >= list_size;
@@ -19,7 +23,14 @@ class Paths {
 
   INLINE void reset() {
     live_ = 1;
-    EACH(r) metric[r] = Shape<P>::path(r) == 0 ? VF{} : VF{} + INFINITY;
+    EACH(r) metric[r] = Shape<P>::path(r) == 0 ? VF{} : VF{} + INFINITY, lost[r] = VF{} + kNoMass;
+  }
+
+  // What exact arithmetic adds to the min-sum metric of any word of a node.
+  NOINLINE void soften(Ptr<const Llr> llr, int n) {
+    Llr sum{};
+    for (int i = 0; i < n; ++i) EACH(r) sum[r] += correction(magnitude(llr[i][r]));
+    EACH(r) metric[r] += sum[r];
   }
 
   // A node with one codeword, all 0.
@@ -167,14 +178,28 @@ class Paths {
       live_ = list_size_;
       // Spare lanes rank first, so nothing ever moves into them.
       Source a, b;
+      uint32_t taken[R];
       EACH(r) a[r] = VI(metric[r]) | spare_[r], b[r] = VI(flip[r]);
-      UNROLL(4) for (int r = 0; r < R; r += G) Pick::choose(a.v + r, b.v + r, chosen.v + r);
+      UNROLL(4) for (int r = 0; r < R; r += G) Pick::choose(a.v + r, b.v + r, chosen.v + r, taken + r);
+      if (ahead >= 0) {
+        Llr dropped;
+        EACH(r) dropped[r] = ((VU{} + taken[r]) >> VU(kLane) & 1) == 0 ? flip[r] : VF{} + kNoMass;
+        lose(dropped, chosen);
+      }
     }
     EACH(r) {
       const VF flipped = flip.follow(r, chosen[r]);  // Every lane takes part in a shuffle.
       metric[r] = chosen[r] < 0 ? flipped : metric[r];
     }
     source = chosen;
+  }
+
+  NOINLINE void lose(const Llr& flipped, const Source chosen) {
+    const VF none = VF{} + kNoMass;
+    EACH(r) {
+      const VF both = joint_metric(lesser(flipped[r], none), chosen[r] < 0 ? lesser(metric[r], none) : none);
+      lost[r] = joint_metric(lost[r], both + 0.69314718f * ahead);
+    }
   }
 
   Source spare_;  // all ones in the lanes past the list size

@@ -6,6 +6,7 @@ DEVICE Plan::Plan(const Code& c, uint32_t* memory) : code(c) {
   for (size_t i = 0; i < fixed_size(c.n, c.crc_bits); ++i) memory[i] = 0;
   auto take = [&](int size) { return (memory += size) - size; };
   kind = reinterpret_cast<Kind*>(take(c.n / 2)), zero = reinterpret_cast<uint8_t*>(take(c.n / 2));
+  ahead = reinterpret_cast<uint16_t*>(take(c.n / 2));
   checks = take(c.crc_bits * count), payload = take(count), free = take(count);
   dynamic = take(count), columns = take(c.n), word = reinterpret_cast<Word*>(take(3 * count));
   rows = packed_rows = take(count);
@@ -14,6 +15,8 @@ DEVICE Plan::Plan(const Code& c, uint32_t* memory) : code(c) {
   if (last_word >= 0) pack_constraints();
   classify_nodes();
   place_crc();
+  for (int i = c.n - 1, left = c.crc_bits; c.exact && i >= 0; --i)
+    ahead[i] = left, left += !c.info[i] && !(c.shortened && c.shortened[i]);
 }
 
 DEVICE void Plan::reduce_constraints() {
@@ -79,7 +82,7 @@ DEVICE void Plan::classify_nodes() {
   for (int size = 2; size <= n; size *= 2) {
     for (int node = n / size; node < 2 * n / size; ++node) {
       const Kind left = kind[2 * node], right = kind[2 * node + 1];
-      const bool right_free = right == Kind::kInformation, in_a_word = size <= 32;
+      const bool right_free = right == Kind::kInformation && !code.exact, in_a_word = size <= 32;
       zero[node] = zero[2 * node] && zero[2 * node + 1];
       kind[node] = Kind::kSplit;
       if (left == Kind::kFrozen && right == Kind::kFrozen) {

@@ -29,6 +29,8 @@ struct Code {
   // holds its last bit. Null for a CRC on the last information bits.
   const uint32_t* outer;
   int32_t systematic;  // whether the message is read off the codeword, and not u
+  int32_t exact;       // whether the arithmetic is, and not min-sum
+  const uint8_t* shortened;  // [n] frozen bits that every path gets right, or null
 };
 
 struct Noise {
@@ -37,7 +39,7 @@ struct Noise {
   const float* matching;  // [2, n]: a factor and then a shift for each position's LLR, or null
 };
 
-// How a subtree is decoded. Every shortcut is exact for min-sum.
+// How a subtree is decoded. No shortcut changes the list. The last two are for min-sum only.
 enum class Kind : uint8_t {
   kSplit,
   kFrozen,       // no information bit
@@ -61,7 +63,7 @@ constexpr uint32_t first_run(uint32_t mask) { return mask & ~(mask + (mask & -ma
 struct Plan {
   // Its arrays lie in `memory`, which has `size` words. The last are written only as far as needed.
   DEVICE Plan(const Code& code, uint32_t* memory);
-  static constexpr size_t fixed_size(int n, int crc_bits) { return 2 * n + (crc_bits + 7) * words(n); }
+  static constexpr size_t fixed_size(int n, int crc_bits) { return 3 * n + (crc_bits + 7) * words(n); }
   static constexpr size_t size(int n, int crc_bits, bool dynamic) {
     return fixed_size(n, crc_bits) + dynamic * size_t(2 * n + 4) * words(n);
   }
@@ -69,6 +71,7 @@ struct Plan {
   Code code;
   Kind* kind;         // [2n]
   uint8_t* zero;      // [2n] whether all of a node's bits are always 0
+  uint16_t* ahead;    // [n] with exact arithmetic: the checks after each bit, the CRC's included
   uint32_t* checks;   // [crc_bits, words] parity checks of the CRC on u
   uint32_t* payload;  // [words] where the message is
   uint32_t* free;     // [words] the information bits that no check decides

@@ -16,6 +16,14 @@ struct Survivors {
     return m;
   }
 
+  // The sum over each list, in all of its lanes.
+  static INLINE VF total(const VF* v) {
+    VF sum = v[0];
+    for (int g = 1; g < G; ++g) sum += v[g];
+    for (int j = 1; j < kRun; j *= 2) sum += shuffle(sum, kLane ^ j);
+    return sum;
+  }
+
   // One stage of a bitonic sort (runs of K, distance J), then the stages after it.
   template <bool kUp, int K = 2, int J = 1>
   static INLINE void sort(VI* v) {
@@ -39,7 +47,8 @@ struct Survivors {
 
   // Keeps the best P of the 2P metrics. A kept path stays in its lane, and a flipped one moves into
   // a dropped path's lane. source[lane] is the parent's lane, with kFlip set for a flipped path.
-  static INLINE void choose(const VI* keep, const VI* flip, VI* source) {
+  // `take` gets a bit for each lane whose flipped child survives.
+  static INLINE void choose(const VI* keep, const VI* flip, VI* source, uint32_t* take) {
     VI a[G], b[G];
     for (int g = 0; g < G; ++g) a[g] = keep[g], b[g] = flip[g];
     sort<true>(a);
@@ -47,7 +56,7 @@ struct Survivors {
     for (int g = 0; g < G; ++g) a[g] = lesser(a[g], b[g]);
     const VI limit = worst(a);
 
-    uint32_t drop[G], take[G];
+    uint32_t drop[G];
     int surplus = 0;
     for (int g = 0; g < G; ++g) {
       drop[g] = above(keep[g], limit);
