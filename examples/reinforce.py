@@ -6,8 +6,8 @@ import optax
 
 import imp_jax
 
-N, K, SNR_DB, EPISODES, UPDATES = 16, 8, 1.0, 8, 40
-env = imp_jax.Environment(N, list_size=2, reward_frames=2000, estimator="at_risk")
+N, K, SNR_DB, EPISODES, UPDATES = 16, 8, 1.0, 16, 40
+env = imp_jax.Environment(N, list_size=2, reward_frames=1000, estimator="at_risk")
 optimizer = optax.adam(0.3)
 
 

@@ -1,6 +1,7 @@
 import dataclasses
 import os
 import pathlib
+import re
 import socket
 import subprocess
 import sys
@@ -97,3 +98,9 @@ def finish(*processes, status=0):
             process.kill()
     assert [process.returncode for process in processes] == [status] * len(processes), outputs
     return outputs[0]
+
+
+def as_format_2(table):
+    """A result table's bytes as 0.1.0 wrote them, without the version and the later columns."""
+    table = re.sub(rb"(,[^,]*){8}\r\n", b"\r\n", table)
+    return table.replace(b",100000000,3,", b",100000000,2,")

@@ -133,7 +133,8 @@ def main(arguments: Sequence[str]) -> None:
     if code.reject_above:
         print(
             f"Decode it with soft output, and reject above {code.reject_above:g}, as evaluate and"
-            " receive do. Then at most {undetected:.1e} of all frames are undetected errors, and"
+            f" receive do. At its SNR, by {record['confirmed']['by']}, at most"
+            " {undetected:.1e} of all frames are then undetected errors, and at most"
             " {false_alarm:.1e} of noise is accepted.".format(**record["limits"])
         )
     elif not code.crc:

@@ -14,7 +14,7 @@ from imp_jax.formats import results
 from imp_jax.formats.points import Point
 from imp_jax.simulation.estimate import binomial
 from imp_jax.simulation.settings import Settings
-from tests.helpers import nr_code
+from tests.helpers import as_format_2, nr_code
 
 EVALUATE = "evaluate --code=a.json --list_size=2 --min_errors=5"
 TABLE = f"{EVALUATE} --out=fer.csv"
@@ -175,7 +175,7 @@ def test_tempered_rows_that_ran_low_are_measured_again(cli, monkeypatch, n, runs
     write_code(nr_code(n, 64), "long.json")
     line = "evaluate --code=long.json --list_size=2 --snr_db=0 --estimator=tempered --out=fer.csv"
     cli(line)
-    earlier = re.sub(rb",[^,]*\r\n", b"\r\n", contents()["fer.csv"])
+    earlier = as_format_2(contents()["fer.csv"])
     pathlib.Path("fer.csv").write_bytes(earlier)
     assert (cli(line)[0], len(seen)) == (0, runs)
     assert earlier in contents().values()

@@ -4,7 +4,7 @@ import pytest
 
 from experiments.common import ratios
 from experiments.common.store import Store
-from experiments.design import designs, extremes, payloads, records
+from experiments.design import designs, detection, extremes, payloads, records
 from imp_jax import construct
 from imp_jax.formats.points import Point
 from imp_jax.simulation.counting import Rule
@@ -118,3 +118,14 @@ def test_the_study_of_payloads_redraws_from_its_store(tmp_path, monkeypatch):
     assert "| `--crc=none` | `--crc=none --seconds=0` | +0.00 [+0.00, +0.00] |" in text
     assert designs.table(Store(tmp_path, simulate=False), cases, 1, None) == text
     assert designs.best_bonus(Store(tmp_path)) == (0.3, 0)
+
+
+def test_at_equal_detection_the_stored_designs_gain_and_break_no_limit():
+    store = Store(detection.FOLDER, simulate=False)
+    cases = [detection.measure(store, x, 60, None) for x in detection.payloads("held_out", 24)]
+    gains, rates = detection.gain_table(cases), detection.detection_table(cases)
+    for table in (gains, rates):
+        assert table in (ROOT / "docs/design.md").read_text()
+        assert table.count("| 0 of 24 |") == 2
+    mean = gains.splitlines()[2].split("|")[2].strip()
+    assert mean.replace("+", "") in (ROOT / "README.md").read_text()

@@ -57,7 +57,7 @@ def test_labels_stay_text_in_plots_and_bounds_are_marked(tmp_path):
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
-    [(",1000,", ",many,", "frames"), ("100000000,2", "100000000,3", "later")],
+    [(",1000,", ",many,", "frames"), ("100000000,3", "100000000,4", "later")],
 )
 def test_damaged_tables(tmp_path, old, new, cause):
     results.write_results(path := tmp_path / "a.csv", [ROW])

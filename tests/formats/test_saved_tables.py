@@ -4,7 +4,6 @@ import csv
 import dataclasses
 import decimal
 import io
-import re
 
 import hypothesis
 import hypothesis.strategies as st
@@ -13,6 +12,7 @@ import pytest
 from imp_jax import __version__
 from imp_jax.formats import plots, points, results, spreadsheets
 from tests.formats.test_results import ROW
+from tests.helpers import as_format_2
 
 TARGET = dataclasses.replace(
     ROW, target_fer=0.01, snr_low=-1.125, snr_high=-0.875, message_bits=28, length=64
@@ -130,8 +130,8 @@ def test_no_delimiter_begins_a_cell_inside_a_label(tmp_path_factory, label):
 
 
 def test_a_row_keeps_the_version_that_measured_it(path):
-    assert path.read_text("utf-8").count(f",{__version__}\n") == len(ROWS)
-    path.write_bytes(re.sub(rb",[^,]*\r\n", b"\r\n", path.read_bytes()))
+    assert path.read_text("utf-8").count(f",{__version__},") == len(ROWS)
+    path.write_bytes(as_format_2(path.read_bytes()))
     results.write_results(path, [*results.read_results(path), ROW])
     assert [row.version for row in results.read_results(path)] == ["0.1.0"] * 4 + [__version__]
 

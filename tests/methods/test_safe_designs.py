@@ -167,6 +167,7 @@ def test_the_report_tempers_only_where_that_is_tested(monkeypatch, length, asked
         return target.RequiredSnr(0.0, -0.1, 0.1, 1000, 10)
 
     monkeypatch.setattr(target, "required", required)
+    monkeypatch.setattr(report, "_detection", lambda *_: {})
     problem = Problem(length // 2, length, 8, None, asked, None, True, True)
     code = construct(length, length // 2, method="ga", snr_db=0)
     assert report.measured(problem, code, 0.0, asked)["target_fer"] == fer

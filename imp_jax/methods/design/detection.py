@@ -195,7 +195,7 @@ def designed(
     affordable = round(frames_left() * best.fer / (_FINAL * len(codes) + _CONFIRMING))
     errors = min(errors, max(affordable, _LEAST_ERRORS))
     best = min((tuner.tuned(x, snr_db, _FINAL * errors) for x in codes), key=lambda x: x.fer)
-    found = tuner.confirmed(best.code, snr_db, _CONFIRMING * errors)
+    found = best.fer < _HOPELESS_FER and tuner.confirmed(best.code, snr_db, _CONFIRMING * errors)
     if not found or found[0].fer > min(4 * (problem.target_fer or 1), _HOPELESS_FER):
         raise ValueError(
             f"no code of {problem.message_bits} bits in {problem.length} was found with at most"

@@ -1,0 +1,113 @@
+"""`design` within limits of undetected errors and false alarms."""
+
+import dataclasses
+import pathlib
+
+import pytest
+
+import imp_jax
+from imp_jax import design, estimate_fer, false_alarm_rate
+from imp_jax.methods.design import detection, report, stages, thresholds
+from imp_jax.methods.design.problem import Problem
+from imp_jax.methods.design.thresholds import Limits, TooRare, Tuner
+from imp_jax.simulation.counting import Rule
+from tests.helpers import needs_kernel, nr_code
+
+pytestmark = needs_kernel
+SMALL = {"message_bits": 14, "length": 32, "list_size": 4, "report": False}
+PROBLEM = Problem(14, 32, 4, 0.0, None, None, True, False)
+
+
+@pytest.fixture(autouse=True)
+def _no_clock(monkeypatch):
+    """Every stage gets the same frames on any machine, and no time goes to swaps."""
+    monkeypatch.setattr(detection, "_speed", lambda *_: 1)
+    monkeypatch.setattr(detection, "_searched", lambda *_: ([], {"moves": 0}))
+    monkeypatch.setattr(detection, "_RIVAL_ERRORS", 3000)
+    monkeypatch.setattr(report, "_DETECTION_RULE", Rule(500, 1, 10**5))
+
+
+@pytest.mark.parametrize("limits", [(1e-3, 0.02), (2e-4, 0.1)])
+def test_named_limits_hold_on_other_noise_and_one_of_them_binds(limits):
+    code = design(
+        **SMALL, snr_db=0, max_undetected=limits[0], max_false_alarm=limits[1], seconds=6e5
+    )
+    found = estimate_fer(code, 0, list_size=4, seed=5, min_errors=0, max_frames=400_000)
+    alarms = false_alarm_rate(code, 0, list_size=4, seed=5, min_errors=1000)
+    assert 0.5 < max(found.undetected_low / limits[0], alarms.fer_low / limits[1]) < 1
+    assert code.confirmed_for == 4
+
+
+def test_the_default_beats_5g_at_its_own_rates(cli, monkeypatch):
+    monkeypatch.delattr(stages, "searched")  # It would use all the seconds.
+    line = "design --message_bits=14 --length=32 --list_size=4 --target_fer=0.1 --seconds=6e5"
+    status, out, _ = cli(f"{line} --out=code.json")
+    record = imp_jax.read_code("code.json").provenance
+    ours, standard = (record["report"]["codes"][x] for x in ("design", "nr_uplink"))
+    assert status == 0
+    assert record["limits"]["false_alarm"] == pytest.approx(1 - (63 / 64) ** 4)
+    assert standard["undetected"][1] < record["limits"]["undetected"] < standard["undetected"][2]
+    for rate in ("undetected", "false_alarms"):
+        assert ours[rate][1] < standard[rate][2]
+    assert standard["gain_db"][1] > 0
+    assert "nr_uplink, with a threshold" in out
+
+
+def test_a_code_without_dynamic_bits_is_confirmed_by_a_count():
+    """Its estimate is too low."""
+    how = {"crc": "none", "static": True, "list_size": 1, "report": False, "seconds": 6e5}
+    code = design(40, 64, snr_db=1.5, max_undetected=2e-3, **how)
+    found = estimate_fer(code, 1.5, list_size=1, seed=5, min_errors=0, max_frames=400_000)
+    assert code.provenance["confirmed"]["by"] == "count"
+    assert found.undetected_estimate_high < found.undetected_low < found.undetected < 2e-3
+
+
+def test_a_count_overrules_an_estimate_that_it_refutes(monkeypatch):
+    monkeypatch.setattr(thresholds, "estimate_holds", lambda *_: True)
+    problem = dataclasses.replace(PROBLEM, list_size=1)
+    tuner = Tuner(problem, Limits(2e-3, 1), lambda: None, 3 * 10**5)
+    first = tuner.tuned(nr_code(128, 90, None), 2.5, 2000).code
+    last, record = tuner.confirmed(first, 2.5, 4000)
+    assert record["by"] == "count"
+    assert last.code.reject_above < first.reject_above / 1.5
+    strict = dataclasses.replace(tuner, limits=Limits(1e-9, 1))
+    with pytest.raises(TooRare, match="too rare to count"):
+        strict.confirmed(first, 2.5, 4000)
+
+
+def test_limits_that_cannot_be_met_or_confirmed_write_nothing(cli):
+    line = "design --message_bits=14 --length=32 --list_size=4 --out=code.json --seconds=6e5"
+    for flags, cause in (
+        ("--snr_db=-8 --max_undetected=1e-9", "raise the limits"),
+        ("--snr_db=0 --crc=none --max_false_alarm=1e-12", "raise seconds"),
+        ("--target_fer=1e-8 --max_undetected=1e-10", "raise seconds"),
+        ("--snr_db=0 --max_undetected=1e-3 --seconds=0", "cannot confirm"),
+        ("--snr_db=0 --max_undetected=2", "max_undetected"),
+    ):
+        status, _, error = cli(f"{line} {flags}")
+        assert status != 0
+        assert cause in error
+    assert not list(pathlib.Path().glob("*.json"))
+
+
+@pytest.mark.parametrize(
+    ("how", "says_why"),
+    [
+        ({"seconds": 0}, False),
+        ({"crc": "nr6"}, False),
+        ({"static": True}, False),
+        ({"list_size": 1}, False),
+        ({"target_fer": 1e-6}, True),
+    ],
+)
+def test_with_nothing_confirmed_the_code_keeps_5gs_crc(how, says_why):
+    code = design(**SMALL | {"target_fer": 0.1, "seconds": 0.2} | how)
+    assert (code.crc.bits, code.reject_above) == (6, None)
+    assert ("kept_crc" in code.provenance) == says_why
+
+
+def test_the_crcs_reach_the_one_that_keeps_false_alarms_alone():
+    free = dataclasses.replace(PROBLEM, length=64, keeps_crc=False)
+    for rate, bits in ((0.07, 6), (2e-3, 11), (1e-4, 16)):
+        crcs = detection._crcs(free, Limits(1, rate))
+        assert (crcs[0], crcs[-1].bits) == (None, bits)
