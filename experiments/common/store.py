@@ -13,13 +13,11 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import filelock
-
 import imp_jax
 from experiments.common import paired, ratios
 from experiments.common.ratios import Ratio
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats import files, results, text_formats
+from imp_jax.formats import files, outputs, results, text_formats
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import Result
 
@@ -82,7 +80,7 @@ class Store:
     def save(self) -> None:
         """Keeps what other runs on this folder have added meanwhile."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        with filelock.FileLock(self.folder / ".lock"):
+        with outputs.locked(self.folder / "fer.csv", "store", 600):
             self._merge_and_write()
 
     def _merge_and_write(self) -> None:

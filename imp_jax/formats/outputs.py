@@ -42,7 +42,7 @@ def _remove(marker: pathlib.Path) -> None:
 
 
 @contextlib.contextmanager
-def _locked(target: pathlib.Path, purpose: str, timeout: float) -> Iterator[None]:
+def locked(target: pathlib.Path, purpose: str, timeout: float) -> Iterator[None]:
     # A hash, as the target's own name may be as long as names can be.
     marker = target.with_name(f".{zlib.crc32(os.fsencode(target.name)):08x}.{purpose}.lock")
     with contextlib.ExitStack() as held:
@@ -61,7 +61,7 @@ def _locked(target: pathlib.Path, purpose: str, timeout: float) -> Iterator[None
 
 def claim(path: files.Path) -> contextlib.AbstractContextManager[None]:
     """Holds a file that grows during a run. A second run on it is refused."""
-    return _locked(files.resolved(path), "run", 0)
+    return locked(files.resolved(path), "run", 0)
 
 
 def _keep(target: pathlib.Path) -> pathlib.Path:
@@ -82,7 +82,7 @@ def write(
     """
     files.check_writable(path)
     target, aside = files.resolved(path), None
-    with files.staged(target, data) as partial, _locked(target, "write", 600):
+    with files.staged(target, data) as partial, locked(target, "write", 600):
         if target.exists() and filecmp.cmp(partial, target, shallow=False):
             return
         if target.exists() and target.stat().st_size and not carried_over():

@@ -1,5 +1,7 @@
 import csv
 import dataclasses
+import errno
+import fcntl
 import shutil
 import time
 
@@ -7,7 +9,7 @@ import jax
 import numpy as np
 import pytest
 
-from imp_jax import load_model, train
+from imp_jax import load_model, train, train_config
 from imp_jax.cli.train import load_config
 from imp_jax.training import presets, workdirs
 from tests.helpers import ROOT, finish, start
@@ -104,6 +106,18 @@ def test_another_runs_folder_is_refused_untouched(unbroken, tmp_path):
     (tmp_path / "metrics.csv").write_text("mine")
     with pytest.raises(ValueError, match=r"holds metrics\.csv"):
         train(CONFIG, tmp_path)
+
+
+def test_without_locks_a_killed_run_leaves_nothing_in_the_way(tmp_path, monkeypatch):
+    def flock(*_):
+        raise OSError(errno.ENOSYS, "not implemented")
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    config = train_config("dqn")
+    # The first stands for a run that never let go.
+    first, second = (workdirs.claim(tmp_path, config) for _ in range(2))
+    with pytest.warns(UserWarning, match="cannot be locked"), first, second:
+        assert presets.read_config(tmp_path / "config.json") == config
 
 
 def test_damaged_weights_are_named(unbroken, tmp_path):
