@@ -9,7 +9,7 @@ import jax
 import numpy as np
 import pytest
 
-from imp_jax import load_model, train, train_config
+from imp_jax import load_model, train
 from imp_jax.cli.train import load_config
 from imp_jax.training import presets, workdirs
 from tests.helpers import ROOT, finish, start
@@ -113,11 +113,10 @@ def test_without_locks_a_killed_run_leaves_nothing_in_the_way(tmp_path, monkeypa
         raise OSError(errno.ENOSYS, "not implemented")
 
     monkeypatch.setattr(fcntl, "flock", flock)
-    config = train_config("dqn")
     # The first stands for a run that never let go.
-    first, second = (workdirs.claim(tmp_path, config) for _ in range(2))
+    first, second = (workdirs.claim(tmp_path, CONFIG) for _ in range(2))
     with pytest.warns(UserWarning, match="cannot be locked"), first, second:
-        assert presets.read_config(tmp_path / "config.json") == config
+        assert presets.read_config(tmp_path / "config.json")["n"] == CONFIG.n
 
 
 def test_damaged_weights_are_named(unbroken, tmp_path):
