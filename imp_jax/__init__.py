@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from imp_jax.codes.polar import PolarCode as PolarCode
     from imp_jax.codes.tables import Tables as Tables
     from imp_jax.decoding.api import decode as decode
+    from imp_jax.decoding.belief import BeliefDecoder as BeliefDecoder
     from imp_jax.decoding.decoder import Decision as Decision
     from imp_jax.decoding.decoder import Decoder as Decoder
+    from imp_jax.decoding.flip import FlipDecoder as FlipDecoder
     from imp_jax.decoding.list import ListDecoder as ListDecoder
     from imp_jax.decoding.receiver import receive as receive
     from imp_jax.decoding.receiver import receive_soft as receive_soft
@@ -42,11 +44,13 @@ __version__ = "0.2.0"
 # Imported on first use, so that the command's help does not wait for JAX.
 _HOMES = {
     "AWGN": "codes.channel",
+    "BeliefDecoder": "decoding.belief",
     "CRC": "codes.crc",
     "Channel": "codes.channel",
     "Decision": "decoding.decoder",
     "Decoder": "decoding.decoder",
     "Environment": "training.dqn.environment",
+    "FlipDecoder": "decoding.flip",
     "IMP": "networks.imp",
     "Link": "codes.link",
     "ListDecoder": "decoding.list",

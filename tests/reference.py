@@ -151,6 +151,53 @@ def sequential_decode(llr, code, limit, bias):
     return np.array(min(ended)[1]), False, sum(visits[:-1])
 
 
+def flip_decode(llr, code, flips, exact=False):
+    """u, whether it passes the CRC, and the passes."""
+
+    def sc(flipped):
+        past, sizes, dynamic = (), {}, dict(code.dynamic)
+        for i in range(code.n):
+            if i in code.info:
+                sizes[i] = abs(value := bit_llr(np.asarray(llr, float), past, exact))
+                past += (int(value < 0) ^ (i == flipped),)
+            else:
+                past += (sum(past[j] for j in dynamic.get(i, ())) % 2,)
+        return np.array(past), sizes
+
+    first, sizes = sc(None)
+    for passes, flipped in enumerate([None, *sorted(sizes, key=sizes.get)[:flips]], 1):
+        u = sc(flipped)[0]
+        if (input_bits(message_of(u, code), code) == u).all():
+            return u, True, passes
+    return first, False, passes
+
+
+def belief_decode(llr, code, iterations, exact=False):
+    """u and the iterations made, one node at a time."""
+
+    def f(a, b):
+        if not exact:
+            return 15 / 16 * np.sign(a) * np.sign(b) * min(abs(a), abs(b))
+        return np.logaddexp(0, a + b) - np.logaddexp(a, b)
+
+    depth = code.n.bit_length() - 1
+    left, right = np.zeros((2, depth + 1, code.n))
+    left[depth], right[0] = llr, [0 if i in code.info else 1e6 for i in range(code.n)]
+    nodes = [(s, a, a + 2**s) for s in range(depth) for a in range(code.n) if not a >> s & 1]
+    for made in range(1, iterations + 1):
+        for s, a, b in reversed(nodes):
+            left[s, a] = f(left[s + 1, a], left[s + 1, b] + right[s, b])
+            left[s, b] = f(right[s, a], left[s + 1, a]) + left[s + 1, b]
+        for s, a, b in nodes:
+            right[s + 1, a] = f(right[s, a], left[s + 1, b] + right[s, b])
+            right[s + 1, b] = f(right[s, a], left[s + 1, a]) + right[s, b]
+        u, x = (left + right < 0)[[0, depth]].astype(int)
+        valid = (input_bits(message_of(u, code), code) == u).all()
+        if valid and (u @ generator(code.n) % 2 == x).all():
+            return u, made
+    return u, iterations
+
+
 def normal_noise(seed, stream, frame, n):
     """The simulator's noise for a frame below 2^32, from plain Threefry-2x32 and Box-Muller."""
     keys, mod, radii, angles = (seed, stream, seed ^ stream ^ 0x1BD11BDA), 1 << 32, [], []

@@ -52,9 +52,9 @@ _FLAGS = (
     Flag("max_frames", float, "Frames to simulate at most; by default 1e8."),
     Flag("seed", int, "Chooses the noise, which all codes share.", 0),
     Flag("backend", str, "The back end: auto, lax, native or cuda.", "auto"),
-    Flag(
-        "decoder", str, "list; sequential, with at most L visits a depth; or FILE.py:NAME.", "list"
-    ),
+    Flag("decoder", str, "list, sequential, flip, bp, or your own as FILE.py:NAME.", "list"),
+    Flag("flips", int, "flip: the most bits to try; by default 16."),
+    Flag("iterations", int, "bp: the most iterations; by default 50."),
     Flag(
         "reject_above",
         str,
@@ -100,6 +100,11 @@ def _points(values: flags.FlagValues) -> list["Point"]:
     if values.list_size is None and values.decoder in catalog.DECODERS:
         raise ValueError("--list_size is required")
     decoder = catalog.checked(values.decoder, values.list_size, values.metric, values.backend)
+    for name, field in catalog.EFFORTS.items():
+        if effort := shell.given(values, [field]):
+            if values.decoder != name:
+                raise ValueError(f"--{field} goes with --decoder={name}")
+            decoder = dataclasses.replace(decoder, **effort)
     rule = counting.checked_rule(values.min_errors, values.min_frames, most)
     checked = settings.Settings(
         decoder, rule, limits.seed(values.seed), values.estimator, precision

@@ -34,8 +34,9 @@ def _cells(r: Result, soft: bool) -> list[tuple[str, int, str]]:
         ]
     seen = f"{r.runs} runs" if r.runs else f"{r.errors:,}"
     cells += [("errors", 9, seen * measured), ("frames", 13, f"{r.frames:,}" * measured)]
-    if r.decoder == "sequential":
-        cells += [("visits/bit", 10, f"{r.visits:.2f}" if measured else "")]
+    if r.decoder.partition(":")[0] in ("sequential", "flip", "bp"):
+        unit = "visits/bit" if r.decoder == "sequential" else "mean work"
+        cells += [(unit, 10, f"{r.visits:.2f}" if measured else "")]
     if r.target_fer:
         return cells
     interval = _interval(r, "fer") * measured

@@ -6,11 +6,16 @@ from typing import Any
 
 from imp_jax.codes import claims, limits, plugins
 from imp_jax.codes.polar import PolarCode
+from imp_jax.decoding.belief import BeliefDecoder
 from imp_jax.decoding.decoder import Decoder
+from imp_jax.decoding.flip import FlipDecoder
 from imp_jax.decoding.list import ListDecoder
 from imp_jax.decoding.sequential import SequentialDecoder
 
 DECODERS: dict[str, Any] = {"list": ListDecoder, "sequential": SequentialDecoder}
+# Those that keep no list, and the field that sets the effort of each.
+LISTLESS: dict[str, Any] = {"flip": FlipDecoder, "bp": BeliefDecoder}
+EFFORTS = {"flip": "flips", "bp": "iterations"}
 
 
 def checked(
@@ -34,7 +39,11 @@ def checked(
         if list_size is None:
             raise ValueError(f"the {decoder} decoder needs list_size")
         return DECODERS[decoder](list_size, metric, backend)
-    own = plugins.load("decoder", decoder, DECODERS)
+    if isinstance(decoder, str) and decoder in LISTLESS:
+        decoder = LISTLESS[decoder](metric=metric)
+    own = plugins.load("decoder", decoder, DECODERS | LISTLESS)
+    if type(own) in LISTLESS.values() and backend not in ("auto", "lax"):
+        raise ValueError(f"backend = {backend!r}: {label(own)} runs only in lax")
     if not isinstance(own, Decoder):
         raise ValueError(f"decoder = {limits.shown(decoder)}: must be an imp_jax.Decoder")
     claims.check_fields(own)
@@ -60,5 +69,7 @@ def threshold_for(code: PolarCode, given: Any, list_size: int | None) -> float |
 
 def label(decoder: Decoder) -> str:
     """Its word in result tables."""
-    names = [name for name, kind in DECODERS.items() if type(decoder) is kind]
-    return names[0] if names else plugins.label(decoder)
+    for name, kind in (DECODERS | LISTLESS).items():
+        if type(decoder) is kind:
+            return f"{name}:{getattr(decoder, EFFORTS[name])}" if name in EFFORTS else name
+    return plugins.label(decoder)

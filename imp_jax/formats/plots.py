@@ -148,7 +148,8 @@ def plot_fer(
         x := results[0].channel, f"{x.upper()}, "
     )
     decoder = "CA-SCL" if results[0].decoder == "list" else f"{results[0].decoder} decoding"
-    figure.suptitle(f"{channel}{decoder}, L = {results[0].list_size}, with 95% intervals")
+    size = f", L = {results[0].list_size}" * (not decoder.startswith(("flip:", "bp:")))
+    figure.suptitle(f"{channel}{decoder}{size}, with 95% intervals")
     save(figure, path)
 
 

@@ -72,7 +72,8 @@ def estimate_fer(
       precision: "tempered" goes on until its interval is within this share of the FER.
       channel: "awgn", "rayleigh", "bsc", "bec", or a `Link` of your own.
       probability: of a flip on the "bsc", or an erasure on the "bec".
-      decoder: "list"; "sequential", which visits each depth at most L times; or a `Decoder`.
+      decoder: "list"; "sequential", which visits each depth at most L times; "flip" or "bp",
+        which need no `list_size`; or a `Decoder`.
       reject_above: a decision whose chance of being wrong is above this is rejected, and counts as
         an error. By default it is the code's own threshold, if it has one; "none" is none.
     """
