@@ -29,7 +29,7 @@ def beats_5g(code, factor):
 
 @needs_kernel
 def test_search_returns_a_checked_gain_on_ctrl_c():
-    code = construct(64, 32, method="search", seconds=600, progress=interrupt_after(8000), **CASE)
+    code = construct(64, 32, method="search", seconds=600, progress=interrupt_after(800), **CASE)
     assert beats_5g(code, 0.8)
     assert code.provenance["check"]["found"] <= code.provenance["check"]["start"]
     assert code.provenance["frames"] > 0
