@@ -39,7 +39,7 @@ def refuse_nan(llr: Any) -> None:
     with jax.core.eval_context():
         largest = (np.asarray(llr) if _on_cpu(llr) else llr).max()
     if np.isnan(largest):
-        raise ValueError(binding.HOLDS_NAN)
+        raise ValueError("llr holds NaN: use 0 for an erased bit")
 
 
 def checked_llr(llr: Any, name: str, count: int) -> Any:
@@ -140,14 +140,6 @@ def decode_blocks(values: Any, code: PolarCode, decoder: ListDecoder) -> tuple[D
     return _decode_tables(values, tables, decoder, known)
 
 
-def _heard(rows: Any, needed: Any) -> Any:
-    """Whether so many LLRs of each row are nonzero."""
-    # Counting along rows would slow the kernel by a third, and most input has no zero at all.
-    if isinstance(rows, np.ndarray) and not (rows == 0).any():
-        return True
-    return (abs(rows) > 0).sum(axis=-1) >= needed
-
-
 def _decode_tables(
     values: Any, code: Tables, decoder: ListDecoder, known: int = 0
 ) -> tuple[Decoded, Any]:
@@ -157,16 +149,20 @@ def _decode_tables(
     crc_ok: Any
     if not any(map(_traced, jax.tree.leaves((rows, code)))):
         decoder = decoder.on(jax.default_backend())
-    p_wrong = None
+    p_wrong, erased = None, True
     if decoder.platform and decoder.kernel == "native" and decoder.reject_above is None:
         rows, code = np.asarray(rows), jax.device_get(code)
-        u, crc_ok = binding.Decoder.of(code, decoder.list_size, decoder.metric == "exact").decode(
-            rows, refuse_nan=True
-        )
+        kernel = binding.Decoder.of(code, decoder.list_size, decoder.metric == "exact")
+        # Another pass over the LLRs would slow it, and most input has no erasure at all.
+        u, crc_ok, erased = kernel.decode_noting_erasures(rows)
+        if erased:
+            refuse_nan(values)
     else:
         refuse_nan(values)
         u, crc_ok, _, p_wrong, _ = decoder.decide(rows, code)
-    crc_ok &= _heard(rows, code.info_mask.sum() - crc_bits(code.crc) + known)
+    if erased:
+        needed = code.info_mask.sum() - crc_bits(code.crc) + known
+        crc_ok &= (abs(rows) > 0).sum(axis=-1) >= needed
     return Decoded(
         *jax.device_put((u.reshape(values.shape), crc_ok.reshape(values.shape[:-1])))
     ), p_wrong

@@ -19,7 +19,7 @@ struct OwnPlan {
   const Plan plan;
 };
 
-// 1 if memory ran out, 2 for a NaN, and else 0. An exception must not cross into ctypes.
+// 1 if memory ran out, 2 for an erasure, and else 0. An exception must not cross into ctypes.
 template <class Work>
 int status(Work work) {
   try {

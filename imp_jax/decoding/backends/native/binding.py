@@ -23,8 +23,7 @@ _REMEDY = "on Windows, use WSL" if os.name == "nt" else _COMPILER
 MISSING = f"the native kernel is not built: {_REMEDY}"
 # Less work than this, in decoded bits times paths, is not worth waking a thread for.
 _GRAIN = 1 << 18
-_NO_MEMORY, _NAN = 1, 2
-HOLDS_NAN = "llr holds NaN: use 0 for an erased bit"
+_NO_MEMORY, _ERASED = 1, 2
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 
@@ -126,7 +125,7 @@ def _pool(workers: int, pid: int) -> concurrent.futures.ThreadPoolExecutor:
 
 
 def _spread(frames: int, cost: int, work: Callable[[ctypes.CDLL, int, int, int], int]) -> bool:
-    """Calls work(library, isa, first, count) on slices of the frames. True if one met NaN."""
+    """Calls work(library, isa, first, count) on slices of the frames. True on an erasure."""
     which, library, workers = ISAS.index(isa()), _library(), threads()
     assert library is not None
     parts = max(1, min(frames * cost // _GRAIN, frames // 32, 8 * workers - 7))
@@ -145,7 +144,7 @@ def _spread(frames: int, cost: int, work: Callable[[ctypes.CDLL, int, int, int],
         theirs = [other.result() for other in others]
     if _NO_MEMORY in (statuses := statuses.union(*theirs)):
         raise MemoryError("the native kernel ran out of memory")
-    return _NAN in statuses
+    return _ERASED in statuses
 
 
 def _at(array: np.ndarray | None, first: int = 0) -> int | None:
@@ -194,14 +193,14 @@ class Decoder:
         arrays = code.dynamic, code.outer, code.systematic, exact, code.shortened if exact else None
         return cls(code.info_mask, code.crc, list_size, *arrays)
 
-    def decode(
-        self,
-        llr: np.ndarray,
-        refuse_nan: bool = False,
-        places: np.ndarray | None = None,
-        p_wrong: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """[frames, N] LLRs to u [frames, N] and crc_ok [frames]. It fills any arrays given."""
+    def decode(self, llr: np.ndarray, **filled: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """[frames, N] LLRs to u [frames, N] and crc_ok [frames]."""
+        return self.decode_noting_erasures(llr, **filled)[:2]
+
+    def decode_noting_erasures(
+        self, llr: np.ndarray, places: np.ndarray | None = None, p_wrong: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The last is false only if no LLR was 0 or NaN. It fills any arrays given."""
         rows = np.ascontiguousarray(llr, np.float32).reshape(-1, self._n)
         # JAX adopts an array without copying it if it starts on a cache line.
         spare, crc_ok = np.empty(rows.size + 64, np.uint8), np.empty(len(rows), bool)
@@ -211,9 +210,7 @@ class Decoder:
             source, *outputs = (_at(x, first) for x in (rows, u, crc_ok, places, p_wrong))
             return library.imp_decode(which, ctypes.byref(self._code), source, count, *outputs)
 
-        if _spread(len(rows), self._cost, work) and refuse_nan:
-            raise ValueError(HOLDS_NAN)
-        return u, crc_ok
+        return u, crc_ok, _spread(len(rows), self._cost, work)
 
     def sequential(self, llr: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray, ...]:
         """As `decode`, by the sequential decoder, and then the paths extended [frames].

@@ -17,7 +17,7 @@ struct Decoder : Buffer<Row<P, VU>>, ListDecoder<P> {
       : Buffer<Row<P, VU>>(Base::rows(plan.code.n) + Base::kNearRows),
         Base(plan, this->data + Base::kNearRows, Ptr<Row<P, VF>>(this->data)), n(plan.code.n) {}
 
-  // Decodes `frames` <= kFrames rows of n LLRs. Returns whether any was NaN.
+  // Decodes `frames` <= kFrames rows of n LLRs. Returns whether any was 0 or NaN.
   NOINLINE bool run(const float* llr, int frames) { return stage<P>(llr, n, frames, this->input()), Base::run(); }
 
   // How many paths end with a better metric than the all-zero one, or -1 if it left the list.
@@ -47,13 +47,13 @@ bool decode(const Plan& plan, const float* llr, int64_t frames, uint8_t* u, uint
     if (plan.code.list_size > P) return decode<2 * P>(plan, llr, frames, u, crc_ok, extras);
   Decoder<P> decoder(plan);
   const int n = plan.code.n;
-  bool nan = false;
+  bool erased = false;
   for (int64_t done = 0; done < frames; done += decoder.kFrames) {
     const int count = std::min<int64_t>(decoder.kFrames, frames - done);
     // The next batch's first LLRs arrive from memory while this one decodes.
     const int64_t next = (done + count) * n, stop = std::min(next + 1024, frames * n);
     for (int64_t i = next; i < stop; i += 16) __builtin_prefetch(llr + i);
-    nan |= decoder.run(llr + done * n, count);
+    erased |= decoder.run(llr + done * n, count);
     for (int f = 0; f < count; ++f) {
       crc_ok[done + f] = decoder.crc_ok(f);
       decoder.tell(f, extras, done + f);
@@ -61,7 +61,7 @@ bool decode(const Plan& plan, const float* llr, int64_t frames, uint8_t* u, uint
         write_bytes(decoder.word(f, w), std::min(n, 32), u + (done + f) * n + 32 * w);
     }
   }
-  return nan;
+  return erased;
 }
 
 template <int P = 1>

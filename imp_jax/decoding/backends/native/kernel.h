@@ -17,7 +17,7 @@ struct Extras {
 };
 
 struct Kernel {
-  // Returns whether any LLR was NaN.
+  // Returns whether any LLR was 0 or NaN.
   bool (*decode)(const Plan&, const float* llr, int64_t frames, uint8_t* u, uint8_t* crc_ok, Extras);
   // verdict is twice the wrong message bits, plus 1 if the CRC passed.
   void (*simulate)(const Plan&, const Noise&, bool random_messages, const int64_t* ids,

@@ -27,15 +27,15 @@ class ListDecoder {
   // Where the channel's LLRs go before each run, in the layout of shared.h.
   INLINE Ptr<Llr> input() const { return shared_; }
 
-  // Returns whether any LLR was NaN.
+  // Returns whether any LLR was 0 or NaN.
   NOINLINE bool run() {
-    const bool nan = Shared<P>::clip(shared_, n_);
+    const bool erased = Shared<P>::clip(shared_, n_);
     paths_.reset(), dynamic_.reset();
     visit_root();
     for (int r = 0; r < R; ++r) transform_words(Ptr<VU>(&bits_[0][r]), words_, R);
     rank();
     if (exact_) weigh();
-    return nan;
+    return erased;
   }
 
   INLINE bool crc_ok(int frame) const { return !(rank_[best_[frame] / LANES][best_[frame] % LANES] & kSign); }

@@ -10,7 +10,7 @@ struct Shared {
 
   static constexpr int rows(int n) { return std::max(n / kRun, 1); }
 
-  // Clipping keeps every sum finite. Returns whether any LLR was NaN.
+  // Clipping keeps every sum finite. Returns whether any LLR was an erasure: 0 or NaN.
   static INLINE bool clip(Ptr<Llr> out, int n) {
     VI largest{};
     for (int i = 0; i < rows(n); ++i) {
@@ -19,10 +19,10 @@ struct Shared {
         const VU clipped = VU(lesser(size, VI(VF{} + 1e30f))) | (VU(out[i][r]) & kSign);
         // NaN is an erasure. The sign of an erasure must not hint at the bit.
         out[i][r] = VU(size) - 1 < VU(VF{} + INFINITY) ? VF(clipped) : VF{};
-        largest = greater(largest, size);
+        largest = greater(largest, VI((VU(size) - 1) & ~kSign));  // 0 wraps round to the top.
       }
     }
-    return above(largest, VI(VF{} + INFINITY));
+    return above(largest, VI(VF{} + INFINITY) - 1);
   }
 
   // Position j of a row's run, on every path.

@@ -21,7 +21,7 @@ def tile(n: int) -> int:
 
 def _decode_one(list_size: int, exact: bool, llr: np.ndarray, code: Tables) -> tuple[Any, ...]:
     more = [np.empty(llr.size // code.n, x) for x in _MORE[: 1 + exact]]
-    return *binding.Decoder.of(code, list_size, exact).decode(llr, False, *more), *more
+    return *binding.Decoder.of(code, list_size, exact).decode_noting_erasures(llr, *more)[:2], *more
 
 
 def _decode(list_size: int, exact: bool, llr: Any, code: Tables) -> tuple[np.ndarray, ...]:
