@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from imp_jax.codes.channel import Channel as Channel
     from imp_jax.codes.crc import CRC as CRC
     from imp_jax.codes.encoder import encode as encode
-    from imp_jax.codes.encoder import transmit as transmit
     from imp_jax.codes.link import Link as Link
     from imp_jax.codes.polar import PolarCode as PolarCode
     from imp_jax.codes.tables import Tables as Tables
@@ -18,12 +17,16 @@ if TYPE_CHECKING:
     from imp_jax.decoding.belief import BeliefDecoder as BeliefDecoder
     from imp_jax.decoding.decoder import Decision as Decision
     from imp_jax.decoding.decoder import Decoder as Decoder
+    from imp_jax.decoding.fixed_point import FixedPointDecoder as FixedPointDecoder
     from imp_jax.decoding.flip import FlipDecoder as FlipDecoder
     from imp_jax.decoding.list import ListDecoder as ListDecoder
     from imp_jax.decoding.receiver import receive as receive
     from imp_jax.decoding.receiver import receive_soft as receive_soft
     from imp_jax.formats.code_files import read_code as read_code
     from imp_jax.formats.code_files import write_code as write_code
+    from imp_jax.links.modulated import Modulated as Modulated
+    from imp_jax.links.transmit import transmit as transmit
+    from imp_jax.methods.comparison import compare as compare
     from imp_jax.methods.design.api import design as design
     from imp_jax.methods.registry import construct as construct
     from imp_jax.networks.graph import pccmp_graph as pccmp_graph
@@ -50,12 +53,15 @@ _HOMES = {
     "Decision": "decoding.decoder",
     "Decoder": "decoding.decoder",
     "Environment": "training.dqn.environment",
+    "FixedPointDecoder": "decoding.fixed_point",
     "FlipDecoder": "decoding.flip",
     "IMP": "networks.imp",
     "Link": "codes.link",
     "ListDecoder": "decoding.list",
+    "Modulated": "links.modulated",
     "PolarCode": "codes.polar",
     "Tables": "codes.tables",
+    "compare": "methods.comparison",
     "construct": "methods.registry",
     "decode": "decoding.api",
     "design": "methods.design.api",
@@ -75,7 +81,7 @@ _HOMES = {
     "sweep": "training.api",
     "train": "training.api",
     "train_config": "training.api",
-    "transmit": "codes.encoder",
+    "transmit": "links.transmit",
     "write_code": "formats.code_files",
 }
 __all__ = sorted(_HOMES)

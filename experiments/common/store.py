@@ -3,14 +3,12 @@
 common.json counts the errors that pairs of those rows share.
 """
 
-import contextlib
 import dataclasses
 import itertools
 import json
 import pathlib
-import signal
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import imp_jax
@@ -20,6 +18,7 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import files, outputs, results, text_formats
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import Result
+from imp_jax.methods.comparison import whole_or_not_at_all
 
 # Below so many errors, a ratio's logarithm is far from normal.
 _ENOUGH_TO_PAIR = 30
@@ -27,25 +26,6 @@ _ENOUGH_TO_PAIR = 30
 
 class NotStoredError(ValueError):
     """A code or a point that a store which may not simulate was asked for."""
-
-
-@contextlib.contextmanager
-def _whole_or_not_at_all() -> Iterator[None]:
-    """On Ctrl-C, a method that simulates returns its best code so far. No study may keep that."""
-    interrupted = False
-
-    def note(*_: object) -> None:
-        nonlocal interrupted
-        interrupted = True
-        raise KeyboardInterrupt
-
-    before = signal.signal(signal.SIGINT, note)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, before)
-    if interrupted:
-        raise KeyboardInterrupt
 
 
 def _pair_name(row: Result, other: Result) -> str:
@@ -110,7 +90,7 @@ class Store:
         """The code of this name, which `build(*size, **how)` makes if it is new."""
         if name not in self.codes:
             self._may_simulate(name)
-            with warnings.catch_warnings(), _whole_or_not_at_all():
+            with warnings.catch_warnings(), whole_or_not_at_all():
                 warnings.filterwarnings("ignore", "model .* is outside its training range")
                 code = build(*size, **how)
             self.codes[name] = code

@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from experiments.common import ratios
 from experiments.common.store import Store
@@ -26,7 +25,7 @@ from imp_jax.codes import limits
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
-from imp_jax.formats.points import Point, with_gains
+from imp_jax.formats.points import Point, mean_gain, with_gains
 from imp_jax.formats.results import Result, gain_text
 from imp_jax.methods.design import precoding
 from imp_jax.methods.design.proposals import ranked_patterns
@@ -96,10 +95,9 @@ def best_bonus(store: Store) -> tuple[float, float]:
 def gains(ours: Sequence[Result], theirs: Sequence[Result]) -> list[str]:
     """The mean, whose interval comes from the cases, the least, and the count of clear losses."""
     each: Any = [with_gains([b, a])[1] for a, b in zip(ours, theirs, strict=True)]
-    values, worst = [x.gain_db for x in each], min(each, key=lambda x: x.gain_db)
-    reach = stats.sem(values) * stats.t.ppf(0.975, len(values) - 1)
+    worst = min(each, key=lambda x: x.gain_db)
     return [
-        gain_text(*np.mean(values) + np.array([0, -reach, reach])),
+        gain_text(*mean_gain(each)),
         gain_text(worst.gain_db, worst.gain_low, worst.gain_high),
         f"{sum(x.gain_high < 0 for x in each)} of {len(each)}",
     ]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from imp_jax.analysis.polarisation import finite_copies
 from imp_jax.codes.channel import Channel
-from imp_jax.codes.matching import Pattern, butterflies, finite_copies
+from imp_jax.codes.matching import Pattern, butterflies
 
 
 def _children(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -15,7 +16,7 @@ def _children(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def log_odds(n: int, channel: Channel, pattern: Pattern | None = None) -> np.ndarray:
     """log(Z / (1 - Z)) of each bit, which keeps bits apart at both ends. Smaller is better."""
-    copies = finite_copies(n, pattern)
+    copies = finite_copies(n, channel, pattern)
     start = channel.log_bhattacharyya() * copies
     return butterflies(start - np.log(-np.expm1(start)), _children)
 

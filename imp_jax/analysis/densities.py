@@ -4,6 +4,8 @@ Gaussian approximation assumes exact check nodes and a normal shape. It can misj
 rate by more than the difference between two rivals.
 """
 
+import math
+
 import numpy as np
 from scipy import fft
 
@@ -42,28 +44,33 @@ def _children(p: np.ndarray, *couples: np.ndarray) -> np.ndarray:
     )
 
 
-def _densities(n: int, channel: Channel, pattern: Pattern | None) -> tuple[np.ndarray, np.ndarray]:
-    """The chances on the grid of each distinct LLR, and which of them each bit has."""
-    edges = channel.llr_moments()[1] * np.r_[-np.inf, _GRID[1:] - _STEP / 2, np.inf]
-    copies = pattern.copies if pattern else np.ones(n)
-    # By the number of copies, and last a shortened bit.
-    sent = [1.0 * (_GRID == 0), np.exp(channel.log_chance_between(edges[:-1], edges[1:]))]
-    while len(sent) <= copies[np.isfinite(copies)].max():
-        sent.append(_variable_node(np.stack([sent[1], sent[-1]]), *np.c_[:2])[0])
-    start = np.stack([*sent, 1.0 * (_GRID[-1] == _GRID)])
-    return polarisation.polarised(start, np.minimum(copies, len(sent)).astype(int), _children)
+def _densities(
+    n: int, channel: Channel, pattern: Pattern | None
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The chances on the grid of each distinct LLR, which of them each bit has, and the unit."""
+    channels, counts = polarisation.received(n, channel, pattern)
+    deviation = math.prod(x.llr_moments()[1] for x in channels) ** (1 / len(channels))
+    edges = deviation * np.r_[-np.inf, _GRID[1:] - _STEP / 2, np.inf]
+    start, index = polarisation.combined(
+        counts,
+        [np.exp(x.log_chance_between(edges[:-1], edges[1:])) for x in channels],
+        lambda a, b: _variable_node(np.stack([a, b]), *np.c_[:2])[0],
+        erased=1.0 * (_GRID == 0),
+        known=1.0 * (_GRID[-1] == _GRID),
+    )
+    return *polarisation.polarised(np.stack(start), index, _children), deviation
 
 
 def chances_below(
     n: int, channel: Channel, llrs: list[float], pattern: Pattern | None = None
 ) -> np.ndarray:
     """[llrs, N]: the chance that a bit's LLR is below each, when all earlier bits are right."""
-    (p, index), deviation = _densities(n, channel, pattern), channel.llr_moments()[1]
+    p, index, deviation = _densities(n, channel, pattern)
     below = ((np.array(llrs)[:, None] / deviation - _GRID) / _STEP + 0.5).clip(0, 1)
     return np.maximum(below @ p.T, FLOOR)[:, index]
 
 
 def mean_penalties(n: int, channel: Channel, pattern: Pattern | None = None) -> np.ndarray:
     """[N]: what each bit adds to the min-sum metric of the sent path, on average."""
-    p, index = _densities(n, channel, pattern)
-    return channel.llr_moments()[1] * (p @ np.maximum(-_GRID, 0))[index]
+    p, index, deviation = _densities(n, channel, pattern)
+    return deviation * (p @ np.maximum(-_GRID, 0))[index]

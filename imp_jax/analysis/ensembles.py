@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from imp_jax.analysis import gaussian
+from imp_jax.analysis import gaussian, polarisation
 from imp_jax.codes.channel import Channel
 from imp_jax.codes.matching import Pattern, butterflies
 
@@ -27,7 +27,7 @@ class Cosets(NamedTuple):
 
 
 def cosets(n: int, channel: Channel, pattern: Pattern | None) -> Cosets:
-    copies, log_z = pattern.copies if pattern else np.ones(n), channel.log_bhattacharyya()
+    copies, log_z = polarisation.equivalent_copies(n, channel, pattern), channel.log_bhattacharyya()
     each = np.maximum(copies * log_z, _NEVER)
 
     def lightest(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,9 +9,10 @@ import functools
 import numpy as np
 from scipy import optimize, special
 
+from imp_jax.analysis.polarisation import finite_copies
 from imp_jax.codes import limits
 from imp_jax.codes.channel import AWGN, Channel
-from imp_jax.codes.matching import Pattern, butterflies, finite_copies
+from imp_jax.codes.matching import Pattern, butterflies
 from imp_jax.codes.polar import row_weights
 
 
@@ -42,7 +43,7 @@ def _check_node(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def log_means(n: int, channel: Channel, pattern: Pattern | None = None) -> np.ndarray:
     """The natural logarithm of each bit's mean LLR. Larger is more reliable."""
-    copies = finite_copies(n, pattern)
+    copies = finite_copies(n, channel, pattern)
     return butterflies(
         np.log(channel.equivalent_mean() * copies),
         lambda a, b: (_check_node(a, b), np.logaddexp(a, b)),

@@ -5,11 +5,9 @@ import pathlib
 import numpy as np
 
 from imp_jax.codes import limits
-from imp_jax.codes.matching import Pattern
+from imp_jax.codes.matching import Pattern, sub_blocks
 
 MAX_N = 1024
-# Table 5.4.1.1-1.
-_SUB_BLOCKS = np.r_[0:3, 4, 3, 5:8, np.c_[8:16, 16:24].ravel(), 24:27, 28, 27, 29:32]
 
 
 def order(n: int) -> np.ndarray:
@@ -28,14 +26,9 @@ def mother_length(k: int, length: int, most: int = limits.MAX_N, least: int = 2)
     return max(least, min(n, 1 << (8 * k - 1).bit_length(), most))
 
 
-def buffer(n: int) -> np.ndarray:
-    """The sub-block interleaver. Below N = 32, where 5G has no codes, it changes nothing."""
-    return np.arange(n).reshape(32, -1)[_SUB_BLOCKS].ravel() if n >= 32 else np.arange(n)
-
-
 def pattern(n: int, k: int, length: int) -> Pattern:
     """Repetition, or else puncturing up to K / E = 7/16, or else shortening."""
-    bits = buffer(n)
+    bits = sub_blocks(n)
     if length >= n:
         return Pattern(n, tuple(np.resize(bits, length).tolist()))
     if 16 * k <= 7 * length:

@@ -21,7 +21,7 @@ def candidates(k: int, length: int, most: int) -> list[Pattern]:
         return [plain(n)]
     standard = nr.pattern(nr.mother_length(k, length, most), k, length)
     found = [Pattern(standard.n, tuple(sorted(standard.sent)), standard.shortened)]
-    orders = [np.arange(n), nr.buffer(n), beta_expansion.order(n), bit_reversal(n)]
+    orders = [np.arange(n), matching.sub_blocks(n), beta_expansion.order(n), bit_reversal(n)]
     for order in orders if length < n <= most else ():
         first, last = (tuple(sorted(x.tolist())) for x in (order[: n - length], order[length:]))
         found += [matching.own_pattern(n, first, (), ()), matching.own_pattern(n, (), last, ())]

@@ -119,22 +119,28 @@ def _stacked(parts: list[_Channels]) -> _Channels:
     return _Channels(*map(np.vstack, zip(*parts, strict=True)))
 
 
-def _sent_channels(channel: Channel, copies: np.ndarray, pairs: int) -> _Channels:
-    """Row c is a bit that is sent c times, and the last row a shortened one."""
-    even = np.full((1, pairs), -np.log(pairs))
-    found = [_Channels(even, np.zeros((1, pairs))), _quantised(channel, pairs)]
-    while len(found) <= copies[np.isfinite(copies)].max():
-        children = _polarised(_stacked([found[1], found[-1]]), np.array([0]), np.array([1]))
-        found.append(children.rows(np.array([1])))
-    return _stacked([*found, _Channels(even, np.full((1, pairs), _SURE))])
+def _sent_channels(
+    n: int, channel: Channel, pattern: Pattern | None, pairs: int
+) -> tuple[_Channels, np.ndarray]:
+    """The distinct channels of the code bits, and which each has."""
+    (channels, counts), even = polarisation.received(n, channel, pattern), -np.log(pairs)
+    found, index = polarisation.combined(
+        counts,
+        [_quantised(x, pairs) for x in channels],
+        lambda a, b: _polarised(_stacked([a, b]), *np.c_[:2]).rows(np.array([1])),
+        *(_Channels(np.full((1, pairs), even), np.full((1, pairs), x)) for x in (0.0, _SURE)),
+    )
+    return _stacked(found), index
 
 
 def _bit_channels(
     n: int, channel: Channel, mu: int | None, progress: Progress, pattern: Pattern | None
 ) -> _Channels:
     pairs = limits.integer("mu", default_mu(n) if mu is None else mu, 2, MAX_MU) // 2
-    copies = pattern.copies if pattern else np.ones(limits.block_length(n))
-    start, rows = _sent_channels(channel, copies, pairs), max(1, _MOST_AT_ONCE // pairs**2)
+    (start, index), rows = (
+        _sent_channels(n, channel, pattern, pairs),
+        max(1, _MOST_AT_ONCE // pairs**2),
+    )
     widths = iter(1 << np.arange(n.bit_length()))
 
     def children(c: _Channels, first: np.ndarray, second: np.ndarray) -> _Channels:
@@ -144,7 +150,6 @@ def _bit_channels(
             parts.append(_polarised(c, first[i : i + rows], second[i : i + rows]))
         return _stacked(parts)
 
-    index = np.minimum(copies, len(start.llr) - 1).astype(int)
     found, index = polarisation.polarised(start, index, children)
     return found.rows(index)
 

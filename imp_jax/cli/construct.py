@@ -8,9 +8,10 @@ methods: universal                                        one network for any re
          imp, imp_neighbour_search, imp_fine_tuned        the paper's network
          search, genalg, tabular_rl                       by simulation, within --seconds
          nested                                           the same, for one order at every K
+         nr_extended                                      our order past 5G's, to N = 4096
          nr, ga, tal_vardy, bhattacharyya, beta, rm, rm_polar                  classical
          pac, dynamic_rm, dynamic_rm_swapped, coskun_pfister, polar_subcode    dynamic frozen bits
-         nr_uplink, nr_downlink                           5G's whole chains
+         nr_uplink, nr_downlink, nr_broadcast             5G's whole chains
 """
 
 import dataclasses
@@ -27,7 +28,7 @@ _METHOD_FLAGS = (
     ),
     Flag("model", str, "universal, imp: a shipped model's name or a training folder."),
     Flag("steps", int, "universal, imp: let a classical order freeze all but this many bits."),
-    Flag("iterations", int, "imp_fine_tuned: iterations of fine-tuning."),
+    Flag("extend", str, "nested: nr keeps 5G's order for the first 1,024 bits."),
     Flag("generations", int, "genalg: the most generations; by default 1000."),
     Flag("episodes", int, "tabular_rl: the most episodes; by default 200000."),
     Flag("target_fer", float, "nested: the FER at which each K is judged; by default 0.01."),
@@ -47,7 +48,6 @@ _SHARED = (
     "seed",
     "backend",
     "systematic",
-    "channel",
     "decoder",
     "probability",
 )
@@ -66,19 +66,19 @@ _FLAGS = (
     Flag("list_size", int, "The decoder's list size L."),
     Flag("snr_db", float, "The design SNR, as Es/N0."),
     Flag("ebn0_db", float, "The design SNR, as Eb/N0 at rate A / E."),
-    Flag(
-        "channel",
-        str,
-        "The channel to design for: awgn, rayleigh, bsc, bec or FILE.py:NAME.",
-        "awgn",
+    *options.LINK,
+    *(
+        x._replace(help=f"{x.help} imp_fine_tuned: its iterations.")
+        if x.name == "iterations"
+        else x
+        for x in options.DECODER
     ),
-    Flag("decoder", str, "For a method that simulates: list, sequential or FILE.py:NAME.", "list"),
     Flag("probability", float, "In place of an SNR, for the bsc and the bec."),
     Flag(
         "method",
         str,
         "One of those above. By default it is the kind of --model, or else universal; ga with rate"
-        " matching; bhattacharyya on the bec; and tal_vardy on the bsc and rayleigh.",
+        " matching; bhattacharyya on the bec; and tal_vardy on the bsc, fading and QAM.",
     ),
     Flag("seconds", float, "The budget of a method that simulates; by default 30."),
     Flag("seed", int, "For the methods that draw random numbers.", 0),
@@ -119,20 +119,20 @@ def main(arguments: Sequence[str]) -> None:
         raise ValueError("give --snr_db or --ebn0_db, not both")
     if not {"k", "message_bits"} & {*size}:
         size["k"] = registry.default_k(values.method, values.n)
-    pattern = None
+    link, pattern = options.link(values), None
     if values.method not in registry.CHAINS:
         n, k, pattern = sizes.resolved(crc, **size)
         if values.ebn0_db is not None:
-            rate = (k - crc_bits(crc)) / (len(pattern.sent) if pattern else n)
+            rate = link.rate(k - crc_bits(crc), len(pattern.sent) if pattern else n)
             snr_db = round(channel.from_ebn0_db(values.ebn0_db, rate), 6)
     fields = {"crc": crc, "sent": pattern, "systematic": values.systematic}
     uses = [name for name, x in fields.items() if x]
     code_files.output_layout(values.out, uses=uses, **options.writing(values))
-    extra = shell.given(values, [flag.name for flag in _METHOD_FLAGS])
+    extra = shell.given(values, [flag.name for flag in (*_METHOD_FLAGS, *options.DECODER[1:])])
     if values.start:
         extra["starts"] = [code_files.read_code(path, explain=shell.note) for path in values.start]
     method = (
-        registry.default_method(values.model, bool(pattern), values.channel, extra, values.decoder)
+        registry.default_method(values.model, bool(pattern), link, extra, values.decoder)
         if values.method is None
         else values.method
     )
@@ -147,7 +147,9 @@ def main(arguments: Sequence[str]) -> None:
         extra["model"] = models.load_model(values.model, **own)
 
     shared, status = shell.given(values, _SHARED) | size, progress.of_share(method)
-    code = registry.construct(crc=crc, snr_db=snr_db, progress=status, **shared, **extra)
+    code = registry.construct(
+        crc=crc, snr_db=snr_db, channel=link, progress=status, **shared, **extra
+    )
     print(f"{code} by {code.label}, rate {code.rate:.4g}, in {code.provenance['seconds']:.2f} s")
     if check := code.provenance.get("check"):
         print(

@@ -10,7 +10,7 @@ seed make one curve.
 from collections.abc import Sequence
 
 from imp_jax import __version__
-from imp_jax.cli import shell
+from imp_jax.cli import options, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 
@@ -18,17 +18,19 @@ FORMAT = 1
 _FLAGS = (
     Flag("metric", str, "A column of the runs' metrics.csv.", "fer_ratio"),
     Flag("out", shell.OUTPUT, "The CSV table to write, with every step."),
-    Flag("plot", shell.OUTPUT, "The plot to write: .png, .pdf or .svg."),
+    *options.PAPER,
 )
 
 
 def main(arguments: Sequence[str]) -> None:
     values, folders = shell.parse(_FLAGS, arguments, __doc__, files=None)
 
-    from imp_jax.formats import outputs, plots, result_rows
+    from imp_jax.formats import outputs, plots, result_rows, typeset
     from imp_jax.training import sweeps
 
-    outputs.check(values.out, values.plot, inputs=sweeps.inputs(folders))
+    outputs.check(
+        values.out, values.plot, values.latex, values.pgfplots, inputs=sweeps.inputs(folders)
+    )
     if values.plot:
         plots.check_path(values.plot)
     points = sweeps.learning_curves(folders, values.metric)
@@ -41,5 +43,6 @@ def main(arguments: Sequence[str]) -> None:
         rows: list[tuple] = [(*sweeps.CurvePoint._fields, "format", "version")]
         rows += [(*x, FORMAT, __version__) for x in points]
         outputs.write(values.out, b"".join(result_rows.labelled_line(x[0], x[1:]) for x in rows))
+    typeset.write_learning(points, values.metric, values.latex, values.pgfplots)
     if values.plot:
         plots.plot_learning(points, values.metric, values.plot)

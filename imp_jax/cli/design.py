@@ -6,6 +6,7 @@ example: imp-jax design --message_bits=40 --length=108 --list_size=8 --target_fe
 The code detects errors as well as 5G's uplink does at this size, by a CRC, by rejecting doubtful
 frames, or by both. --crc alone gives a code for plain list decoding. The command ends by measuring
 it beside 5G's. On Ctrl-C it goes on with the best code so far.
+For another link or decoder, the code keeps 5G's CRC unless you give --crc.
 """
 
 import pathlib
@@ -31,6 +32,8 @@ _FLAGS = (
         "max_undetected", float, "The most wrong frames accepted, of all frames; by default 5G's."
     ),
     Flag("max_false_alarm", float, "The most frames of noise alone accepted; by default 5G's."),
+    *options.LINK,
+    *options.DECODER,
     Flag("static", bool, "Use no dynamic frozen bits, for a decoder that lacks them.", False),
     Flag("seconds", float, "For all but the report. With 0 nothing is simulated.", 60),
     Flag("seed", int, "For the dynamic frozen bits and the noise.", 0),
@@ -95,7 +98,7 @@ def _write(code: Any, values: Any) -> None:
 
 
 def main(arguments: Sequence[str]) -> None:
-    required = "message_bits", "length", "list_size", "out"
+    required = "message_bits", "length", "out"
     values, _ = shell.parse(_FLAGS + _WRITING, arguments, __doc__, required=required)
 
     from imp_jax.codes.crc import crc_name
@@ -104,16 +107,13 @@ def main(arguments: Sequence[str]) -> None:
 
     if code_writing.ending(values.out) not in (".json", ".mpec"):
         raise ValueError(f"{values.out}: a design needs .json or .mpec")
-    limited = values.max_undetected is not None or values.max_false_alarm is not None
-    *_, crc = problem.checked_size(
-        values.message_bits, values.length, values.crc or ("any" if limited else None)
+    given = shell.given(values, [flag.name for flag in _FLAGS])
+    asked, soft = problem.checked(
+        **{k: x for k, x in given.items() if k not in ("report", "model")}
     )
-    chosen = values.crc is None and values.seconds and values.list_size > 1 and not values.static
-    soft = limited or bool(chosen)
-    uses = ["crc"] * bool(crc) + ["reject_above"] * soft
+    uses = ["crc"] * bool(asked.crc) + ["reject_above"] * bool(soft)
     code_files.output_layout(values.out, uses=uses, **options.writing(values))
     runtime.start_jax()
-    given = shell.given(values, [flag.name for flag in _FLAGS])
     code = api.design(**given, progress=progress.of_share("design"))
 
     record = code.provenance
@@ -122,7 +122,11 @@ def main(arguments: Sequence[str]) -> None:
         f"{code} by {code.label} in {record['seconds']:.1f} s:",
         ", ".join(map(str, filter(None, parts))),
     )
-    if code.label not in (stages.BY_NETWORK, stages.BY_SEARCH):
+    if "kept_classical" in record:
+        print(f"This is the classical code, as {record['kept_classical']}: raise --seconds.")
+    elif not asked.usual and not values.seconds:
+        print("This is the classical code, as ours need a simulation on this link and decoder.")
+    elif code.label not in (stages.BY_NETWORK, stages.BY_SEARCH):
         print("No code of ours was clearly better than this classical one.")
     if record.get("frames") == 0:
         print(f"The network took all of --seconds={values.seconds:g}, so no search ran.")

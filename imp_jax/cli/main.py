@@ -12,6 +12,7 @@ COMMANDS = {
     "design": "design a whole code for a payload, a length and a list size",
     "construct": "choose the frozen set for a given N, K and CRC, by any method",
     "evaluate": "simulate the frame error rate of codes",
+    "compare": "compare methods over payloads, by the SNR that each code needs",
     "train": "train or fine-tune an IMP model",
     "curves": "plot and tabulate training runs, with intervals across seeds",
     "convert": "translate a code between file formats",

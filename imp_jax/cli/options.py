@@ -13,6 +13,37 @@ from imp_jax.codes import limits
 MOST_SNRS = 1000
 _LAYOUT = ("kind", "marks", "base", "order", "bit_reversed")
 CRC_HELP = "The CRC: bits:poly such as 4:0x3, a 5G name such as nr11, or none."
+LINK = (
+    Flag(
+        "channel",
+        str,
+        "awgn, rayleigh, block_rayleigh, bsc, bec, or a Link as FILE.py:NAME.",
+        "awgn",
+    ),
+    Flag("blocks", int, "block_rayleigh: the fades in a frame."),
+    Flag("modulation", str, "bpsk, the default, or qpsk, 16qam, 64qam or 256qam."),
+    Flag("demapper", str, "exact, the default, or max_log."),
+    Flag("interleaver", str, "On QAM and block fading: nr, the default, or none."),
+)
+DECODER = (
+    Flag("decoder", str, "list, sequential, flip, bp, or a Decoder as FILE.py:NAME.", "list"),
+    Flag("flips", int, "flip: the most bits to try; by default 16."),
+    Flag("iterations", int, "bp: the most iterations; by default 50."),
+    Flag("llr_bits", int, "list: decode in fixed point, from LLRs of so many bits."),
+    Flag("llr_fraction_bits", int, "Those of them that follow the point; by default 1."),
+    Flag("internal_bits", int, "The bits inside that decoder; by default two more."),
+)
+PAPER = (
+    Flag("plot", shell.OUTPUT, "The plot to write: .png, .svg, or .pdf at a column's width."),
+    Flag("latex", shell.OUTPUT, "The LaTeX table to write."),
+    Flag("pgfplots", shell.OUTPUT, "The data for pgfplots to write."),
+)
+
+
+def link(values: flags.FlagValues) -> Any:
+    from imp_jax.links import catalog
+
+    return catalog.link_of(values.channel, **shell.given(values, catalog.OPTIONS))
 
 
 def _layout(prefix: str, file: str, kinds: str) -> tuple[Flag, ...]:
@@ -64,7 +95,7 @@ WRITING = (
         shell.OUTPUT,
         "The code file to write: .json, .pc, .mpec, .hex, .npy, .npz, .mat, .txt or .csv.",
     ),
-    *_layout("out_", "the output", "sionna_order or hex"),
+    *_layout("out_", "the output", "sionna_order, hex, or matrices for .npz, .mat, .alist or .h"),
     CRC_AS_CONSTRAINTS,
 )
 
@@ -86,6 +117,7 @@ def write(code: Any, values: flags.FlagValues) -> None:
         code_writing.ending(values.out),
     )
     line = f"wrote {values.out}"
+    line += ", with its generator and test vectors beside it" * (suffix == ".alist")
     if suffix == ".mpec":
         line += ", with the CRC as dynamic frozen bits" * bool(code.crc)
         if code.sent and list(code.sent) != sorted(code.sent):

@@ -27,7 +27,7 @@ def status(text: str = _IDLE) -> None:
 
 
 def of_frames(frames: int, text: str) -> None:
-    status(f"{frames:,} frames, {text}")
+    status(f"{frames:,} frames, {text}" if frames else text)
 
 
 def of_share(name: str) -> Callable[[float, str], None]:

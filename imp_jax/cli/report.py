@@ -1,6 +1,9 @@
 """Rows of a result table as lines of a terminal."""
 
+from collections.abc import Iterable, Sequence
+
 from imp_jax.codes import limits
+from imp_jax.formats.points import Point
 from imp_jax.formats.results import BOUNDS, Result, gain_text
 
 
@@ -13,7 +16,7 @@ def _interval(r: Result, name: str) -> str:
     return "" if low is None else f"[{low:.2e}, {high:.2e}]"
 
 
-def _cells(r: Result, soft: bool) -> list[tuple[str, int, str]]:
+def _cells(r: Result, soft: bool, work: bool) -> list[tuple[str, int, str]]:
     """Each column's heading, width and text."""
     measured, (a, e) = r.estimator not in BOUNDS, r.payload
     cells = [("N,K", 9, f"{r.n},{r.k}"), ("CRC", 11, r.crc), ("A/E", 9, f"{a}/{e}")]
@@ -34,9 +37,9 @@ def _cells(r: Result, soft: bool) -> list[tuple[str, int, str]]:
         ]
     seen = f"{r.runs} runs" if r.runs else f"{r.errors:,}"
     cells += [("errors", 9, seen * measured), ("frames", 13, f"{r.frames:,}" * measured)]
-    if r.decoder.partition(":")[0] in ("sequential", "flip", "bp"):
+    if work:
         unit = "visits/bit" if r.decoder == "sequential" else "mean work"
-        cells += [(unit, 10, f"{r.visits:.2f}" if measured else "")]
+        cells += [(unit, 10, f"{r.visits:.2f}" if r.visits else "")]
     if r.target_fer:
         return cells
     interval = _interval(r, "fer") * measured
@@ -54,12 +57,15 @@ def _cells(r: Result, soft: bool) -> list[tuple[str, int, str]]:
     return cells
 
 
-def heading(row: Result, width: int, soft: bool = False) -> str:
-    return " ".join(
-        [f"{'code':<{width}}", *(f"{name:>{size}}" for name, size, _ in _cells(row, soft))]
-    )
-
-
-def line(row: Result, width: int, soft: bool = False) -> str:
-    cells = (f"{text:>{size}}" for _, size, text in _cells(row, soft))
-    return " ".join([f"{limits.printable(row.code):<{width}}", *cells]).rstrip()
+def shown(rows: Iterable[Result], points: Sequence[Point], width: int = 0) -> list[Result]:
+    """Prints each of these points' rows as it comes."""
+    width = max(4, width, *(len(limits.printable(x.code.label)) for x in points))
+    soft, seen = any(x.reject_above for x in points), list[Result]()
+    for row in rows:
+        seen.append(row)
+        cells = _cells(row, soft, seen[0].visits is not None)
+        if len(seen) == 1:
+            print(f"{'code':<{width}}", *(f"{name:>{size}}" for name, size, _ in cells))
+        texts = (f"{text:>{size}}" for _, size, text in cells)
+        print(" ".join([f"{limits.printable(row.code):<{width}}", *texts]).rstrip())
+    return seen

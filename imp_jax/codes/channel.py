@@ -4,7 +4,7 @@ import abc
 import math
 from typing import Any, ClassVar
 
-from imp_jax.codes import claims, limits, plugins
+from imp_jax.codes import limits
 from imp_jax.codes.link import Draws, Link
 
 
@@ -41,6 +41,10 @@ class Channel(Link):
     def equivalent_mean(self) -> float:
         """The mean LLR of the AWGN channel with this Bhattacharyya parameter."""
         return -4 * self.log_bhattacharyya()
+
+    def by_place(self, length: int, interleaved: bool) -> tuple[list["Channel"], Any]:
+        """The channels of a frame's bits, and which of them each has, if there are several."""
+        return [self], None
 
     def equivalent_snr_db(self) -> float:
         return 10 * math.log10(-self.log_bhattacharyya())
@@ -132,7 +136,7 @@ class Rayleigh(Channel):
         return -math.log1p(self._snr)
 
 
-class _Discrete(Channel):
+class Discrete(Channel):
     """Its parameter is a probability, of at most `worst`."""
 
     worst: ClassVar[float]
@@ -155,7 +159,7 @@ class _Discrete(Channel):
         return f"probability {self.parameter:g}"
 
 
-class BSC(_Discrete):
+class BSC(Discrete):
     """Flips each bit with a probability."""
 
     name, worst = "bsc", 0.499
@@ -175,7 +179,7 @@ class BSC(_Discrete):
         return math.log(4 * self.parameter * (1 - self.parameter)) / 2
 
 
-class BEC(_Discrete):
+class BEC(Discrete):
     """Erases each bit with a probability."""
 
     name, worst = "bec", 0.999
@@ -192,53 +196,8 @@ class BEC(_Discrete):
         return math.log(self.parameter)
 
 
-CHANNELS: dict[str, type[Channel]] = {kind.name: kind for kind in (AWGN, Rayleigh, BSC, BEC)}
-
-
-def link_of(channel: Any) -> Link:
-    """The link of this name, or a user's own."""
-    if not isinstance(link := plugins.load("channel", channel, CHANNELS), Link):
-        raise ValueError(f"channel = {limits.shown(channel)}: must be an imp_jax.Link")
-    claims.check_fields(link)
-    return link
-
-
-def label(link: Link) -> str:
-    """Its word in result tables and records."""
-    return (
-        link.name
-        if type(link) in (*CHANNELS.values(), NoiseAlone, ScaledNoise)
-        else plugins.label(link)
-    )
-
-
 def stand_in(link: Link) -> Channel:
     return link.stand_in() or AWGN(link.parameter)
-
-
-def parameter_name(channel: Any) -> str:
-    return "probability" if isinstance(link_of(channel), _Discrete) else "snr_db"
-
-
-def parameter_of(channel: Any, snr_db: Any, probability: Any) -> tuple[Link, Any]:
-    """The link and whichever of the two it takes, which may be traced. By default, its own."""
-    link, given = link_of(channel), {"snr_db": snr_db, "probability": probability}
-    parameter = given.pop(own := parameter_name(link))
-    parameter = link.parameter if parameter is None else parameter
-    if parameter is None or given.popitem()[1] is not None:
-        raise ValueError(f"the channel {label(link)} takes {own}, and that alone")
-    return link, parameter
-
-
-def parameter_range(link: Link) -> tuple[float, float]:
-    if isinstance(link, _Discrete):
-        return 1e-6, link.worst
-    return -limits.MAX_SNR_DB, limits.MAX_SNR_DB
-
-
-def checked(channel: Any, snr_db: Any = None, probability: Any = None) -> Link:
-    link, parameter = parameter_of(channel, snr_db, probability)
-    return link.at(limits.real(parameter_name(link), parameter, *parameter_range(link)))
 
 
 def noise_alone(snr_db: float | None) -> NoiseAlone:

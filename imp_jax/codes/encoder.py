@@ -1,4 +1,4 @@
-"""Encoding, and sending a codeword over the channel."""
+"""Encoding."""
 
 import functools
 from typing import Any
@@ -9,9 +9,7 @@ import numpy as np
 from jax import lax
 from jax.typing import ArrayLike
 
-from imp_jax.codes import bits, limits
-from imp_jax.codes import channel as channels
-from imp_jax.codes.link import Link
+from imp_jax.codes import bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
 
@@ -79,81 +77,3 @@ def _encode(words: jax.Array, code: PolarCode) -> jax.Array:
     x = x.T.astype(jnp.uint8).reshape(len(frames), code.blocks * len(x))
     x = jnp.pad(x, ((0, 0), (0, code.length - x.shape[1])))
     return x.reshape(*words.shape[:-1], code.length)
-
-
-class _KeyDraws:
-    def __init__(self, key: jax.Array, shape: tuple[int, ...]) -> None:
-        self._keys, self.shape = iter(jax.random.split(key, 4)), shape
-
-    def normal(self, mean: Any, deviation: Any) -> jax.Array:
-        return mean + deviation * jax.random.normal(next(self._keys), self.shape, jnp.float32)
-
-    def uniform(self) -> jax.Array:
-        return jax.random.uniform(next(self._keys), self.shape, jnp.float32)
-
-    def exponential(self) -> jax.Array:
-        return jax.random.exponential(next(self._keys), self.shape, jnp.float32)
-
-
-def _by_frame(key: jax.Array, link: Link, sent: jax.Array) -> jax.Array:
-    """For a link that takes whole frames [E, frames], each with one value of the parameter."""
-    if np.shape(link.parameter)[-1:] not in ((), (1,)):
-        raise ValueError("this link takes one SNR a frame: give the SNRs a last axis of length 1")
-    columns = sent.reshape(-1, sent.shape[-1]).T
-    values = jnp.broadcast_to(link.parameter, (*sent.shape[:-1], 1)).ravel()
-    return link.at(values).llr(columns, _KeyDraws(key, columns.shape)).T.reshape(sent.shape)
-
-
-def _checked_parameter(name: str, link: Link, given: Any) -> tuple[Any, Any]:
-    """The channel's parameter, and where it is within its limits. Only a traced one may not be."""
-    low, high = channels.parameter_range(link)
-    if isinstance(given, jax.core.Tracer):
-        return given, (low <= given) & (given <= high)
-    values = np.asarray(given)
-    if values.dtype.kind not in "fiu":
-        raise ValueError(f"{name} = {limits.shown(given)}: must be a number or an array of them")
-    # Compared in the array's own type, so that a limit rounded to float32 passes.
-    for value in values[~((low <= values) & (values <= high))][:1]:
-        limits.real(name, value, low, high)
-    return values.item() if values.ndim == 0 else jnp.asarray(values, jnp.float32), True
-
-
-def transmit(
-    key: jax.Array,
-    codeword: ArrayLike,
-    snr_db: ArrayLike | None = None,
-    *,
-    channel: Any = "awgn",
-    probability: ArrayLike | None = None,
-) -> jax.Array:
-    """The LLRs of bits [..., E] that are sent over a channel, or over a `Link` of your own.
-
-    The channels "awgn" and "rayleigh" take Es/N0 as `snr_db`, and "bsc" and "bec" a `probability`.
-    An array of them broadcasts against the bits: [S, 1] sends one codeword at S values, each with
-    noise of its own. A bad bit or value is refused. Under a trace it cannot be seen, and gives NaN.
-    """
-    link, given = channels.parameter_of(channel, snr_db, probability)
-    name = channels.parameter_name(channel)
-    parameter, valid = _checked_parameter(name, link, given)
-    if not isinstance(codeword, jax.core.Tracer) and not np.isin(codeword, (0, 1)).all():
-        raise ValueError("codeword must hold only 0 and 1: bits, and not their symbols")
-    signs = 1 - 2 * jnp.asarray(codeword, jnp.float32)
-    try:
-        shape = np.broadcast_shapes(signs.shape, np.shape(parameter))
-    except ValueError:
-        raise ValueError(
-            f"{name} has shape {np.shape(parameter)}, which does not broadcast against the bits"
-            f" {signs.shape}: for a value a frame, use {name}[..., None]"
-        ) from None
-    link = link.at(parameter)
-    if not isinstance(link, channels.Channel) or not link.symmetric:
-        llr = _by_frame(key, link, jnp.broadcast_to((1 - signs) / 2, shape))
-    elif link.gaussian:
-        mean, deviation = link.llr_moments()
-        llr = mean * signs + deviation * jax.random.normal(key, shape, jnp.float32)
-    else:
-        llr = link.zero_llr(_KeyDraws(key, shape))
-        llr = jnp.where(llr == 0, 0, signs * llr)  # -0.0 would give an erased bit away
-    if isinstance(codeword, jax.core.Tracer) or valid is not True:
-        return jnp.where(valid & (abs(signs) == 1), llr, jnp.nan)
-    return llr

@@ -8,15 +8,17 @@ from imp_jax.codes import claims
 
 
 class Draws(Protocol):
-    """Random numbers, one for each sent bit of each frame. Each call gives new ones."""
+    """Random numbers, one for each sent bit of each frame, or `count` a frame. All are new."""
 
     shape: tuple[int, ...]
 
-    def normal(self, mean: Any, deviation: Any) -> Any: ...
+    def normal(self, mean: Any, deviation: Any, count: int | None = None) -> Any: ...
 
-    def uniform(self) -> Any: ...
+    def uniform(self, count: int | None = None) -> Any: ...
 
-    def exponential(self) -> Any: ...
+    def exponential(self, count: int | None = None) -> Any: ...
+
+    def signs(self, count: int | None = None) -> Any: ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,6 +57,22 @@ class Link(abc.ABC):
     def stand_in(self) -> Any:
         """The `Channel` that constructions take each bit to have. None is AWGN at this SNR."""
         return None
+
+    @property
+    def bits_per_symbol(self) -> int:
+        return 1
+
+    @property
+    def interleaves(self) -> bool:
+        """Whether `llr` begins with 5G's triangular interleaver."""
+        return False
+
+    def symbols(self, length: int) -> int:
+        return -(-length // self.bits_per_symbol)
+
+    def rate(self, message_bits: int, length: int) -> float:
+        """Message bits a symbol, which turns Es/N0 into Eb/N0."""
+        return message_bits / self.symbols(length)
 
     def at(self, parameter: Any) -> Self:
         return dataclasses.replace(self, parameter=parameter)

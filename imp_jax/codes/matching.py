@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imp_jax.codes import limits
-
 # The LLR of a shortened bit, at which the decoders clip.
 KNOWN_LLR = 1e30
+# TS 38.212, table 5.4.1.1-1.
+_SUB_BLOCKS = np.r_[0:3, 4, 3, 5:8, np.c_[8:16, 16:24].ravel(), 24:27, 28, 27, 29:32]
 _Rule = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
@@ -28,6 +28,19 @@ def butterflies(values: np.ndarray, rule: _Rule) -> np.ndarray:
 def always_zero(may_be_one: np.ndarray) -> np.ndarray:
     """[N]: the code bits that none of these bits of u reach."""
     return ~butterflies(may_be_one, lambda a, b: (a | b, b))
+
+
+def sub_blocks(n: int) -> np.ndarray:
+    """5G's sub-block interleaver. Below N = 32, where 5G has no codes, it changes nothing."""
+    return np.arange(n).reshape(32, -1)[_SUB_BLOCKS].ravel() if n >= 32 else np.arange(n)
+
+
+def triangular(length: int) -> np.ndarray:
+    """5G's channel interleaver: written by rows into a triangle, and read by columns."""
+    side = next(t for t in range(length + 1) if t * (t + 1) >= 2 * length)
+    return np.argsort(
+        np.concatenate([np.arange(side - i) for i in range(side)])[:length], stable=True
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,6 +61,13 @@ class Pattern:
         """[N]: the bits of u whose LLR is always 0, because of puncturing."""
         return butterflies(self.copies == 0, lambda a, b: (a | b, a & b))
 
+    @functools.cached_property
+    def interleaved(self) -> bool:
+        """Whether its bits first go out in neither their natural order nor that of `sub_blocks`."""
+        first = np.array(list(dict.fromkeys(self.sent)))
+        places = first, np.argsort(sub_blocks(self.n))[first]
+        return not any((np.diff(x) > 0).all() for x in places)
+
     @property
     def usable(self) -> np.ndarray:
         """[N]: the bits of u that may carry information."""
@@ -61,11 +81,6 @@ class Pattern:
         }
         parts = [f"{count} {name}" for name, count in counts.items() if count]
         return ", ".join(parts) or "each bit once"
-
-
-def finite_copies(n: int, pattern: Pattern | None) -> np.ndarray:
-    """`Pattern.copies` for formulas that take logarithms."""
-    return pattern.copies.clip(1e-200, 1e12) if pattern else np.ones(limits.block_length(n))
 
 
 def own_pattern(

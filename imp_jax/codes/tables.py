@@ -21,12 +21,16 @@ class Matching(NamedTuple):
 
     @classmethod
     @functools.lru_cache(maxsize=16)
-    def of(cls, pattern: matching.Pattern | None) -> "Matching | None":
+    def of(cls, pattern: matching.Pattern | None, interleaves: bool = False) -> "Matching | None":
+        """Before a link that `interleaves`, an order of the code's own is put so as to survive."""
         if not pattern:
             return None
         shortened = np.isinf(pattern.copies)
         copies, known = np.where(shortened, 0, pattern.copies), shortened * matching.KNOWN_LLR
-        return cls(np.array(pattern.sent, np.int32), copies.astype("f4"), known.astype("f4"))
+        sent = np.array(pattern.sent, np.int32)
+        if interleaves and pattern.interleaved:
+            sent = sent[np.argsort(matching.triangular(len(sent)))]
+        return cls(sent, copies.astype("f4"), known.astype("f4"))
 
     def scaling(self, mean: Any) -> tuple[Any, Any]:
         """A factor and a shift [N] that turn one normal LLR of this mean into the sum of copies."""
@@ -70,12 +74,12 @@ class Tables:
         return dataclasses.replace(self, **fields)
 
     @classmethod
-    def of(cls, code: PolarCode) -> "Tables":
+    def of(cls, code: PolarCode, interleaves: bool = False) -> "Tables":
         outer = None
         if code.systematic or code.interleaver:
             message = np.bincount(code.places[: code.block_bits], minlength=code.n)
             outer = polar.pack(np.vstack([message, crc_checks(code)]))
-        arrays = code.dynamic_rows, outer, Matching.of(code.pattern)
+        arrays = code.dynamic_rows, outer, Matching.of(code.pattern, interleaves)
         return cls(code.info_mask, code.crc, *arrays, None, code.systematic, code.blocks)
 
 

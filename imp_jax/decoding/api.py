@@ -99,7 +99,7 @@ def decode(
         `receive_soft`. By default it is the code's own threshold, if it has one; "none" is none.
     """
     if not isinstance(code := info_mask, PolarCode):
-        threshold: Any = None if reject_above == "none" else reject_above
+        threshold = catalog.given_threshold(reject_above)
         decoder = ListDecoder(list_size, metric, backend, reject_above=threshold)
         if crc is ...:
             raise ValueError("a mask needs crc, which may be None; or pass the code itself")
@@ -124,13 +124,14 @@ def _offset_input(code: PolarCode) -> jax.Array:
 
 
 def decoder_of(
-    code: PolarCode, list_size: int, metric: str, backend: str, reject_above: Any
-) -> ListDecoder:
-    threshold = catalog.threshold_for(code, reject_above, limits.list_size(list_size))
-    return ListDecoder(list_size, metric, backend, reject_above=threshold)
+    code: PolarCode, list_size: Any, metric: str, backend: str, reject_above: Any, **other: Any
+) -> Any:
+    threshold = catalog.threshold_for(code, reject_above, list_size)
+    decoder = other.pop("decoder", "list")
+    return catalog.checked(decoder, list_size, metric, backend, threshold, **other)
 
 
-def decode_blocks(values: Any, code: PolarCode, decoder: ListDecoder) -> tuple[Decoded, Any]:
+def decode_blocks(values: Any, code: PolarCode, decoder: Any) -> tuple[Decoded, Any]:
     """Checked LLRs [..., E] to decisions [frames * blocks] and any `p_wrong`, with no CRC mask."""
     values, tables = values.reshape(-1, code.length), Tables.of(code)
     if code.pattern or code.crc_mask or code.blocks > 1:
@@ -140,9 +141,7 @@ def decode_blocks(values: Any, code: PolarCode, decoder: ListDecoder) -> tuple[D
     return _decode_tables(values, tables, decoder, known)
 
 
-def _decode_tables(
-    values: Any, code: Tables, decoder: ListDecoder, known: int = 0
-) -> tuple[Decoded, Any]:
+def _decode_tables(values: Any, code: Tables, decoder: Any, known: int = 0) -> tuple[Decoded, Any]:
     """`known` of the N LLRs are of shortened bits, which tell nothing of the message."""
     rows = values.reshape(-1, code.n)
     u: Any
@@ -150,11 +149,11 @@ def _decode_tables(
     if not any(map(_traced, jax.tree.leaves((rows, code)))):
         decoder = decoder.on(jax.default_backend())
     p_wrong, erased = None, True
-    if decoder.platform and decoder.kernel == "native" and decoder.reject_above is None:
+    if decoder.kernel == "native" and decoder.platform and decoder.reject_above is None:
         rows, code = np.asarray(rows), jax.device_get(code)
         kernel = binding.Decoder.of(code, decoder.list_size, decoder.metric == "exact")
         # Another pass over the LLRs would slow it, and most input has no erasure at all.
-        u, crc_ok, erased = kernel.decode_noting_erasures(rows)
+        u, crc_ok, erased = kernel.decode(rows)
         if erased:
             refuse_nan(values)
     else:

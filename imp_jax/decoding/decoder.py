@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -38,8 +38,12 @@ class Decoder(abc.ABC):
     again.
     """
 
+    # Whether it decodes dynamic frozen bits, so that `design` may use them.
+    dynamic: ClassVar[bool] = False
+
     def __init_subclass__(cls) -> None:
-        claims.withdraw(cls, Decoder, ["symmetric", "screen", "scale_free", "kernel"], ["decide"])
+        claimed = "dynamic", "symmetric", "screen", "scale_free", "kernel"
+        claims.withdraw(cls, Decoder, claimed, ["decide"])
 
     @abc.abstractmethod
     def decide(self, llr: jax.Array, code: Tables) -> Decision:

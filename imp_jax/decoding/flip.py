@@ -69,6 +69,7 @@ class FlipDecoder(Decoder):
     flips: int = 16
     metric: str = "min_sum"
     list_size: ClassVar[int] = 1
+    dynamic = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "flips", limits.integer("flips", self.flips, 1, MAX_FLIPS))

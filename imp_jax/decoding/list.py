@@ -31,6 +31,7 @@ class ListDecoder(Decoder):
     reject_above: float | None = dataclasses.field(default=None, kw_only=True)
     # Empty for whichever the caller's program is lowered for.
     platform: str = dataclasses.field(default="", kw_only=True, repr=False)
+    dynamic = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "list_size", limits.list_size(self.list_size))

@@ -10,6 +10,17 @@ import jax.numpy as jnp
 class Metric(NamedTuple):
     check_node: Callable[[jax.Array, jax.Array], jax.Array]
     penalty: Callable[[jax.Array], jax.Array]  # of deciding 0
+    limit: int = 0  # if set, LLRs saturate at this size, and paths at twice as far behind the best
+
+    def saturated(self, llr: jax.Array) -> jax.Array:
+        return llr.clip(-self.limit, self.limit) if self.limit else llr
+
+    def behind(self, metric: jax.Array) -> jax.Array:
+        """For the metrics [L, frames] after a bit. An infinite one is no path."""
+        if not self.limit:
+            return metric
+        own = jnp.minimum(metric - metric.min(axis=0), 2 * self.limit + 1)
+        return jnp.where(jnp.isinf(metric), metric, own)
 
 
 def _signed(magnitude: jax.Array, a: jax.Array, b: jax.Array) -> jax.Array:

@@ -11,7 +11,6 @@ from jax.typing import ArrayLike
 from imp_jax.codes import bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding import api
-from imp_jax.decoding.list import ListDecoder
 
 
 class Received(NamedTuple):
@@ -44,17 +43,22 @@ def receive(
     llr: ArrayLike,
     code: PolarCode,
     *,
-    list_size: int,
+    list_size: int | None = None,
     metric: str = "min_sum",
     backend: str = "auto",
     reject_above: float | str | None = None,
+    decoder: Any = "list",
+    **options: Any,
 ) -> Received:
     """The message [..., A] and the CRC's verdict [...], where a positive LLR favours bit 0.
 
     It is the inverse of `encode`: `llr` is [..., E], in the order sent. It works under jit and
-    vmap, and passes no gradient. The verdict and the other arguments are as for `decode`.
+    vmap, and passes no gradient. The verdict and the other arguments are as for `decode`, and
+    `decoder` and its options as for `estimate_fer`.
     """
-    decoder = api.decoder_of(code, list_size, metric, backend, reject_above)
+    decoder = api.decoder_of(
+        code, list_size, metric, backend, reject_above, decoder=decoder, **options
+    )
     return Received(*_received(llr, code, decoder)[:2])
 
 
@@ -77,11 +81,11 @@ def receive_soft(
     return SoftReceived(*_received(llr, code, decoder))
 
 
-def _received(llr: ArrayLike, code: PolarCode, decoder: ListDecoder) -> tuple[Any, Any, Any]:
+def _received(llr: ArrayLike, code: PolarCode, decoder: Any) -> tuple[Any, Any, Any]:
     values = api.checked_llr(llr, "E", code.length)
     decoded, p_wrong = api.decode_blocks(values, code, decoder)
     (message, accepted), batch = _message(decoded, code), values.shape[:-1]
-    if p_wrong is not None:
+    if decoder.threshold is not None:
         p_wrong = of_blocks(jnp.reshape(p_wrong, (-1, code.blocks)).T)
         accepted, p_wrong = accepted & (p_wrong <= decoder.reject_above), p_wrong.reshape(batch)
     return message.reshape(*batch, code.message_bits), accepted.reshape(batch), p_wrong

@@ -24,6 +24,7 @@ class SequentialDecoder(Decoder):
     list_size: int
     metric: str = "min_sum"
     backend: str = "native"
+    dynamic = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "list_size", limits.list_size(self.list_size))

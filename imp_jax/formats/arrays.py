@@ -115,8 +115,8 @@ def mat_bytes(arrays: dict[str, np.ndarray]) -> bytes:
     import scipy.io
 
     stream = io.BytesIO()
-    # MATLAB computes with doubles.
-    doubles = {name: x if x.dtype.kind == "U" else x.astype(float) for name, x in arrays.items()}
+    # MATLAB multiplies doubles and logicals, and no integers.
+    doubles = {name: x if x.dtype.kind in "Ub" else x.astype(float) for name, x in arrays.items()}
     scipy.io.savemat(stream, doubles)
     # In place of SciPy's text, which holds the time: the same arrays always give the same bytes.
     return b"MATLAB 5.0 MAT-file".ljust(_MAT_TEXT) + stream.getvalue()[_MAT_TEXT:]

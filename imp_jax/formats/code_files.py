@@ -8,6 +8,8 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import code_reading, code_writing, files, outputs
 from imp_jax.formats.layout import Layout, Options
 
+MATRICES, _MATRIX_ENDINGS = "matrices", (".npz", ".mat", ".alist", ".h")
+
 
 def read_code(
     path: files.Path,
@@ -104,9 +106,22 @@ def output_layout(
 
     `uses` names the fields of `PolarCode` that the code is known to need, such as "crc" or "sent".
     """
-    suffix, given = code_writing.ending(path), Layout(**options)
+    suffix, as_matrices = code_writing.ending(path), options.get("kind") == MATRICES
+    given = Layout(**options | ({"kind": None} if as_matrices else {}))
     files.check_writable(path)
     with files.naming(path):
+        if as_matrices:
+            others = (
+                crc_as_constraints,
+                given.bit_reversed,
+                given.marks,
+                given.order,
+                given.base is not None,
+            )
+            if suffix not in _MATRIX_ENDINGS or any(others):
+                endings = ", ".join(_MATRIX_ENDINGS)
+                raise ValueError(f"the kind matrices needs one of {endings}, and no other option")
+            return given
         how = code_writing.resolved(suffix, given)
         code_writing.check_holds(suffix, uses, crc_as_constraints)
     return how
@@ -127,11 +142,20 @@ def write_code(
 
     Only .json keeps everything. By default, .txt, .csv and .npy list 0-based information indices.
     A .mpec file takes a CRC only with `crc_as_constraints`, and then detects no errors.
+    The kind "matrices" writes any code's generator and parity checks, to .npz, .mat, .alist or .h.
     Other content that the path held is kept as NAME.old.EXT.
     """
     how = output_layout(
         path, kind=kind, marks=marks, base=base, order=order, bit_reversed=bit_reversed
     )
     with files.naming(path):
-        data = code_writing.to_bytes(code, code_writing.ending(path), how, crc_as_constraints)
-    outputs.write(path, data)
+        if kind == MATRICES:
+            from imp_jax.formats import matrices  # It needs JAX.
+
+            written = matrices.to_files(code, path)
+        else:
+            suffix = code_writing.ending(path)
+            written = {path: code_writing.to_bytes(code, suffix, how, crc_as_constraints)}
+    outputs.check(*written)
+    for name, data in written.items():
+        outputs.write(name, data)

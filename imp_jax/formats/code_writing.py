@@ -28,7 +28,9 @@ def resolved(suffix: str, given: Layout) -> Layout:
     """The layout with the format's defaults filled in."""
     kind = given.kind
     if suffix not in ENDINGS:
-        raise ValueError(f"the ending must be one of {', '.join(ENDINGS)}")
+        raise ValueError(
+            f"the ending must be one of {', '.join(ENDINGS)}; the kind matrices has others too"
+        )
     if suffix in (".json", ".mpec", *_FIXED):
         reversal = given.bit_reversed
         if given != Layout(bit_reversed=reversal) or (reversal and suffix not in _FIXED):

@@ -1,9 +1,10 @@
 """FER curves and pictures of frozen sets. Users' labels are drawn as plain text."""
 
+import contextlib
 import io
 import itertools
 import pathlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import matplotlib
@@ -17,8 +18,10 @@ from matplotlib.patches import Patch
 from imp_jax import __version__
 from imp_jax.codes.limits import printable
 from imp_jax.codes.polar import PolarCode
+from imp_jax.decoding import catalog as decoders
 from imp_jax.formats import files, outputs
-from imp_jax.formats.results import BOUNDS, Result
+from imp_jax.formats.results import BOUNDS, Result, by_label
+from imp_jax.links import catalog as links
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -36,6 +39,40 @@ _METADATA: dict[str, dict[str, Any]] = {
 }
 # Publishers' checks reject the default Type 3 fonts, and take TrueType.
 _SAVING: Any = {"text.usetex": False, "pdf.fonttype": 42, "svg.hashsalt": "imp-jax"}
+# In inches: a column and a page of an IEEE journal.
+_COLUMN, _PAGE = 3.5, 7.16
+_IN_PRINT: Any = {"font.size": 8, "figure.titlesize": 8, "axes.titlesize": 8, "lines.markersize": 4}
+# With the markers, these tell curves apart in grey.
+_DASHES = "-", (0, (5, 1.5)), (0, (4, 1.2, 1, 1.2)), (0, (1.5, 1)), (0, (8, 1.5, 1, 1.5, 1, 1.5))
+
+
+def looks() -> Iterator[dict[str, Any]]:
+    """A style for each curve."""
+    each = (itertools.cycle(x) for x in (COLOURS, "os^DxP*", _DASHES))
+    for colour, marker, dashes in zip(*each, strict=False):
+        yield {"color": colour, "marker": marker, "ls": dashes, "mfc": "none", "lw": 1.2}
+
+
+@contextlib.contextmanager
+def figure_in(path: files.Path, width: float, height: float) -> Iterator[Figure]:
+    """Saves what is drawn. A PDF has the width of a column, or of a page if it is far wider."""
+    printed = pathlib.Path(path).suffix.lower() == ".pdf"
+    scale = (_COLUMN if width < _PAGE else _PAGE) / width if printed else 1
+    with matplotlib.rc_context(_IN_PRINT if printed else {}):
+        yield (figure := Figure((width * scale, height * scale**0.75), layout="constrained"))
+        save(figure, path)
+
+
+def _legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str], **place: Any) -> None:
+    legend = axes.legend(handles, ["-"] * len(labels), fontsize=7, handlelength=3.5, **place)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=printable(label), parse_math=False)
+
+
+def _setting(row: Result) -> str:
+    """The link and the decoder, in words."""
+    decoder = decoders.in_words(row.decoder, row.list_size)
+    return decoder if row.channel == "awgn" else f"{links.in_words(row.channel)}\n{decoder}"
 
 
 def check_path(path: files.Path) -> None:
@@ -106,10 +143,8 @@ def draw_fer(
     results = [r for r in results if rate == "fer" or r.estimator not in BOUNDS]
     drawn, marks = {}, dict[str, Line2D]()
     labels = list(dict.fromkeys(result.code for result in results))
-    looks = zip(itertools.cycle(COLOURS), itertools.cycle("os^DxP*"), strict=False)
-    for label, (colour, marker) in zip(labels, looks, strict=False):
+    for label, style in zip(labels, looks(), strict=False):
         rows = [r for r in results if r.code == label]
-        style: dict[str, Any] = {"color": colour, "marker": marker, "mfc": "none", "lw": 1.2}
         if dashes := dict(zip(BOUNDS, ("--", ":"), strict=True)).get(rows[0].estimator):
             style |= {"color": "#555555", "ls": dashes, "marker": "|" * (len(rows) == 1)}
         style |= (styles or {}).get(label, {})
@@ -128,9 +163,7 @@ def draw_fer(
     if legend_under or len(labels) > 6 or max(map(len, labels)) > 30:
         # The padding, in font sizes, clears the axis's label.
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.5}
-    legend = (legend_under or axes).legend(handles, ["-"] * len(labels), fontsize=8, **place)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=printable(label), parse_math=False)
+    _legend(legend_under or axes, handles, labels, **place)
     return drawn
 
 
@@ -141,48 +174,64 @@ def plot_fer(
     ebn0: bool = False,
     rates: Sequence[str] = ("fer",),
 ) -> None:
-    figure = Figure((1.6 + 4.8 * len(rates), 4.8), layout="constrained")
-    for axes, rate in zip(figure.subplots(1, len(rates), squeeze=False)[0], rates, strict=True):
-        draw_fer(axes, results, ebn0=ebn0, rate=rate)
-    channel = {"awgn": "", "rayleigh": "Rayleigh fading, "}.get(
-        x := results[0].channel, f"{x.upper()}, "
-    )
-    decoder = "CA-SCL" if results[0].decoder == "list" else f"{results[0].decoder} decoding"
-    size = f", L = {results[0].list_size}" * (not decoder.startswith(("flip:", "bp:")))
-    figure.suptitle(f"{channel}{decoder}{size}, with 95% intervals")
-    save(figure, path)
+    with figure_in(path, 1.6 + 4.8 * len(rates), 4.8) as figure:
+        for axes, rate in zip(figure.subplots(1, len(rates), squeeze=False)[0], rates, strict=True):
+            draw_fer(axes, results, ebn0=ebn0, rate=rate)
+        figure.suptitle(f"{_setting(results[0])}, with 95% intervals", wrap=True)
+
+
+def plot_gains(rows: Sequence[Any], path: files.Path) -> None:
+    """Each label's gain over the first, against the payload, with 95% intervals."""
+    (base, first), *others = by_label(rows).items()
+    payloads = sorted(x.payload for x in first)
+    with figure_in(path, 6.4, 4.2) as figure:
+        axes, handles = figure.subplots(), []
+        for i, ((_, own), style) in enumerate(zip(others, looks(), strict=False)):
+            own = sorted(own, key=lambda x: x.payload)
+            gain, low, high = np.array([(x.gain_db, x.gain_low, x.gain_high) for x in own]).T
+            places = np.arange(len(own)) + 0.25 * ((i + 0.5) / len(others) - 0.5)
+            axes.errorbar(places, gain, [gain - low, high - gain], elinewidth=0.8, **style)
+            handles.append(Line2D([], [], **style))
+        axes.axhline(0, color="black", lw=0.8)
+        axes.set_xticks(range(len(payloads)), ["{}/{}".format(*x) for x in payloads])
+        axes.tick_params("x", labelrotation=90 * (len(payloads) > 6))
+        axes.set_xlabel("message bits / bits sent")
+        axes.set_ylabel(f"gain over {printable(base)} (dB)", parse_math=False)
+        axes.set_title(f"{_setting(rows[0])}, at an FER of {rows[0].target_fer:g}", wrap=True)
+        axes.grid(alpha=0.3)
+        if others:
+            _legend(axes, handles, [label for label, _ in others])
 
 
 def plot_learning(points: Sequence[Any], metric: str, path: files.Path) -> None:
     """Each label's mean against the step, in a band of its interval across seeds."""
-    axes = (figure := Figure((6.4, 4.4), layout="constrained")).subplots()
-    labels, lines = list(dict.fromkeys(x.label for x in points)), []
-    for label, colour in zip(labels, itertools.cycle(COLOURS), strict=False):
-        step, seeds, mean, low, high = np.array(
-            [x[1:] for x in points if x.label == label], float
-        ).T
-        (line,) = axes.plot(step, mean, color=colour, marker=".")
-        lines.append(
-            (line, f"{printable(label)} ({seeds.max():g} seed{'s' * int(seeds.max() > 1)})")
-        )
-        axes.fill_between(step, low, high, color=colour, alpha=0.2, lw=0)
-    axes.set(xlabel="iteration", title="Mean and 95% interval across seeds")
-    axes.set_ylabel(metric, parse_math=False)
-    axes.set_yscale("log" if "ratio" in metric else "linear")
-    axes.grid(which="both", alpha=0.3)
-    legend = axes.legend([line for line, _ in lines], ["-"] * len(lines), fontsize=8)
-    for text, (_, label) in zip(legend.get_texts(), lines, strict=True):
-        text.set(text=label, parse_math=False)
-    save(figure, path)
+    with figure_in(path, 6.4, 4.4) as figure:
+        axes, lines, labels = figure.subplots(), [], []
+        for (label, own), style in zip(by_label(points, "label").items(), looks(), strict=False):
+            step, seeds, mean, low, high = np.array([x[1:] for x in own], float).T
+            lines += axes.plot(step, mean, markevery=-(-len(step) // 12), **style)
+            labels.append(f"{label} ({seeds.max():g} seed{'s' * int(seeds.max() > 1)})")
+            axes.fill_between(step, low, high, color=style["color"], alpha=0.2, lw=0)
+        axes.set(xlabel="iteration", title="Mean and 95% interval across seeds")
+        axes.set_ylabel(metric, parse_math=False)
+        axes.set_yscale("log" if "ratio" in metric else "linear")
+        axes.grid(which="both", alpha=0.3)
+        _legend(axes, lines, labels)
 
 
 def plot_sets(codes: Sequence[PolarCode], reference: PolarCode | None, path: files.Path) -> None:
     """Each code as a grid of bits, with its differences from the reference in colour."""
     width = min(codes[0].n, 64 if codes[0].n <= 2048 else 128)
-    rows, colours = codes[0].n // width, ("#FFFFFF", "#555555", COLOURS[1], COLOURS[0], COLOURS[4])
-    figure = Figure(
-        (10, 0.5 + len(codes) * (0.75 + rows * 9.4 / max(width, 16))), layout="constrained"
-    )
+    height = 0.75 + codes[0].n // width * 9.4 / max(width, 16)
+    with figure_in(path, 10, 0.5 + len(codes) * height) as figure:
+        _draw_sets(figure, codes, reference, width)
+
+
+def _draw_sets(
+    figure: Figure, codes: Sequence[PolarCode], reference: PolarCode | None, width: int
+) -> None:
+    # Each is darker or lighter than the others, for print in grey.
+    rows, colours = codes[0].n // width, ("#FFFFFF", "#333333", COLOURS[4], COLOURS[0], "#D5ECF9")
     used: set[int] = set()
     for axes, code in zip(figure.subplots(len(codes), squeeze=False)[:, 0], codes, strict=True):
         state = code.info_mask.astype(int)
@@ -220,4 +269,3 @@ def plot_sets(codes: Sequence[PolarCode], reference: PolarCode | None, path: fil
         handles=patches, loc="outside lower center", ncols=5, fontsize=8
     ).get_texts():
         text.set_parse_math(False)
-    save(figure, path)

@@ -7,6 +7,9 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+from scipy import special
+
 from imp_jax.analysis import bounds
 from imp_jax.codes import channel as channels
 from imp_jax.codes.crc import crc_name
@@ -15,6 +18,7 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding import catalog
 from imp_jax.decoding.decoder import Decoder
 from imp_jax.formats.results import BOUNDS, Result, code_id
+from imp_jax.links import catalog as links
 from imp_jax.simulation import target
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import FerEstimate
@@ -51,11 +55,44 @@ class Point:
     decoder: Any = "list"  # a name or a Decoder
     reject_above: float | None = None
 
+    @classmethod
+    def of(
+        cls, code: PolarCode, link: Link, settings: Settings, target_fer: float | None = None
+    ) -> "Point":
+        """At the link's parameter, or at a target. It refuses an estimator that does not hold."""
+        decoder, name = settings.decoder, links.label(link)
+        where: dict[str, Any] = {"snr_db": None, "target_fer": target_fer}
+        if target_fer is not None:
+            estimator = target.choose_estimator(settings, link, target_fer, code)
+        else:
+            estimator = settings.estimator_on(link)
+            if type(link) is not channels.NoiseAlone:
+                where[links.parameter_name(link)] = link.parameter
+        by_name = name in (*links.CHANNELS, channels.NoiseAlone.name)
+        return cls(
+            code,
+            list_size=getattr(decoder, "list_size", 1),
+            rule=settings.rule,
+            seed=settings.seed,
+            metric=getattr(decoder, "metric", "min_sum"),
+            estimator=estimator,
+            channel=name if by_name else link.at(None),
+            precision=settings.precision if estimator == "tempered" else None,
+            decoder=x if (x := catalog.label(decoder)) in catalog.DECODERS else decoder,
+            reject_above=decoder.threshold,
+            **where,
+        )
+
+    @property
+    def _rate(self) -> float:
+        link = self.channel if isinstance(self.channel, Link) else channels.AWGN()
+        return link.rate(self.code.message_bits, self.code.length)
+
     @functools.cached_property
     def result_columns(self) -> dict[str, Any]:
-        given = vars(self) | self.rule._asdict() | _snrs(self.snr_db, self.code.rate)
+        given = vars(self) | self.rule._asdict() | _snrs(self.snr_db, self._rate)
         given["code_id"] = code_id(self.code)
-        for name, label in (("channel", channels.label), ("decoder", catalog.label)):
+        for name, label in (("channel", links.label), ("decoder", catalog.label)):
             given[name] = given[name] if isinstance(given[name], str) else label(given[name])
         return {name: given[name] for name in _SETTINGS}
 
@@ -81,7 +118,7 @@ class Point:
     def link(self) -> Link:
         if self.channel == channels.NoiseAlone.name:
             return channels.noise_alone(self.snr_db)
-        return channels.checked(self.channel, self.snr_db, self.probability)
+        return links.checked(self.channel, self.snr_db, self.probability)
 
     def decoder_on(self, backend: str) -> Decoder:
         list_size = self.list_size if isinstance(self.decoder, str) else None
@@ -97,7 +134,7 @@ class Point:
         about = {name: getattr(code, name) for name in ("n", "k", "message_bits", "length")}
         about |= {"code": code.label, "crc": crc_name(code.crc)}
         about |= dict.fromkeys(("fer", "fer_low", "fer_high"), self.target_fer)
-        snrs = _snrs(figures.get("snr_db", self.snr_db), code.rate)
+        snrs = _snrs(figures.get("snr_db", self.snr_db), self._rate)
         figures |= {x: round(figures[x], 6) for x in ("snr_low", "snr_high") if x in figures}
         return Result(**about | self.result_columns | figures | snrs)
 
@@ -159,6 +196,13 @@ def bound_rows(rows: Sequence[Result]) -> list[Result]:
 
 def with_gains(rows: Iterable[Result]) -> list[Result]:
     return list(map(Gains(), rows))
+
+
+def mean_gain(rows: Sequence[Any]) -> tuple[float, float, float]:
+    """Of two or more cases, with Student's interval over them."""
+    gains = np.array([x.gain_db for x in rows])
+    reach = special.stdtrit(len(gains) - 1, 0.975) * gains.std(ddof=1) / len(gains) ** 0.5
+    return gains.mean(), gains.mean() - reach, gains.mean() + reach
 
 
 class Gains:

@@ -14,6 +14,7 @@ from imp_jax import __version__
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits, parse_crc
 from imp_jax.formats import files, spreadsheets
+from imp_jax.links.modulated import FADINGS
 
 FORMAT = 3
 # The estimators of rows that are computed, not simulated, and their names.
@@ -146,7 +147,7 @@ def _word(name: str, cell: str) -> str:
 
 def _check(row: Result) -> None:
     """Refuses what a spreadsheet's rounding or a slip has turned into another result."""
-    needed = ["snr_db", "ebn0_db"] * (row.channel in ("awgn", "rayleigh"))
+    needed = ["snr_db", "ebn0_db"] * (row.channel.partition(":")[0] in FADINGS)
     needed += ["snr_low", "snr_high"] * bool(row.target_fer)
     if row.estimator not in BOUNDS:
         needed += ["runs"] * (row.estimator == "tempered")

@@ -28,6 +28,13 @@ def code_id(code: PolarCode) -> str:
     return "c" + hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
+def by_label(rows: Iterable[Any], field: str = "code") -> dict[str, list[Any]]:
+    found: dict[str, list[Any]] = {}
+    for row in rows:
+        found.setdefault(getattr(row, field), []).append(row)
+    return found
+
+
 def gain_text(gain: Any, low: Any, high: Any) -> str:
     return "" if gain is None else f"{gain:+.2f} [{low:+.2f}, {high:+.2f}]"
 

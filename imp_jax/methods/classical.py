@@ -1,14 +1,31 @@
 """The methods that take the K best bits of an order."""
 
+import json
+import pathlib
+
+import numpy as np
+
 from imp_jax.analysis import beta_expansion, bhattacharyya, gaussian, nr, reed_muller, tal_vardy
+from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
+
+NR_EXTENDED = pathlib.Path(__file__).with_name("nr_extended.json")
 
 
 def by_nr(request: Request) -> PolarCode:
     if request.pattern and len(order := nr.matched_order(request.k, request.pattern)) >= request.k:
         return request.most_reliable(order)
     return request.most_reliable(nr.order(request.n))
+
+
+def by_nr_extended(request: Request) -> PolarCode:
+    """Our continuation of 5G's order, which `nested` found by simulation. It is no standard's."""
+    if request.n <= nr.MAX_N:
+        return by_nr(request)
+    order = np.array(json.loads(NR_EXTENDED.read_text())["provenance"]["order"][::-1])
+    limits.integer("N of nr_extended", request.n, 2, len(order))
+    return request.most_reliable(order[order < request.n], found_by="simulation; no standard")
 
 
 def by_gaussian(request: Request) -> PolarCode:

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from imp_jax.analysis import gaussian
-from imp_jax.codes import limits
+from imp_jax.codes import limits, plugins
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
+from imp_jax.decoding import catalog as decoders
 from imp_jax.formats import files
-from imp_jax.methods import imp_range
+from imp_jax.links import catalog as links
+from imp_jax.methods import imp_range, registry
 from imp_jax.networks import algorithm
 from imp_jax.simulation.counting import Budget
 from imp_jax.simulation.noise import Stream
-from imp_jax.simulation.timed import Clock, OutOfTime, timed_counter
+from imp_jax.simulation.timed import Clock, OutOfTime, decoder_of, timed_counter
 from imp_jax.training import catalog, models
 from imp_jax.training.config import Problem
 from imp_jax.training.models import Model
@@ -34,6 +36,20 @@ def _problem(request: Request) -> Problem:
     return Problem(request.n, request.k, request.crc, request.list_size, snr_db, snr_db)
 
 
+def _trained_for(request: Request, config: Any) -> bool:
+    decoder = decoder_of(request)
+    link = links.label(request.link), plugins.spelling(request.link.at(None))
+    named = decoders.label(decoder).partition(":")[0], plugins.spelling(decoder)
+    own = _problem(request)._replace(snr_min=_input_snr_db(request, config))
+    own = own if config.keeps_list else own._replace(list_size=config.list_size)
+    return config.channel in link and config.decoder in named and config.covers(own)
+
+
+def _input_snr_db(request: Request, config: Any) -> float:
+    """A model of AWGN takes the equivalent SNR, and a model of another link that link's own."""
+    return request.snr_db if config.channel == "awgn" else request.link.parameter
+
+
 def _resolve(request: Request, model: Model | files.Path | None, *, warn: bool = True) -> Model:
     unmeasured = imp_range.outside(request)
     if model is None and unmeasured:
@@ -44,7 +60,9 @@ def _resolve(request: Request, model: Model | files.Path | None, *, warn: bool =
     loaded = models.for_method("imp", catalog.GENERAL if model is None else model)
     # By the request, as a user's own folder may have the shipped model's name.
     measured = model in (None, catalog.GENERAL) and not unmeasured
-    if warn and not measured and not loaded.config.covers(_problem(request)):
+    if request.other_channel and loaded.config.channel == "awgn":
+        registry.warn_of_awgn(request)
+    elif warn and not measured and not _trained_for(request, loaded.config):
         trained = "; ".join(loaded.config.trained_on())
         warnings.warn(
             f"model {loaded.name} is outside its training range ({trained}), where its codes can"
@@ -73,7 +91,8 @@ def imp(
     request: Request, *, model: Model | files.Path | None = None, steps: int | None = None
 ) -> PolarCode:
     """Algorithm 1. With `steps`, Gaussian approximation freezes all but the last so many bits."""
-    return _design(request, _resolve(request, model), request.snr_db, steps)
+    loaded = _resolve(request, model)
+    return _design(request, loaded, _input_snr_db(request, loaded.config), steps)
 
 
 def imp_neighbour_search(
@@ -82,7 +101,7 @@ def imp_neighbour_search(
     """Section V-C: simulates the codes for five nearby input SNRs, and returns the best."""
     loaded = _resolve(request, model)
     found: dict[PolarCode, float] = {}
-    for snr_db in (request.snr_db + offset for offset in _OFFSETS_DB):
+    for snr_db in (_input_snr_db(request, loaded.config) + offset for offset in _OFFSETS_DB):
         found.setdefault(_design(request, loaded, snr_db, steps), round(snr_db, 6))
     counter, fers = (
         timed_counter(request, Clock(request.seconds, request.progress), "sc"),

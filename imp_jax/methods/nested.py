@@ -9,6 +9,7 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,12 @@ from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
+from imp_jax.methods import long_orders
 from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Budget
 from imp_jax.simulation.timed import Clock, OutOfTime, timed_counter
 
+MAX_N = 4096
 _BEAM, _SNR_STEP, _FIRST_STAGE = 8, 0.1, 64
 # A loss at one K counts so many times more than a gain at another.
 _LOSS_WEIGHT = 8
@@ -92,20 +95,37 @@ class _Beam:
         self.frames += counter.frames
 
 
-def nested(request: Request, *, target_fer: float = 1e-2, errors: int = 4096) -> PolarCode:
-    """The K best bits of the order, which its provenance holds whole, best first.
-
-    Each K has an equal share of the time, or else about `errors` errors a set.
-    """
-    n, m = limits.integer("N of nested", request.n, 2, nr.MAX_N), crc_bits(request.crc)
-    target_fer = limits.real("target_fer", target_fer, _LEAST_TARGET, 0.25)
-    beam = _Beam(request, target_fer, limits.integer("errors", errors, _FIRST_STAGE, 10**9))
+def _by_beam(request: Request, target_fer: float, errors: int) -> tuple[list[int], int, int]:
+    """The order, the K up to which it is learnt, and the frames."""
+    beam, n, m = _Beam(request, target_fer, errors), request.n, crc_bits(request.crc)
     with contextlib.suppress(OutOfTime, KeyboardInterrupt):
         for k in range(m + 1, n):
             beam.grow(k, (k - m) / (n - m))
     best = min(beam.costs, key=beam.costs.__getitem__)
-    if len(best) < n - 1:
-        warnings.warn(f"nested stopped at K = {len(best)}, and goes on in 5G's order", stacklevel=3)
-    order = list(dict.fromkeys([*best, *beam.standard]))
-    record = {"target_fer": target_fer, "learnt_up_to": len(best), "frames": beam.frames}
+    return list(dict.fromkeys([*best, *beam.standard])), len(best), beam.frames
+
+
+def nested(
+    request: Request, *, target_fer: float = 1e-2, errors: int = 4096, extend: str | None = None
+) -> PolarCode:
+    """The K best bits of the order, which its provenance holds whole, best first.
+
+    Each K has an equal share of the time, or else about `errors` errors a set. With extend = "nr",
+    the bits below 1024 keep 5G's order, and those below 2048 are an order for that N.
+    """
+    n, record = limits.integer("N of nested", request.n, 2, MAX_N), dict[str, Any]()
+    target_fer = limits.real("target_fer", target_fer, _LEAST_TARGET, 0.25)
+    errors = limits.integer("errors", errors, _FIRST_STAGE, 10**9)
+    if extend is not None:
+        record["extend"] = limits.one_of("extend", extend, ["nr"])
+    inner = nr.order(min(n, nr.MAX_N))[::-1].tolist() if extend else []
+    if n > nr.MAX_N:
+        order, learnt, frames = long_orders.grown(request, inner, target_fer, errors)
+    else:
+        order, learnt, frames = (inner, n, 0) if extend else _by_beam(request, target_fer, errors)
+    if learnt < n - 1:
+        warnings.warn(
+            f"nested stopped at K = {learnt}, and goes on in a classical order", stacklevel=3
+        )
+    record |= {"target_fer": target_fer, "learnt_up_to": learnt, "frames": frames}
     return request.code(order[: request.k], **record, order=order)

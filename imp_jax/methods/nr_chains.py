@@ -1,10 +1,13 @@
-"""5G's whole polar chains for control information: 3GPP TS 38.212, sections 6.3.1 and 7.3."""
+"""5G's whole polar chains for control information: 3GPP TS 38.212, sections 6.3.1, 7.1 and 7.3."""
+
+from typing import Any
 
 import numpy as np
 
 from imp_jax.analysis import nr
 from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
+from imp_jax.codes.matching import triangular
 from imp_jax.codes.polar import PolarCode
 
 _MOST_SENT = 8192
@@ -26,14 +29,6 @@ _GROUPS = (
 _INTERLEAVER = np.array(
     [int(i) for b, bits in enumerate(_GROUPS) for i in f"{bits} {140 + b}".split()]
 )
-
-
-def _triangular(length: int) -> np.ndarray:
-    """The channel interleaver: written by rows into a triangle, and read by columns."""
-    side = next(t for t in range(length + 1) if t * (t + 1) >= 2 * length)
-    return np.argsort(
-        np.concatenate([np.arange(side - i) for i in range(side)])[:length], stable=True
-    )
 
 
 def _parity_checks(chosen: np.ndarray, by_weight: bool) -> dict[int, list[int]]:
@@ -61,7 +56,7 @@ def nr_uplink(message_bits: int, length: int) -> PolarCode:
         set(chosen.tolist()) - set(dynamic),
         crc,
         dynamic=dynamic,
-        sent=np.array(pattern.sent)[_triangular(each)].tolist(),
+        sent=np.array(pattern.sent)[triangular(each)].tolist(),
         two_blocks=(a, length) if blocks == 2 else None,
     )
 
@@ -76,14 +71,22 @@ def nr_downlink(message_bits: int, length: int, *, rnti: int = 0) -> PolarCode:
     crc, k, rnti = parse_crc("nr24c"), a + 24, limits.integer("rnti", rnti, 0, 0xFFFF)
     assert crc is not None
     length = limits.integer(f"length of 5G's downlink for {a} message bits", length, k, _MOST_SENT)
+    mask = _leading_ones(crc, a) ^ rnti
+    return _distributed(k, length, crc_mask=mask, provenance={"rnti": rnti})
+
+
+def nr_broadcast(message_bits: int, length: int) -> PolarCode:
+    """PBCH from its CRC on. The message is the payload after its interleaving and scrambling."""
+    if (message_bits, length) != (32, 864):
+        raise ValueError("5G's broadcast channel has 32 message bits in 864, and no other size")
+    return _distributed(32 + 24, 864)
+
+
+def _distributed(k: int, length: int, **fields: Any) -> PolarCode:
+    """With CRC-24C spread among the message bits."""
     pattern = nr.pattern(nr.mother_length(k, length, 512, 32), k, length)
     interleaver = _INTERLEAVER - (len(_INTERLEAVER) - k)
+    info, order = nr.matched_order(k, pattern)[-k:], interleaver[interleaver >= 0]
     return PolarCode(
-        pattern.n,
-        nr.matched_order(k, pattern)[-k:].tolist(),
-        crc,
-        sent=pattern.sent,
-        interleaver=interleaver[interleaver >= 0].tolist(),
-        crc_mask=_leading_ones(crc, a) ^ rnti,
-        provenance={"rnti": rnti},
+        pattern.n, info.tolist(), "nr24c", sent=pattern.sent, interleaver=order.tolist(), **fields
     )

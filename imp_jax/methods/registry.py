@@ -9,10 +9,11 @@ from collections.abc import Callable, Collection, Iterable
 from typing import Any, NamedTuple
 
 from imp_jax.codes import channel as channels
-from imp_jax.codes import limits, plugins
+from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, parse_crc
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
+from imp_jax.links import catalog as links
 from imp_jax.methods import sizes
 from imp_jax.training import catalog
 
@@ -41,6 +42,8 @@ METHODS = {
     "nested": _Method("nested:nested", ("list_size", "seed"), matches=False, any_channel=False),
     "nr_uplink": _Method("nr_chains:nr_uplink", ()),
     "nr_downlink": _Method("nr_chains:nr_downlink", ()),
+    "nr_broadcast": _Method("nr_chains:nr_broadcast", ()),
+    "nr_extended": _Method("classical:by_nr_extended", ()),
     "nr": _Method("classical:by_nr", ()),
     "ga": _Method("classical:by_gaussian"),
     "tal_vardy": _Method("classical:by_tal_vardy"),
@@ -55,9 +58,9 @@ METHODS = {
     "polar_subcode": _Method("dynamic:polar_subcode", ("snr_db", "seed")),
 }
 
-_FOR_ANY_DECODER = ("search", "genalg", "nested", "imp_neighbour_search")
+FOR_ANY_DECODER = ("search", "genalg", "nested", "imp", "imp_neighbour_search")
 # These choose all that a Request holds, so they take the message bits and the length.
-CHAINS = ("nr_uplink", "nr_downlink")
+CHAINS = ("nr_uplink", "nr_downlink", "nr_broadcast")
 
 
 def default_method(
@@ -69,13 +72,14 @@ def default_method(
 ) -> str:
     """`options` names the method's own that were given."""
     if model is None:
+        link = links.link_of(channel)
         if {"refine", "steps"} & {*options}:
             return "universal"
-        if decoder != "list" or channel not in channels.CHANNELS:
+        if decoder != "list" or "llr_bits" in options or not links.is_ours(link):
             return "search"  # Only simulation knows these.
-        if channel != "awgn":
+        if link.name != "awgn":
             # The networks saw only AWGN. These follow the real channel, and the first is exact.
-            return "bhattacharyya" if channel == "bec" else "tal_vardy"
+            return "bhattacharyya" if link.name == "bec" else "tal_vardy"
         return "ga" if matched else "universal"
     config = model.config if hasattr(model, "config") else catalog.read_record(model)[1]
     if config.method not in METHODS:
@@ -88,26 +92,38 @@ def default_k(method: str | None, n: int | None) -> int | None:
     return limits.block_length(n) // 2 if method == "nested" and n is not None else None
 
 
-def _decoder(method: str, decoder: Any, list_size: int | None, backend: str) -> Any:
+def _other_decoder(
+    method: str, decoder: Any, list_size: int | None, backend: str, options: dict[str, Any]
+) -> Any:
+    """None for the list decoder. It takes its own out of the options."""
+    if decoder == "list" and not options:
+        return None  # With no need of JAX.
     from imp_jax.decoding import catalog as decoders
 
-    if method not in _FOR_ANY_DECODER:
+    names = {*decoders.OPTIONS} - ({"iterations"} if method == "imp_fine_tuned" else set())
+    own = {name: options.pop(name) for name in names & {*options}}
+    if decoder == "list" and not own:
+        return None
+    if method not in FOR_ANY_DECODER:
         raise ValueError(
-            f"the method {method} takes no decoder: use {' or '.join(_FOR_ANY_DECODER)}"
+            f"the method {method} takes no decoder: use {' or '.join(FOR_ANY_DECODER)}"
         )
-    return decoders.checked(decoder, list_size, backend=backend)
+    return decoders.checked(decoder, list_size, backend=backend, **own)
 
 
 def _check_fit(method: str, request: Request) -> None:
-    chosen, other = METHODS[method], request.other_channel
-    if request.pattern and not chosen.matches:
+    if request.pattern and not METHODS[method].matches:
         raise ValueError(f"the method {method} has no rate matching: use ga, nr or search")
-    if other and "model" in inspect.signature(chosen.function).parameters:
-        warnings.warn(
-            f"the model saw only AWGN, so it designs for AWGN at {request.snr_db:.2f} dB, which has"
-            " this channel's Bhattacharyya parameter: evaluate the code, or use search",
-            stacklevel=3,
-        )
+    if request.other_channel and method == "universal":
+        warn_of_awgn(request)
+
+
+def warn_of_awgn(request: Request) -> None:
+    warnings.warn(
+        f"the model saw only AWGN, so it designs for AWGN at {request.snr_db:.2f} dB, which has"
+        " this channel's Bhattacharyya parameter: evaluate the code, or use search",
+        stacklevel=4,
+    )
 
 
 def construct(
@@ -154,15 +170,18 @@ def construct(
       shortened: code bits that are made 0, and not sent.
       repeated: code bits that are sent again at the end.
       systematic: whether the message and its CRC appear in the codeword.
-      channel: the one to design for: "awgn", "rayleigh", "bsc", "bec", or a `Link`.
+      channel: the one to design for, as for `estimate_fer`.
       probability: in place of snr_db, for the BSC and the BEC.
       decoder: another than "list", for the methods that simulate.
-      **options: the method's own, such as `refine` for "universal" or `mu` for "tal_vardy".
+      **options: the method's own, such as `refine` for "universal" or `mu` for "tal_vardy"; and
+        those of the link and the decoder, as for `estimate_fer`.
     """
-    if type(link := channels.link_of(channel)) in channels.CHANNELS.values():
-        channel = link.name
+    link = links.taken_from(options, channel)
+    channel = link.name if type(link) in links.CHANNELS.values() else link
     crc, own_pattern = parse_crc(crc), [*map(tuple, (punctured, shortened, repeated))]
     if method in CHAINS:
+        if method == "nr_broadcast":
+            message_bits, length = message_bits or 32, length or 864
         if n or k or crc or any(own_pattern) or systematic or None in (message_bits, length):
             raise ValueError(
                 f"the method {method} takes message_bits and length, and sets the rest"
@@ -177,16 +196,16 @@ def construct(
         )
     chosen, parameter = (
         METHODS[limits.one_of("method", method, METHODS)],
-        channels.parameter_name(channel),
+        links.parameter_name(channel),
     )
     if any(x is not None for x in (snr_db, probability, link.parameter)):
-        link = channels.checked(link, snr_db, probability)
+        link = links.checked(link, snr_db, probability)
         snr_db = link.parameter if parameter == "snr_db" else snr_db
-    other_decoder = None if decoder == "list" else _decoder(method, decoder, list_size, backend)
+    other_decoder = _other_decoder(method, decoder, list_size, backend, options)
     list_size = getattr(other_decoder, "list_size", 1) if other_decoder else list_size
     if channel != "awgn" and not chosen.any_channel:
         raise ValueError(
-            f"the method {method} learns on AWGN only: use search on the {channels.label(link)}"
+            f"the method {method} learns on AWGN only: use search on the {links.label(link)}"
         )
     settings = {
         "list_size": None if list_size is None else limits.list_size(list_size),
@@ -220,9 +239,11 @@ def construct(
         code = function(request, **options)
     record = {"method": method, **{name: settings[name] for name in needs}, **code.provenance}
     if other:
-        record["channel"] = channels.label(other)
+        record["channel"] = links.label(other)
     if other_decoder:
-        record["decoder"] = plugins.label(other_decoder)
+        from imp_jax.decoding.catalog import label
+
+        record["decoder"] = label(other_decoder)
     if seconds is not None and {"list_size", "seed"} <= {*needs}:
         record["budget_seconds"] = seconds
     record["seconds"] = round(time.monotonic() - started, 4)

@@ -4,33 +4,35 @@ from collections.abc import Iterable
 from typing import Any
 
 from imp_jax.codes import channel as channels
+from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding import catalog
+from imp_jax.links import catalog as links
 from imp_jax.simulation import target
 from imp_jax.simulation.counting import checked_rule
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.settings import Settings
 
 
-def _settings(
-    code: PolarCode,
+def settings_of(
+    code: PolarCode | None,
     *,
     list_size: int | None = None,
     min_errors: int = 500,
     min_frames: int = 0,
     max_frames: int = 10**8,
     seed: int = 0,
-    backend: str = "auto",
-    metric: str = "min_sum",
     estimator: str = "auto",
     precision: float = 0.2,
     decoder: Any = "list",
     reject_above: float | str | None = None,
+    **options: Any,
 ) -> Settings:
+    """From the keywords of `estimate_fer` that are not the link's."""
     rule = checked_rule(min_errors, min_frames, max_frames)
-    threshold = catalog.threshold_for(code, reject_above, list_size)
-    own = catalog.checked(decoder, list_size, metric, backend, threshold)
-    return Settings(own, rule, seed, estimator, precision)
+    threshold = code and catalog.threshold_for(code, reject_above, list_size)
+    own = catalog.checked(decoder, list_size, reject_above=threshold, **options)  # type: ignore[arg-type]
+    return Settings(own, rule, limits.seed(seed), estimator, precision)
 
 
 def estimate_fer(
@@ -50,6 +52,7 @@ def estimate_fer(
     probability: float | None = None,
     decoder: Any = "list",
     reject_above: float | str | None = None,
+    **options: Any,
 ) -> FerEstimate:
     """The rate of frames with a wrong message bit under CA-SCL, with the BER and undetected errors.
 
@@ -57,7 +60,7 @@ def estimate_fer(
 
     Args:
       code: the code.
-      snr_db: Es/N0 in dB, for "awgn" and "rayleigh".
+      snr_db: Es/N0 of a symbol in dB, on all channels but the "bsc" and the "bec".
       list_size: L, unless the decoder is your own.
       min_errors: errors to collect. With both minima 0, the run takes max_frames.
       min_frames: frames to simulate at least.
@@ -70,27 +73,32 @@ def estimate_fer(
         "auto" is "screened" where that holds, and otherwise "plain". "tempered" does not count,
         and reaches any FER.
       precision: "tempered" goes on until its interval is within this share of the FER.
-      channel: "awgn", "rayleigh", "bsc", "bec", or a `Link` of your own.
+      channel: "awgn", "rayleigh", "block_rayleigh", "bsc", "bec", or a `Link` of your own.
       probability: of a flip on the "bsc", or an erasure on the "bec".
       decoder: "list"; "sequential", which visits each depth at most L times; "flip" or "bp",
         which need no `list_size`; or a `Decoder`.
       reject_above: a decision whose chance of being wrong is above this is rejected, and counts as
         an error. By default it is the code's own threshold, if it has one; "none" is none.
+      **options: the link's `modulation`, `demapper`, `interleaver` and `blocks`, as in `Modulated`;
+        and the decoder's `flips`, `iterations`, or those of `FixedPointDecoder` from `llr_bits` on.
     """
+    link = links.checked(links.taken_from(options, channel), snr_db, probability)
     effort = {"min_errors": min_errors, "min_frames": min_frames, "max_frames": max_frames}
     how = {"backend": backend, "metric": metric, "decoder": decoder, "reject_above": reject_above}
-    more: Any = {"seed": seed, "estimator": estimator, "precision": precision} | effort | how
-    settings = _settings(code, list_size=list_size, **more)
-    return next(settings.curve(code, [channels.checked(channel, snr_db, probability)]))[1]
+    more: Any = (
+        {"seed": seed, "estimator": estimator, "precision": precision} | effort | how | options
+    )
+    settings = settings_of(code, list_size=list_size, **more)
+    return next(settings.curve(code, [link]))[1]
 
 
 def fer_curve(
     code: PolarCode, parameters: Iterable[float], *, channel: Any = "awgn", **options: Any
 ) -> list[FerEstimate]:
     """`estimate_fer` at each of these SNRs or probabilities. One tempered run serves them all."""
-    name = channels.parameter_name(channel)
-    points = [channels.checked(channel, **{name: x}) for x in parameters]
-    found = dict(_settings(code, **options).curve(code, points))
+    name = links.parameter_name(link := links.taken_from(options, channel))
+    points = [links.checked(link, **{name: x}) for x in parameters]
+    found = dict(settings_of(code, **options).curve(code, points))
     return [found[point] for point in points]
 
 
@@ -102,7 +110,8 @@ def required_snr(
     The options are those of `estimate_fer`. "auto" counts if max_frames gives 100 errors. Else it
     is "tempered" up to N = 128, and up to N = 1024 from an FER of 1e-6.
     """
-    return target.required(code, channel, target_fer, _settings(code, **options))
+    link = links.taken_from(options, channel)
+    return target.required(code, link, target_fer, settings_of(code, **options))
 
 
 def false_alarm_rate(code: PolarCode, snr_db: float | None = None, **options: Any) -> FerEstimate:
@@ -111,4 +120,4 @@ def false_alarm_rate(code: PolarCode, snr_db: float | None = None, **options: An
     A threshold needs `snr_db`, by which the receiver scales what it hears. The options are those of
     `estimate_fer`.
     """
-    return _settings(code, **options).counted(code, channels.noise_alone(snr_db))
+    return settings_of(code, **options).counted(code, channels.noise_alone(snr_db))

@@ -74,7 +74,10 @@ class Counter:
     def _tables(self, code: PolarCode | Tables) -> Tables:
         if isinstance(code, Tables):
             return code
-        return Tables.of(code).replace(hint=self.decoder.hint(code, self.link))
+        if code.blocks > 1 and getattr(self.link, "blocks", None):
+            raise ValueError(f"{code} has two codewords, whose shared fades are not simulated")
+        tables = Tables.of(code, self.link.interleaves)
+        return tables.replace(hint=self.decoder.hint(code, self.link))
 
     def piece(self, n: int) -> int:
         """The frames between two ticks."""

@@ -14,8 +14,8 @@ from scipy import special
 
 from imp_jax.analysis import gaussian
 from imp_jax.codes.channel import AWGN
+from imp_jax.codes.fusion import stored
 from imp_jax.codes.polar import PolarCode
-from imp_jax.decoding.fusion import stored
 
 # The share of the signal that is removed. With 1 the wrong path would tie, which a list survives.
 REMOVED = 1.2

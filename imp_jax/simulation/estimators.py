@@ -19,7 +19,9 @@ def _objection(estimator: str, link: Link, decoder: Decoder) -> str:
         decoder.symmetric and (decoder.scale_free if estimator == "tempered" else decoder.screen)
     ):
         if getattr(decoder, "metric", "min_sum") == "min_sum":
-            return f"holds for list decoding only, and not for {type(decoder).__name__}"
+            return (
+                f"holds for floating-point list decoding only, and not for {type(decoder).__name__}"
+            )
         premise = "no scaling changes a decision" if estimator == "tempered" else "its screen holds"
         return f"needs min-sum, under which {premise}"
     if isinstance(link, NoiseAlone):

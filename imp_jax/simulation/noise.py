@@ -13,8 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from imp_jax.codes import limits
-from imp_jax.decoding.fusion import stored
+from imp_jax.codes import bits, limits
+from imp_jax.codes.fusion import logarithm, stored
 
 # A frame has 2^16 counters. Noise takes those below this one, and messages the rest.
 _MESSAGE_COUNTER = 1 << 15
@@ -57,18 +57,6 @@ def _words(
     return stored(x0), stored(x1)
 
 
-def _logarithm(x: jax.Array) -> jax.Array:
-    """As the kernel has it. XLA's own is not vectorised here on a CPU."""
-    # x = 2^e m with m near 1, where the series of 2 atanh((m - 1) / (m + 1)) is short.
-    word = lax.bitcast_convert_type(x, jnp.int32)
-    e = (word - 0x3F3504F3) >> 23
-    m = lax.bitcast_convert_type(word - (e << 23), jnp.float32)
-    s = (m - 1) / (m + 1)
-    t = s * s
-    series = 2 + t * (2 / 3 + t * (2 / 5 + t * (2 / 7 + t * (2 / 9))))
-    return e.astype(jnp.float32) * math.log(2) + s * series
-
-
 class Draws:
     """Random numbers [N, frames] for the frames numbered high * 2^32 + low, for a channel.
 
@@ -79,21 +67,26 @@ class Draws:
         self._numbers, self._n, self._calls = numbers, n, 0
         self.shape: tuple[int, ...] = n, len(numbers[-1])
 
-    def _next(self) -> tuple[jax.Array, jax.Array]:
+    def _next(self, count: int, per_word: int = 1) -> tuple[jax.Array, jax.Array]:
         if self._calls == _MOST_DRAWS:
             raise ValueError(f"a channel may draw at most {_MOST_DRAWS} numbers for each bit")
         self._calls += 1
+        pairs = limits.integer("a draw's count", -(-count // per_word), 1, limits.MAX_N) + 1 >> 1
         key, high, low = self._numbers
-        return _words(key, high, low, (self._calls - 1) * (limits.MAX_N // 2), -(-self._n // 2))
+        return _words(key, high, low, (self._calls - 1) * (limits.MAX_N // 2), pairs)
 
-    def normal(self, mean: Any, deviation: Any) -> jax.Array:
-        return _box_muller(*self._next(), mean, deviation)[: self._n]
+    def normal(self, mean: Any, deviation: Any, count: int | None = None) -> jax.Array:
+        return _box_muller(*self._next(count := count or self._n), mean, deviation)[:count]
 
-    def uniform(self) -> jax.Array:
-        return stored(_uniform(jnp.concatenate(self._next())))[: self._n]
+    def uniform(self, count: int | None = None) -> jax.Array:
+        return stored(_uniform(jnp.concatenate(self._next(count := count or self._n))))[:count]
 
-    def exponential(self) -> jax.Array:
-        return stored(abs(_logarithm(self.uniform())))
+    def exponential(self, count: int | None = None) -> jax.Array:
+        return stored(abs(logarithm(self.uniform(count))))
+
+    def signs(self, count: int | None = None) -> jax.Array:
+        words = jnp.concatenate(self._next(count := count or self._n, 32))
+        return stored(1 - 2 * bits.unpack(words, 32 * len(words))[:count].astype(jnp.float32))
 
 
 def _uniform(words: jax.Array) -> jax.Array:
@@ -102,7 +95,7 @@ def _uniform(words: jax.Array) -> jax.Array:
 
 def _box_muller(x0: jax.Array, x1: jax.Array, mean: Any, deviation: Any) -> jax.Array:
     # On half the circle, where short series reach float32; a spare bit mirrors it.
-    radius = deviation * jnp.sqrt(abs(2 * _logarithm(_uniform(x0))))
+    radius = deviation * jnp.sqrt(abs(2 * logarithm(_uniform(x0))))
     angle = lax.bitcast_convert_type(x1, jnp.int32).astype(jnp.float32) * (math.pi * 2**-32)
     sine = cosine = jnp.ones_like(angle)
     for k in range(12, 0, -2):

@@ -16,9 +16,9 @@ import jax.numpy as jnp
 from jax import lax
 
 from imp_jax.codes import bits
+from imp_jax.codes.fusion import stored
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding.decoder import Decoder
-from imp_jax.decoding.fusion import stored
 from imp_jax.simulation import erasures, frames, noise
 
 SHAPE = RUNS, PARTICLES = 8, 512

@@ -13,11 +13,11 @@ from jax import lax
 
 from imp_jax.codes.channel import Channel
 from imp_jax.codes.crc import CRC, crc_bits
+from imp_jax.codes.fusion import stored
 from imp_jax.codes.link import Link
 from imp_jax.codes.matching import KNOWN_LLR
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding import metrics
-from imp_jax.decoding.fusion import stored
 
 
 def genie_llr(llr: jax.Array, metric: str = "min_sum") -> jax.Array:

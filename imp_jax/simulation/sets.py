@@ -90,8 +90,8 @@ class SetCounter:
     ) -> jax.Array:
         """[1 + A]: the errors of the set [N], and of it less each of the bits [A] on its frames.
 
-        Freezing a bit almost never moves the sent path down the list. So a rough count decodes the
-        smaller sets only on the frames where that path was lost, or did not end first.
+        Freezing a bit almost never moves the sent path down a list. So a rough count, where one
+        holds, decodes the smaller sets only where that path was lost, or did not end first.
         """
         case = (jnp.asarray(x)[None] for x in (key, mask, snr_db, np.int32(budget.frames), bits))
         return self._counts(_Ask(budget.errors, by_place, not by_place), *case)[1][0]
@@ -115,11 +115,12 @@ class SetCounter:
 
     def _losses(self, ask: _Ask, xp: Any, wrong: Any, place: Any) -> tuple[Any, Any]:
         """Each frame's part of the errors, and whether smaller sets are decoded on it."""
+        everywhere = self._sim.estimator != "sc"
         if not ask.by_place:
-            return wrong.astype(np.float32), wrong | (place != 0) | (self._sim.estimator != "sc")
+            return wrong.astype(np.float32), wrong | (place != 0) | everywhere
         chances = screening.aliasing_chances(self.crc, getattr(self.decoder, "list_size", 1))
         loss = xp.asarray(np.append(chances * (chances >= _LEAST_CHANCE), 1), np.float32)[place]
-        return loss, loss > 0
+        return loss, (loss > 0) | everywhere
 
     def _traced(
         self, ask: _Ask, key: Any, mask: Any, snr_db: Any, most: Any, bits: Any
@@ -176,7 +177,7 @@ class SetCounter:
 
     def _hopeless(self, ask: _Ask, frames: Any, counted: Any) -> Any:
         """Where no frame decodes, one bit saves too few for a rough count to see."""
-        return (counted == frames) & (self.rough and not ask.by_place)
+        return (counted == frames) & (self._sim.estimator == "sc" and not ask.by_place)
 
     def _on_host(self, ask: _Ask, *cases: Any) -> tuple[np.ndarray, np.ndarray]:
         frames, errors = [], []

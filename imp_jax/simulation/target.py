@@ -11,6 +11,7 @@ from imp_jax.codes import channel as channels
 from imp_jax.codes import limits
 from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
+from imp_jax.links import catalog as links
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.settings import Settings
@@ -42,7 +43,7 @@ def choose_estimator(
 ) -> str:
     """Refuses what cannot end in an SNR. For a code, `auto` tempers only where that is tested."""
     limits.target_fer(target_fer)
-    if channels.parameter_name(link := channels.link_of(channel)) != "snr_db":
+    if links.parameter_name(link := links.link_of(channel)) != "snr_db":
         raise ValueError(f"target_fer needs a channel with an SNR, which the {link.name} lacks")
     estimator = settings.estimator_on(link)
     tempers = (
@@ -90,7 +91,7 @@ def _grid(link: Link, step: float, target_fer: float, index: int) -> Link:
 
 
 def required(code: PolarCode, channel: Any, target_fer: float, settings: Settings) -> RequiredSnr:
-    estimator = choose_estimator(settings, link := channels.link_of(channel), target_fer, code)
+    estimator = choose_estimator(settings, link := links.link_of(channel), target_fer, code)
     settings = dataclasses.replace(settings, estimator=estimator)
     step = 0.1 if code.length > 256 and link.gaussian else 0.2
     at = functools.partial(_grid, link, step, target_fer)
@@ -102,6 +103,7 @@ def required(code: PolarCode, channel: Any, target_fer: float, settings: Setting
         quick = dataclasses.replace(settings, rule=Rule(_ROUGH_ERRORS, 1, most))
         roughly = functools.cache(lambda index: quick.counted(code, at(index)))
         ideal = bounds.snr_for("normal_approximation", code.message_bits, code.length, target_fer)
+        ideal += 10 * math.log10(link.bits_per_symbol)
         guess = _first_below(roughly, round(max(ideal, -50) / step), _SLOPE_STEPS, target_fer)
         guess, together = _first_below(roughly, guess - _SLOPE_STEPS + 1, 1, target_fer), range(1)
     known: dict[Link, FerEstimate] = {}

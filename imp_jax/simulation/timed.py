@@ -29,6 +29,14 @@ class Clock:
         """The share of the time that is gone."""
         return (time.monotonic() - self._start) / self.seconds
 
+    def part(self, seconds: float) -> "Clock":
+        """A budget of its own, which reports this one's progress."""
+        return Clock(max(seconds, 1e-9), lambda _, text: self._progress(min(self.used, 1), text))
+
+    def until(self, share: float) -> "Clock":
+        """The part that ends when this share of the time is gone."""
+        return self.part((share - self.used) * self.seconds)
+
     def check(self, work_done: float = 0.0) -> float:
         """The share of the time or of the work that is gone, whichever is more."""
         self._done = min(1.0, max(used := self.used, work_done, self._done))

@@ -152,7 +152,7 @@ class IMPConfig(Config):
     validation_frames: int = field(4_000_000, 1, MANY)
 
     def covers(self, code: Problem) -> bool:
-        """Whether training met this code and decoder, at its `snr_min`."""
+        """Whether training met this code and list size, at its `snr_min`."""
         raise NotImplementedError
 
     def for_programs(self) -> Self:
@@ -164,6 +164,10 @@ class IMPConfig(Config):
     def usual_link(self) -> bool:
         """Whether it trains for list decoding on AWGN."""
         return (self.channel, self.decoder) == ("awgn", "list")
+
+    @property
+    def keeps_list(self) -> bool:
+        return self.decoder in ("list", "sequential", "fixed")
 
     @property
     def other_link(self) -> str:
@@ -232,7 +236,7 @@ class OneCodeConfig(IMPConfig):
         return (Problem.checked(*row),)
 
     def covers(self, code: Problem) -> bool:
-        return self.usual_link and any(
+        return any(
             p[:4] == code[:4] and p.snr_min <= code.snr_min <= p.snr_max for p in self.problems
         )
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from imp_jax.analysis import orders
 from imp_jax.codes import channel
+from imp_jax.links import catalog as links
 from imp_jax.networks import algorithm
 from imp_jax.networks.q_network import Params
 from imp_jax.simulation.counting import Budget
@@ -40,7 +41,7 @@ def snrs(config: OneCodeConfig, problem: Problem) -> np.ndarray:
 
 def make_grid(config: OneCodeConfig, problem: Problem) -> Grid:
     grid = snrs(config, problem)
-    links = (channel.stand_in(channel.link_of(config.channel).at(x)) for x in grid)
+    links = (channel.stand_in(links.link_of(config.channel).at(x)) for x in grid)
     reference = [orders.best_bits(orders.reference(problem.n, x)[1], problem.k) for x in links]
     return Grid(np.uint32(config.seed), np.float32(grid), np.array(reference))  # type: ignore[arg-type]
 

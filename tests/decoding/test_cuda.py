@@ -71,7 +71,7 @@ def test_long_codes_equal_the_native_kernel(n, list_size):
 def test_ties_and_any_floats_decide_as_in_the_native_kernel(list_size):
     rng, code = np.random.default_rng(0), Tables.of(nr_code(64, 40))
     llr = rng.choice([0, -0.0, np.inf, -np.inf, np.nan, 3e38, 1, -1, 2], (9, 64)).astype("f4")
-    expected = binding.Decoder.of(code, list_size).decode(llr)
+    expected = binding.Decoder.of(code, list_size).decode(llr)[:2]
     jax.tree.map(
         np.testing.assert_array_equal, cuda.decode(llr, code, list_size=list_size)[:2], expected
     )

@@ -31,7 +31,7 @@ def decoder(code, list_size):
 
 
 def assert_equals_reference(code, list_size, llr):
-    u, crc_ok = on_every_isa(lambda: decoder(code, list_size).decode(llr))
+    u, crc_ok = on_every_isa(lambda: decoder(code, list_size).decode(llr)[:2])
     for i in (0, len(llr) - 1):
         expected, passed = reference.list_decode(llr[i], code, list_size)
         np.testing.assert_array_equal(u[i], expected)
@@ -57,7 +57,7 @@ def test_list_sizes_on_both_sides_of_every_width():
 def test_long_structured_codes_agree_across_instruction_sets(list_size):
     code = nr_code(1024, 700, "nr24c")
     u, crc_ok = on_every_isa(
-        lambda: decoder(code, list_size).decode(noisy(np.random.default_rng(1), 12, 1024, 4.7))
+        lambda: decoder(code, list_size).decode(noisy(np.random.default_rng(1), 12, 1024, 4.7))[:2]
     )
     np.testing.assert_array_equal(crc_ok, ~u.any(axis=1))
     assert crc_ok.any()
@@ -72,7 +72,7 @@ def test_ties_never_duplicate_or_lose_the_best_path(list_size):
     np.testing.assert_array_equal(u @ reference.generator(16) % 2, llr < 0)
     # Just 1 in 16 paths passes, so a list with duplicates would often have none.
     code = random_code(rng, 16, 6, CRC4)
-    assert on_every_isa(lambda: decoder(code, list_size).decode(llr))[1].all()
+    assert on_every_isa(lambda: decoder(code, list_size).decode(llr)[:2])[1].all()
 
 
 @pytest.mark.parametrize("list_size", [1, 3, 8, 32, 200])
@@ -81,7 +81,7 @@ def test_survives_any_floats(list_size):
         [0, -0.0, np.inf, -np.inf, np.nan, 1e-45, 3e38, 1], (33, 64)
     )
     code = nr_code(64, 40)
-    u, _ = on_every_isa(lambda: decoder(code, list_size).decode(llr))
+    u, _ = on_every_isa(lambda: decoder(code, list_size).decode(llr)[:2])
     assert not u[:, ~code.info_mask].any()
     # Ties abound here, yet a frame decodes alike whatever shares its vector.
     np.testing.assert_array_equal(decoder(code, list_size).decode(llr[1:])[0], u[1:])
@@ -148,6 +148,6 @@ def test_sequential_with_one_visit_is_successive_cancellation():
     rng = np.random.default_rng(0)
     own, llr = decoder(random_code(rng, 512, 200, CRC4, dynamic=True), 1), noisy(rng, 20, 512)
     u, crc_ok, work = own.sequential(llr, np.zeros(512))
-    for ours, expected in zip((u, crc_ok), own.decode(llr), strict=True):
+    for ours, expected in zip((u, crc_ok), own.decode(llr)[:2], strict=True):
         np.testing.assert_array_equal(ours, expected)
     assert work.tolist() == [512] * 20

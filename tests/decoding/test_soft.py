@@ -51,7 +51,7 @@ def test_the_kernel_equals_the_slow_decoder(code, list_size):
         : 1 + 2 * (list_size < 9)
     ]
     chances = np.empty(len(llr), np.float32)
-    u, _ = binding.Decoder.of(Tables.of(code), list_size, True).decode(llr, p_wrong=chances)
+    u, *_ = binding.Decoder.of(Tables.of(code), list_size, True).decode(llr, p_wrong=chances)
     np.testing.assert_array_equal(u[0], reference.list_decode(llr[0], code, list_size, True)[0])
     assert_chances(chances, llr, code, list_size)
 

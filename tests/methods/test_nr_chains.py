@@ -48,7 +48,7 @@ def test_every_reference_vector(vectors):
         np.testing.assert_array_equal(reference.sent_bits(message, code), sent)
         if not code.two_blocks and not code.crc_mask:
             decoder = binding.Decoder.of(Tables.of(code), 8)
-            (u,), (crc_ok,) = decoder.decode(reference.mother_llr(1 - 2 * sent, code))
+            (u,), (crc_ok,), _ = decoder.decode(reference.mother_llr(1 - 2 * sent, code))
             assert crc_ok
             np.testing.assert_array_equal(u[code.places[: len(message)]], message)
     kinds = {

@@ -8,6 +8,7 @@ from scipy import special
 from imp_jax import PolarCode, construct, estimate_fer, fer_curve, transmit
 from imp_jax.analysis import bhattacharyya, gaussian, tal_vardy
 from imp_jax.codes import channel, matching
+from imp_jax.links import catalog as links
 from tests.helpers import needs_kernel, nr_code
 
 
@@ -48,7 +49,7 @@ def test_repetition_codes_have_their_closed_forms():
     "link", [channel.Rayleigh(2.0), channel.BSC(0.1), channel.BEC(0.4)], ids=str
 )
 def test_a_channels_draws_have_the_law_that_it_states(link):
-    where = {channel.parameter_name(link.name): link.parameter}
+    where = {links.parameter_name(link.name): link.parameter}
     llr = -np.asarray(transmit(jax.random.key(0), np.ones(200_000), channel=link.name, **where))
     assert (llr.mean(), llr.std()) == pytest.approx(link.llr_moments(), rel=0.02)
     assert np.exp(-llr / 2).mean() == pytest.approx(math.exp(link.log_bhattacharyya()), rel=0.02)

@@ -98,13 +98,13 @@ def test_impossible_targets(options, cause):
 
 @pytest.mark.parametrize("how", [TEMPERED, {"list_size": 1, "channel": "bsc"}])
 def test_ctrl_c_inside_the_kernel_stays_ctrl_c(monkeypatch, how):
-    calls, decode = itertools.count(), binding.Decoder.decode_noting_erasures
+    calls, decode = itertools.count(), binding.Decoder.decode
 
     def interrupted(*arguments, **options):
         if next(calls) == 20:
             raise KeyboardInterrupt
         return decode(*arguments, **options)
 
-    monkeypatch.setattr(binding.Decoder, "decode_noting_erasures", interrupted)
+    monkeypatch.setattr(binding.Decoder, "decode", interrupted)
     with pytest.raises(KeyboardInterrupt):
         fer_curve(REPETITION, [0.1], max_frames=10**6, **how)

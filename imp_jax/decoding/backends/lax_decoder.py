@@ -58,7 +58,14 @@ class _Walk:
     def visit(self, llr: jax.Array, node: jax.Array, paths: _Paths) -> _Subtree:
         inner = self.leaf if len(llr) == 1 else self.split
         with jax.named_scope(f"node_of_{len(llr)}"):
-            return lax.cond(self.active[len(llr)][node], inner, self.frozen, llr, node, paths)
+            if self.metric.limit and len(llr) > 1:  # Saturation makes a frozen subtree no sum.
+                return self.split(llr, node, paths)
+            active = self.active[len(llr)][node]
+            return self.rebased(lax.cond(active, inner, self.frozen, llr, node, paths))
+
+    def rebased(self, leaf: _Subtree) -> _Subtree:
+        metric = self.metric.behind(leaf.paths.metric)
+        return leaf._replace(paths=leaf.paths._replace(metric=metric))
 
     def frozen(self, llr: jax.Array, node: jax.Array, paths: _Paths) -> _Subtree:
         del node
@@ -104,7 +111,7 @@ class _Walk:
 
     def right_llr(self, llr: jax.Array, left: _Subtree) -> jax.Array:
         a, b = (self.follow(x, left.source) for x in jnp.split(llr, 2))
-        return b + jnp.where(bits.unpack(left.sums, len(a)), -a, a)
+        return self.metric.saturated(b + jnp.where(bits.unpack(left.sums, len(a)), -a, a))
 
     def joined(self, half: int, left: _Subtree, right: _Subtree) -> _Subtree:
         low = self.follow(left.sums, right.source) ^ right.sums
@@ -139,7 +146,7 @@ class _Walk:
             value = bits.parity(paths.history, self.dynamic[i])
         frozen = ~forks[0], value
         children, chosen = _straight_leaf(llr[0], paths.metric, frozen, self.metric, self.gather)
-        return self.remembered(self.forked(children, chosen, i, paths), i)
+        return self.rebased(self.remembered(self.forked(children, chosen, i, paths), i))
 
 
 # Jitted so that it is traced once, and not for each bit.
@@ -160,7 +167,7 @@ def _unmoved(size: int, paths: _Paths) -> _Subtree:
 
 
 def _last_list(
-    llr: jax.Array, code: Tables, list_size: int, metric: str, tuning: Tuning, soft: bool
+    llr: jax.Array, code: Tables, list_size: int, metric: metrics.Metric, tuning: Tuning, soft: bool
 ) -> tuple[jax.Array, _Paths]:
     """Each path's packed u [ceil(N / 32), L, frames], and the rest of the list."""
     (n, frames), info_mask, dynamic = llr.shape, code.info_mask, code.dynamic
@@ -168,9 +175,7 @@ def _last_list(
     active = {1 << s: may_be_one.reshape(-1, 1 << s).any(axis=1) for s in range(n.bit_length())}
     checks = ~info_mask if code.shortened is None else ~info_mask & ~code.shortened
     ahead = (checks.sum() - checks.cumsum() + crc_bits(code.crc)).astype("f4") if soft else None
-    walk = _Walk(
-        info_mask, dynamic, active, metrics.METRICS[metric], tuning.gather, tuning.unrolled, ahead
-    )
+    walk = _Walk(info_mask, dynamic, active, metric, tuning.gather, tuning.unrolled, ahead)
     start = jnp.full((list_size, frames), jnp.inf, jnp.float32).at[0].set(0)
     history = None if dynamic is None else jnp.zeros((len(dynamic[0]), *start.shape), jnp.uint32)
     llr = jnp.clip(jnp.where(jnp.isnan(llr), 0, llr), -_CLIP, _CLIP)
@@ -180,7 +185,7 @@ def _last_list(
 
 
 def _decode_tile(
-    llr: jax.Array, code: Tables, list_size: int, metric: str, tuning: Tuning, soft: bool
+    llr: jax.Array, code: Tables, list_size: int, metric: metrics.Metric, tuning: Tuning, soft: bool
 ) -> tuple[jax.Array, ...]:
     u, (path_metric, _, lost) = _last_list(llr.T, code, list_size, metric, tuning, soft)
     passes = jnp.isfinite(path_metric) & (bits.passes_crc(u, code) if code.crc else True)
@@ -198,14 +203,22 @@ def _decode_tile(
     return *found, jnp.where(crc_ok, jax.nn.sigmoid(log_odds), 1)
 
 
-@functools.partial(jax.jit, static_argnames=("list_size", "metric", "tuning", "soft"))
+@functools.partial(jax.jit, static_argnames=("list_size", "metric", "tuning", "soft", "limit"))
 def decode_frames(
-    llr: jax.Array, code: Tables, *, list_size: int, metric: str, tuning: Tuning, soft: bool = False
+    llr: jax.Array,
+    code: Tables,
+    *,
+    list_size: int,
+    metric: str,
+    tuning: Tuning,
+    soft: bool = False,
+    limit: int = 0,
 ) -> tuple[jax.Array, ...]:
     """LLRs [frames, N] to the first fields of a `Decision`, which with `soft` reach `p_wrong`."""
     (frames, n), tile = llr.shape, max(1, min(tuning.tile, len(llr)))
+    how = code, list_size, metrics.METRICS[metric]._replace(limit=limit), tuning, soft
     if frames == tile:
-        return _decode_tile(llr, code, list_size, metric, tuning, soft)
+        return _decode_tile(llr, *how)
     tiles = jnp.pad(llr, ((0, -frames % tile), (0, 0))).reshape(-1, tile, n)
-    found = lax.map(lambda rows: _decode_tile(rows, code, list_size, metric, tuning, soft), tiles)
+    found = lax.map(lambda rows: _decode_tile(rows, *how), tiles)
     return tuple(x.reshape(-1, *x.shape[2:])[:frames] for x in found)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from imp_jax.decoding.fusion import stored
+from imp_jax.codes.fusion import stored
 
 # Counting comparisons costs L², so longer lists are sorted.
 _MOST_COUNTED = 32

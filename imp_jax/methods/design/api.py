@@ -7,14 +7,14 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from imp_jax.codes import channel, limits
 from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.polar import PolarCode
-from imp_jax.codes.request import silent
+from imp_jax.decoding import catalog as decoders
 from imp_jax.decoding.backends.native import binding
 from imp_jax.formats import files
-from imp_jax.methods.design import detection, proposals, stages
-from imp_jax.methods.design.problem import ANY_CRC, Problem, checked_size
+from imp_jax.links import catalog as links
+from imp_jax.methods.design import adaptation, classical, detection, proposals, stages
+from imp_jax.methods.design.problem import checked
 from imp_jax.methods.design.report import measured
 from imp_jax.methods.design.thresholds import TooRare
 from imp_jax.networks.savings import features
@@ -39,7 +39,7 @@ def design(
     message_bits: int,
     length: int,
     *,
-    list_size: int,
+    list_size: int | None = None,
     target_fer: float | None = None,
     snr_db: float | None = None,
     ebn0_db: float | None = None,
@@ -53,8 +53,11 @@ def design(
     model: Model | files.Path | None = None,
     backend: str = "auto",
     progress: Callable[[float, str], None] | None = None,
+    channel: Any = "awgn",
+    decoder: Any = "list",
+    **options: Any,
 ) -> PolarCode:
-    """The best code that we can find for A message bits in E bits, on AWGN.
+    """The best code that we can find for A message bits in E bits, on this link and decoder.
 
     It chooses N, the rate matching, the information set and the dynamic frozen bits. By default it
     also chooses the CRC and a threshold of rejection, so as to detect errors as well as 5G's uplink
@@ -64,7 +67,7 @@ def design(
     Args:
       message_bits: A.
       length: E, up to 4,096.
-      list_size: the decoder's L.
+      list_size: the decoder's L, if it keeps a list.
       target_fer: the FER to reach at the least SNR. Give this or one of the next two.
       snr_db: the Es/N0 at which to have the least FER.
       ebn0_db: the same as Eb/N0.
@@ -81,57 +84,46 @@ def design(
       model: a designer network, in place of the shipped one.
       backend: the simulator's back end for the report.
       progress: called with the share of the search that is done, and a line of status.
+      channel: and
+      decoder: and
+      **options: as for `estimate_fer`. For any other than BPSK on AWGN with the list decoder, the
+        code keeps its CRC and has no threshold, and with 0 seconds it is a classical one.
     """
     started = time.monotonic()
-    named: Any = tuple(
-        x if x is None else limits.real(name, x, 1e-15, 1)
-        for name, x in (("max_undetected", max_undetected), ("max_false_alarm", max_false_alarm))
-    )
-    message_bits, length, kept = checked_size(
-        message_bits, length, crc or (ANY_CRC if any(named) else None)
-    )
-    if [target_fer, snr_db, ebn0_db].count(None) != 2:
-        raise ValueError("give one of target_fer, snr_db and ebn0_db")
-    if ebn0_db is not None:
-        snr_db = round(
-            channel.from_ebn0_db(limits.real("ebn0_db", ebn0_db, -60, 60), message_bits / length), 6
-        )
-    problem = Problem(
-        message_bits,
-        length,
-        limits.list_size(list_size),
-        None if snr_db is None else limits.snr_db(snr_db),
-        None if target_fer is None else limits.target_fer(target_fer),
-        kept,
-        crc != ANY_CRC,
-        bool(static),
-        limits.seed(seed),
-        limits.one_of("backend", backend, limits.BACKENDS),
-        progress or silent,
-    )
-    if (seconds := limits.real("seconds", seconds, 0, 1e7)) and not binding.available():
+    goal = {"target_fer": target_fer, "snr_db": snr_db, "ebn0_db": ebn0_db, "list_size": list_size}
+    checks = {"crc": crc, "max_undetected": max_undetected, "max_false_alarm": max_false_alarm}
+    how = {"static": static, "seconds": seconds, "seed": seed, "backend": backend}
+    options |= goal | checks | how | {"channel": channel, "decoder": decoder}
+    problem, free = checked(message_bits, length, progress=progress, **options)
+    if (seconds := float(seconds)) and not binding.available():
         raise ValueError(f"the search cannot run, as {binding.MISSING}; seconds = 0 needs none")
-    if any(named) and not seconds:
-        raise ValueError("seconds = 0 simulates nothing, and so cannot confirm a limit")
     clock = Clock(seconds, problem.progress) if seconds else None
     problem.progress(0.0, "compiling and running the network")
     loaded = models.for_method("design", catalog.DESIGNER if model is None else model)
 
     record, interrupted, found = dict[str, Any](), False, None
-    # Without a list and dynamic bits a threshold needs a count, and 5G's rates are too low for it.
-    if clock and (any(named) or (crc is None and not static and problem.list_size > 1)):
-        free = dataclasses.replace(problem, keeps_crc=crc not in (None, ANY_CRC))
+    if clock and free:
         try:
-            found = detection.designed(free, loaded, named, clock)
+            found = detection.designed(free, loaded, clock)
         except (ValueError, KeyboardInterrupt) as error:
-            if any(named):
+            if any(free.limits):
                 if isinstance(error, TooRare):
                     raise ValueError(f"{error}: raise seconds") from None
                 raise
             # 5G's CRC detects what 5G's does, with nothing to confirm.
             record["kept_crc"] = str(error) or "it was interrupted"
             clock = None if isinstance(error, KeyboardInterrupt) else clock
-    if found:
+    if not problem.usual:
+        code, tuner, at = classical.sound(problem), None, None
+        if clock:
+            code, at, record = adaptation.designed(problem, loaded, clock)
+        # Where the search could not count errors, the report cannot either.
+        (snr_db, fer), interrupted = at or (0.0, 0.0), not at
+        record |= {
+            "channel": links.label(problem.link),
+            "decoder": decoders.label(problem.decoder()),
+        }
+    elif found:
         code, tuner, record = found
         snr_db = record["confirmed"]["snr_db"]
         fer = record["confirmed"]["errors"] / record["confirmed"]["frames"]

@@ -29,9 +29,8 @@ class Candidate:
 
     @property
     def tables(self) -> Tables:
-        return Tables(
-            self.mask, self.request.crc, self.rows, None, Matching.of(self.request.pattern)
-        )
+        matching = Matching.of(self.request.pattern, self.request.link.interleaves)
+        return Tables(self.mask, self.request.crc, self.rows, None, matching)
 
     def flipped(self, *bits: int) -> "Candidate":
         mask = self.mask.copy()

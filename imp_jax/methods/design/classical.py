@@ -3,10 +3,11 @@
 import contextlib
 from typing import Any
 
+from imp_jax.codes.channel import AWGN
 from imp_jax.codes.crc import CRC, parse_crc
 from imp_jax.codes.polar import PolarCode
 from imp_jax.methods.design.problem import Problem
-from imp_jax.methods.registry import construct
+from imp_jax.methods.registry import CHAINS, construct
 
 _STATIC, _PRECODED = ("ga", "nr", "rm"), ("pac", "polar_subcode")
 
@@ -14,6 +15,7 @@ _STATIC, _PRECODED = ("ga", "nr", "rm"), ("pac", "polar_subcode")
 def _built(problem: Problem, method: str, **how: Any) -> list[PolarCode]:
     with contextlib.suppress(ValueError):  # 5G has no code of some sizes.
         size: dict[str, Any] = {"message_bits": problem.message_bits, "length": problem.length}
+        size |= {} if method in CHAINS else {"channel": problem.link}
         return [construct(method=method, seed=problem.seed, **size, **how)]
     return []
 
@@ -31,6 +33,17 @@ def nearby(problem: Problem, crc: CRC | None, snr_db: float) -> list[PolarCode]:
 
 def codes(problem: Problem, crc: CRC | None, snr_db: float) -> list[PolarCode]:
     """Those with this CRC that the flags allow. Gaussian approximation's is the first."""
-    methods = _STATIC if problem.static else _STATIC + _PRECODED
+    methods = [*_STATIC, *_PRECODED * (not problem.static)]
+    methods += ["tal_vardy"] * (type(problem.link) is not AWGN)
     found = [x for method in methods for x in _built(problem, method, crc=crc, snr_db=snr_db)]
-    return found + [x for x in chain(problem, crc) if problem.allows(x)]
+    return found + [x for x in chain(problem, crc) if problem.allows(x) and problem.simulates(x)]
+
+
+def sound(problem: Problem) -> PolarCode:
+    """One that asks nothing of the link or the decoder: 5G's, or past its N an order like it."""
+    found = [x for x in chain(problem, problem.crc) if problem.allows(x) and x.blocks == 1]
+    for method in ("nr", "beta"):
+        found = found or _built(problem, method, crc=problem.crc)
+    if not found:
+        raise ValueError(f"no classical code has {problem.message_bits} bits in {problem.length}")
+    return found[0]

@@ -3,13 +3,15 @@
 import contextlib
 import dataclasses
 import math
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
-from imp_jax.decoding.list import ListDecoder
 from imp_jax.methods.design.problem import Problem
+from imp_jax.simulation import target
+from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.noise import Stream
@@ -19,6 +21,7 @@ from imp_jax.simulation.timed import Clock, OutOfTime
 _ERRORS = 40, 160, 640, 2560
 # Only a code that seems better than the first is worth the last round.
 _USUAL_ROUNDS = 3
+_TIMED_SECONDS = 0.1
 _TEMPERED_RULE = Rule(1, 1, 2 * 10**6)
 
 
@@ -26,8 +29,25 @@ def _settings(problem: Problem, clock: Clock, rule: Rule, estimator: str) -> Set
     def progress(frames: int, status: str) -> None:
         clock.check()
 
-    decoder = ListDecoder(problem.list_size, backend="native")
+    decoder = problem.decoder("native")
     return Settings(decoder, rule, problem.seed, estimator, progress=progress, stream=Stream.CHECK)
+
+
+def snr_for(problem: Problem, code: PolarCode, fer: float, errors: int = 100) -> float:
+    """Roughly, on noise that no comparison uses."""
+    settings = Settings(
+        problem.decoder(), Rule(errors, 1, 10**12), problem.seed, stream=Stream.SEARCH
+    )
+    return round(target.required(code, problem.link, fer, settings).snr_db, 3)
+
+
+def speed(counter: Counter, code: PolarCode) -> float:
+    """Frames a second, once compiled."""
+    counter.failures(code, 0, frames := 64)
+    started = time.monotonic()
+    while (seconds := time.monotonic() - started) < _TIMED_SECONDS or frames == 64:
+        counter.failures(code, frames, frames := 2 * frames)
+    return frames / seconds
 
 
 def _behind(row: FerEstimate, other: FerEstimate) -> float:
@@ -46,7 +66,8 @@ def leaders(
         for code in left:
             clock.status = f"comparing with {code.label}"
             estimator = "two_stage" if code.n > 128 else "screened"
-            rows[code] = _settings(problem, clock, rule, estimator).counted(code, AWGN(snr_db))
+            settings = _settings(problem, clock, rule, estimator if problem.usual else "auto")
+            rows[code] = settings.counted(code, problem.link.at(snr_db))
         best = min(left, key=lambda x: rows[x].fer)
         left = [x for x in left if _behind(rows[x], rows[best]) < 2.5]
         yield next(x for x in left if _behind(rows[x], rows[best]) < 1)

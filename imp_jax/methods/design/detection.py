@@ -3,17 +3,12 @@
 import contextlib
 import dataclasses
 import math
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
-from imp_jax.codes.channel import AWGN
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
 from imp_jax.codes.polar import PolarCode
-from imp_jax.decoding.list import ListDecoder
-from imp_jax.methods.design import classical, precoding, proposals, stages
+from imp_jax.methods.design import classical, contest, proposals, stages
 from imp_jax.methods.design.problem import Problem
 from imp_jax.methods.design.proposals import Proposal
 from imp_jax.methods.design.search import Search
@@ -62,8 +57,7 @@ def limits_of(problem: Problem, code: PolarCode, snr_db: float, seconds: float) 
     )
 
     def counter(snr_db: float, tick: Any) -> Counter:
-        decoder = ListDecoder(problem.list_size, backend="native")
-        return Counter(AWGN(snr_db), decoder, problem.seed, substream(Stream.SEARCH, 3), tick=tick)
+        return problem.counter(snr_db, substream(Stream.SEARCH, 3), tick=tick)
 
     def fer(snr_db: float) -> float:
         counts = counter(snr_db, lambda: None).run(
@@ -93,14 +87,7 @@ def _crcs(problem: Problem, limits: Limits) -> list[CRC | None]:
 
 def _speed(problem: Problem, code: PolarCode, snr_db: float) -> float:
     """Frames a second with soft output."""
-    decoder = ListDecoder(problem.list_size, backend="native", reject_above=1)
-    counter, frames = (
-        Counter(AWGN(snr_db), decoder, 0, Stream.SEARCH),
-        1 + (1 << 22) // code.n // problem.list_size,
-    )
-    started = time.monotonic()
-    counter.chances(code, 0, frames)
-    return frames / (time.monotonic() - started)
+    return contest.speed(problem.counter(snr_db, Stream.SEARCH, reject_above=1), code)
 
 
 def _candidates(problem: Problem, model: Model, limits: Limits) -> dict[PolarCode, list[Proposal]]:
@@ -112,13 +99,7 @@ def _candidates(problem: Problem, model: Model, limits: Limits) -> dict[PolarCod
         snr_db = proposals.design_snr_db(own, model)
         its = proposals.proposals(own, model, snr_db, None)
         for x in its[: 1 if i else 2]:
-            code = precoding.precoded(
-                x.policy.request, x.mask, np.random.default_rng(own.seed)
-            ).code()
-            found[dataclasses.replace(code, label=stages.BY_NETWORK)] = [
-                x,
-                *(y for y in its if y is not x),
-            ]
+            found[stages.network_code(own, x)] = [x, *(y for y in its if y is not x)]
     rivals = classical.codes(own, crc, snr_db)
     return {x: [] for x in rivals if x.label in ("ga", "nr_uplink")} | found
 
@@ -133,22 +114,26 @@ def _searched(
 ) -> tuple[list[PolarCode], dict[str, int]]:
     """The code that swaps reach at this threshold, if any did."""
     search = None
-    own = Clock(seconds, lambda _, status: problem.progress(min(clock.used, 1), status))
     with contextlib.suppress(OutOfTime, KeyboardInterrupt):
         if found and seconds > 0:
-            search = Search(problem, found[0], own, best.fer, best.code.reject_above)
+            search = Search(
+                problem, found[0], clock.part(seconds), best.fer, best.code.reject_above
+            )
             search.move_to(snr_db, best.fer)
             search.run(found[1:])
     if not search or not search.moves:
         return [], {"moves": 0}
-    code = dataclasses.replace(search.best.code(), label=stages.BY_SEARCH)
-    return [code], {"moves": search.moves}
+    return [stages.labelled(search.best.code(), search.moves)], {"moves": search.moves}
 
 
 def designed(
-    problem: Problem, model: Model, named: tuple[float | None, float | None], clock: Clock
+    problem: Problem, model: Model, clock: Clock, among: Sequence[PolarCode] = ()
 ) -> tuple[PolarCode, Tuner, dict[str, Any]]:
-    """The code with the least FER within the limits, which are 5G's where none is named."""
+    """The code with the least FER within the limits, which are 5G's where none is named.
+
+    It is one of `among`, if those are given.
+    """
+    named = problem.limits
     snr_db = (
         problem.snr_db if problem.target_fer is None else proposals.design_snr_db(problem, model)
     )
@@ -171,7 +156,9 @@ def designed(
     if standard and None in named:
         rest = limits_of(problem, standard[0], snr_db, _RIVAL * clock.seconds)
     limits = Limits(*(own or other for own, other in zip(named, rest, strict=True)))
-    candidates, frames = _candidates(problem, model, limits), frames_left() / (_CHOOSING + last)
+    candidates: dict[PolarCode, list[Proposal]]
+    candidates = {x: [] for x in among} or _candidates(problem, model, limits)
+    frames = frames_left() / (_CHOOSING + last)
 
     def tick() -> None:
         problem.progress(min(clock.used, 1), "choosing a threshold")

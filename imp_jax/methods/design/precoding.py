@@ -10,6 +10,7 @@ import dataclasses
 
 import numpy as np
 
+from imp_jax.analysis import polarisation
 from imp_jax.analysis.beam import Beam, Survivors
 from imp_jax.codes import polar
 from imp_jax.codes.request import Request
@@ -105,7 +106,7 @@ def chosen(candidate: Candidate, rng: np.random.Generator, effort: int = 1) -> C
     request = candidate.request
     paths = effort * min(_BEAM_BITS // request.n, _MOST_PATHS)
     chooser = _Chooser(candidate, rng, paths)
-    copies = request.pattern.copies if request.pattern else np.ones(request.n)
+    copies = polarisation.equivalent_copies(request.n, request.channel, request.pattern)
     llr = np.minimum(_LLR_SHARE * request.channel.equivalent_mean() * copies, chooser.huge)
     chooser.visit(llr.astype(np.float32)[:, None])
     return dataclasses.replace(candidate, rows=polar.pack(chooser.rows))

@@ -3,13 +3,21 @@
 import dataclasses
 import functools
 from collections.abc import Callable
+from typing import Any
 
 from imp_jax.analysis import bounds
 from imp_jax.codes import limits
+from imp_jax.codes.channel import AWGN, from_ebn0_db
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
+from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Progress, silent
+from imp_jax.decoding import catalog as decoders
+from imp_jax.decoding.decoder import Decoder
+from imp_jax.decoding.list import ListDecoder
+from imp_jax.links import catalog as links
 from imp_jax.methods.nr_chains import nr_uplink
+from imp_jax.simulation.counter import Counter
 
 # Without dynamic frozen bits a CRC does their work, so its length is a choice.
 _STATIC_CRCS = (None, CRC(3, 0x3), CRC(5, 0x15), CRC(8, 0x9B), parse_crc("nr11"))
@@ -54,6 +62,22 @@ class Problem:
     seed: int = 0
     backend: str = "auto"
     progress: Progress = silent
+    link: Link = AWGN()  # noqa: RUF009
+    other_decoder: Decoder | None = None  # than the list decoder in floating point
+    limits: tuple[float | None, float | None] = None, None  # of undetected errors and false alarms
+
+    @property
+    def usual(self) -> bool:
+        """Whether it is for the link and the decoder that the network was trained on."""
+        return type(self.link) is AWGN and not self.other_decoder
+
+    def decoder(self, backend: str = "auto", reject_above: float | None = None) -> Decoder:
+        own = ListDecoder(self.list_size, backend=backend, reject_above=reject_above)
+        return self.other_decoder or own
+
+    def counter(self, snr_db: float, stream: int, estimator: str = "auto", **how: Any) -> Counter:
+        decoder = self.decoder(reject_above=how.pop("reject_above", None))
+        return Counter(self.link.at(snr_db), decoder, self.seed, stream, estimator, **how)
 
     @property
     def crcs(self) -> tuple[CRC | None, ...]:
@@ -63,6 +87,11 @@ class Problem:
 
     def allows(self, code: PolarCode) -> bool:
         return not (self.static and code.dynamic) and (not self.keeps_crc or code.crc == self.crc)
+
+    def simulates(self, code: PolarCode) -> bool:
+        return (code.blocks == 1 or not getattr(self.link, "blocks", None)) and (
+            not code.dynamic or self.decoder().dynamic
+        )
 
     @functools.cached_property
     def _bound(self) -> Callable[[float], float]:
@@ -75,3 +104,65 @@ class Problem:
     def moved(self, snr_db: float, fer: float, wanted: float) -> float:
         """Where a code with this FER here reaches another, if its curve runs beside the bound's."""
         return round(snr_db + self.ideal_snr_db(wanted) - self.ideal_snr_db(fer), 3)
+
+
+def checked(
+    message_bits: int,
+    length: int,
+    *,
+    list_size: int | None = None,
+    target_fer: float | None = None,
+    snr_db: float | None = None,
+    ebn0_db: float | None = None,
+    crc: CRC | str | None = None,
+    max_undetected: float | None = None,
+    max_false_alarm: float | None = None,
+    static: bool = False,
+    seconds: float = 60,
+    seed: int = 0,
+    backend: str = "auto",
+    progress: Progress | None = None,
+    channel: Any = "awgn",
+    decoder: Any = "list",
+    **options: Any,
+) -> tuple[Problem, Problem | None]:
+    """From `design`'s arguments: for a code with no threshold, and for one with, if it may have."""
+    named: Any = tuple(
+        x if x is None else limits.real(name, x, 1e-15, 1)
+        for name, x in (("max_undetected", max_undetected), ("max_false_alarm", max_false_alarm))
+    )
+    size = checked_size(message_bits, length, crc or (ANY_CRC if any(named) else None))
+    if links.parameter_name(link := links.taken_from(options, channel).at(None)) != "snr_db":
+        raise ValueError(f"the {link.name} has no SNR: use construct with the method search")
+    own = decoders.checked(decoder, list_size, backend=backend, **options)
+    size_of_list = getattr(own, "list_size", 1)
+    usual = type(own) is ListDecoder and own.metric == "min_sum"
+    if own.threshold is not None:
+        raise ValueError("design chooses the threshold: give a decoder that has none")
+    if [target_fer, snr_db, ebn0_db].count(None) != 2:
+        raise ValueError("give one of target_fer, snr_db and ebn0_db")
+    if ebn0_db is not None:
+        ebn0_db = limits.real("ebn0_db", ebn0_db, -60, 60)
+        snr_db = round(from_ebn0_db(ebn0_db, link.rate(*size[:2])), 6)
+    problem = Problem(
+        *size[:2],
+        size_of_list,
+        None if snr_db is None else limits.snr_db(snr_db),
+        None if target_fer is None else limits.target_fer(target_fer),
+        size[2],
+        crc != ANY_CRC,
+        bool(static) or not own.dynamic,
+        limits.seed(seed),
+        limits.one_of("backend", backend, limits.BACKENDS),
+        progress or silent,
+        link,
+        None if usual else own,
+    )
+    if not limits.real("seconds", seconds, 0, 1e7) and any(named):
+        raise ValueError("seconds = 0 simulates nothing, and so cannot confirm a limit")
+    if any(named) and not problem.usual:
+        raise ValueError("limits of detection need BPSK on AWGN and the list decoder: give a crc")
+    # Without a list and dynamic bits a threshold needs a count, and 5G's rates are too low for it.
+    by_default = crc is None and not static and size_of_list > 1 and problem.usual and seconds
+    free = dataclasses.replace(problem, keeps_crc=crc not in (None, ANY_CRC), limits=named)
+    return problem, free if any(named) or by_default else None

@@ -79,8 +79,11 @@ def design_snr_db(problem: Problem, model: Model) -> float:
 
 
 def proposals(problem: Problem, model: Model, snr_db: float, clock: Clock | None) -> list[Proposal]:
+    return of_requests(_requests(problem, snr_db, _PATTERNS), model, clock)
+
+
+def of_requests(requests: list[Request], model: Model, clock: Clock | None) -> list[Proposal]:
     """By swaps from the likeliest starts, and from more of them for a longer search. Best first."""
-    requests = _requests(problem, snr_db, _PATTERNS)
     # A pass of the network is too small to fill more than one core.
     policies = in_threads(lambda x: Policy(model.network, model.params, x), requests)
     starts = {}

@@ -4,10 +4,10 @@ import contextlib
 import dataclasses
 from typing import Any
 
-from imp_jax.codes.channel import AWGN, noise_alone
+from imp_jax.codes.channel import noise_alone
 from imp_jax.codes.polar import PolarCode
-from imp_jax.decoding.list import ListDecoder
-from imp_jax.formats import points
+from imp_jax.formats import measuring
+from imp_jax.formats.points import Point
 from imp_jax.formats.results import Result
 from imp_jax.methods.design import classical
 from imp_jax.methods.design.problem import Problem
@@ -30,9 +30,10 @@ def _rivals(
     problem: Problem, code: PolarCode, snr_db: float, tuner: Tuner | None
 ) -> list[PolarCode]:
     """Only 5G's chain may have another CRC, but a code with a threshold meets codes with that."""
-    chain = classical.chain(problem, code.crc)
+    chain = [x for x in classical.chain(problem, code.crc) if problem.simulates(x)]
     crc = chain[0].crc if tuner and chain else code.crc
-    others = [x for x in classical.codes(problem, crc, snr_db) if x.label in _SHOWN]
+    shown = _SHOWN + ("nr",) * (not chain and not problem.usual)
+    others = [x for x in classical.codes(problem, crc, snr_db) if x.label in shown]
     for x in chain if tuner else ():
         assert tuner
         chain = [
@@ -48,10 +49,11 @@ def _detection(problem: Problem, code: PolarCode, settings: Settings, snr_db: fl
     """Each rate with its interval."""
     if settings.estimator != "tempered":
         settings = dataclasses.replace(settings, rule=_DETECTION_RULE)
-    ((_, found),) = settings.curve(code, [AWGN(snr_db)])
-    noise = dataclasses.replace(settings, rule=_ALARM_RULE, estimator="plain")
-    alarms = noise.counted(code, noise_alone(snr_db))
-    rates = {"false_alarms": [alarms.fer, alarms.fer_low, alarms.fer_high]}
+    ((_, found),), rates = settings.curve(code, [problem.link.at(snr_db)]), {}
+    if problem.usual:
+        noise = dataclasses.replace(settings, rule=_ALARM_RULE, estimator="plain")
+        alarms = noise.counted(code, noise_alone(snr_db))
+        rates["false_alarms"] = [alarms.fer, alarms.fer_low, alarms.fer_high]
     for name in ("undetected", "undetected_estimate")[: 1 + bool(code.reject_above)]:
         rates[name] = [getattr(found, name + end) for end in ("", "_low", "_high")]
     return rates | ({"reject_above": code.reject_above} if code.reject_above else {})
@@ -59,10 +61,10 @@ def _detection(problem: Problem, code: PolarCode, settings: Settings, snr_db: fl
 
 def _measurable(problem: Problem, code: PolarCode, fer: float) -> tuple[float, str]:
     """This FER, or else the next power of ten at which an interval holds, and its estimator."""
-    quick, fer = Settings(ListDecoder(problem.list_size), _QUICK_RULE), min(max(fer, 1e-30), 0.2)
+    quick, fer = Settings(problem.decoder(), _QUICK_RULE), min(max(fer, 1e-30), 0.2)
     for higher in sorted({max(fer, float(f"1e-{digits}")) for digits in range(1, 31)}):
         with contextlib.suppress(ValueError):
-            return higher, target.choose_estimator(quick, "awgn", higher, code)
+            return higher, target.choose_estimator(quick, problem.link, higher, code)
     raise AssertionError("an FER of 0.1 can be counted")
 
 
@@ -70,16 +72,9 @@ def _settings(problem: Problem, code: PolarCode, fer: float) -> Settings:
     def progress(frames: int, status: str) -> None:
         problem.progress(1.0, f"measuring {code.label}: {status}")
 
-    decoder = ListDecoder(
-        problem.list_size, backend=problem.backend, reject_above=code.reject_above
-    )
-    settings = Settings(
-        decoder,
-        _RULE,
-        problem.seed,
-        progress=progress,
-    )
-    if code.reject_above:
+    decoder = problem.decoder(problem.backend, code.reject_above)
+    settings = Settings(decoder, _RULE, problem.seed, progress=progress)
+    if code.reject_above or not problem.usual:
         return settings
     if _measurable(problem, code, fer)[1] == "tempered":
         return dataclasses.replace(
@@ -99,19 +94,26 @@ def measured(
     codes, record = [code, *_rivals(problem, code, snr_db, tuner)], {}
     fer = problem.target_fer or min(max(expected_fer, 1e-30), 0.2)
     if problem.target_fer is None and _measurable(problem, code, fer)[0] == fer:
-        ((_, found),) = _settings(problem, code, fer).curve(code, [AWGN(problem.snr_db)])
+        ((_, found),) = _settings(problem, code, fer).curve(code, [problem.link.at(problem.snr_db)])
         record["at_snr"] = {name: x for name, x in vars(found).items() if x is not None}
         fer = float(f"{found.fer:.2g}")
-    fer, rows, detection = max(_measurable(problem, x, fer)[0] for x in codes), [], {}
-    for i, each in enumerate(codes):
-        each = dataclasses.replace(
-            each, label=each.label + ", plain" * (i and each.label == code.label)
-        )
-        settings = _settings(problem, each, fer)
-        point = points.Point(each, None, problem.list_size, settings.rule, target_fer=fer)
-        rows.append(point.result(target.required(each, "awgn", fer, settings)))
-        detection[each.label] = _detection(problem, each, settings, rows[-1].snr_db)
-    found_rows = _as_record(rows + points.bound_rows(rows[:1]))
+    fer = max(_measurable(problem, x, fer)[0] for x in codes)
+    codes[1:] = [
+        dataclasses.replace(x, label=x.label + ", plain" * (x.label == code.label))
+        for x in codes[1:]
+    ]
+    settings = [_settings(problem, x, fer) for x in codes]
+    asked = [Point.of(x, problem.link, own, fer) for x, own in zip(codes, settings, strict=True)]
+
+    def progress(frames: int, status: str) -> None:
+        problem.progress(1.0, f"measuring: {status}")
+
+    rows = list(measuring.measured(asked, None, problem.backend, progress, bounds=problem.usual))
+    detection = {
+        x.label: _detection(problem, x, own, row.snr_db)
+        for x, own, row in zip(codes, settings, rows, strict=False)
+    }
+    found_rows = _as_record(rows)
     return record | {
         "target_fer": fer,
         "codes": {k: x | detection.get(k, {}) for k, x in found_rows.items()},
@@ -121,7 +123,7 @@ def measured(
 def _as_record(rows: list[Result]) -> dict[str, dict[str, Any]]:
     """With the first row's gain over each."""
     record = {}
-    for row in points.with_gains(rows):
+    for row in rows:
         gains: Any = row.gain_db, row.gain_high, row.gain_low
         own = {name: getattr(row, name) for name in _KEPT if getattr(row, name) not in (None, "")}
         record[row.code] = own | {"gain_db": [round(0.0 - x, 4) for x in gains]}

@@ -11,9 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from imp_jax.codes.channel import AWGN
 from imp_jax.codes.tables import Tables
-from imp_jax.decoding.list import ListDecoder
 from imp_jax.methods.design import constraints, precoding
 from imp_jax.methods.design.candidate import Candidate
 from imp_jax.methods.design.decisions import wrong_codewords
@@ -43,14 +41,15 @@ class Search(SwapSearch):
         clock: Clock,
         least_fer: float,
         reject_above: float | None = None,
+        start: Candidate | None = None,
     ) -> None:
-        self._decoder = ListDecoder(problem.list_size, reject_above=reject_above)
+        self._reject_above = reject_above
         self._problem, self._clock, self._least_fer = problem, clock, least_fer
         self._rng, self._policy = np.random.default_rng([problem.seed, 1]), proposal.policy
         self.snr_db, self.fer = proposal.policy.request.snr_db, math.exp(proposal.log_fer)
         self.too_low = False  # whether the search runs below the SNR that the code is for
         judge, self._pool = self._counters()
-        super().__init__(self._candidate(proposal), judge)
+        super().__init__(start or self._candidate(proposal), judge)
         self._again: Iterator[Proposal] = iter(())
 
     def simulated(self, code: Candidate) -> Tables:
@@ -68,12 +67,13 @@ class Search(SwapSearch):
 
     def _counters(self) -> list[Counter]:
         """The judge and the pool, each with noise of its own."""
-        how = AWGN(self.snr_db), self._decoder, self._problem.seed
+        how = {
+            "kept_bytes": _KEPT_BYTES,
+            "tick": self._clock.check,
+            "reject_above": self._reject_above,
+        }
         streams = (substream(Stream.SEARCH, i) for i in (0, 1))
-        return [
-            Counter(*how, x, "short_list", kept_bytes=_KEPT_BYTES, tick=self._clock.check)
-            for x in streams
-        ]
+        return [self._problem.counter(self.snr_db, x, "short_list", **how) for x in streams]
 
     def calibrate(self) -> None:
         """Moves to the SNR of the target, or to a lower one at which errors can be counted."""
@@ -102,8 +102,9 @@ class Search(SwapSearch):
 
     @functools.cached_property
     def _has_floor(self) -> bool:
-        if self._decoder.reject_above is not None:
-            return False  # Its errors are rejections, which name no wrong codeword.
+        # Rejections name no wrong codeword, and the union bound is that of AWGN.
+        if self._reject_above is not None or not self._problem.usual:
+            return False
         fer = self._problem.target_fer or self.fer * (not self.too_low)
         return self.best.rows is not None and self._floor(self.best) > FLOOR_SHARE * fer
 

@@ -35,13 +35,18 @@ _SECONDS_TO_TEMPER = 10.0
 _STEEP = "nr_uplink", "nr_downlink", "ga"
 
 
+def labelled(code: PolarCode, moves: int) -> PolarCode:
+    return dataclasses.replace(code, label=BY_SEARCH if moves else BY_NETWORK)
+
+
+def network_code(problem: Problem, proposal: Proposal) -> PolarCode:
+    rng = np.random.default_rng(problem.seed)
+    return labelled(precoding.precoded(proposal.policy.request, proposal.mask, rng).code(), 0)
+
+
 def predicted(problem: Problem, model: Model, found: list[Proposal], snr_db: float) -> PolarCode:
     """The likeliest best of the network's codes and the classical ones."""
-    candidates = (
-        precoding.precoded(x.policy.request, x.mask, np.random.default_rng(problem.seed))
-        for x in found[:_PRECODED]
-    )
-    codes = [dataclasses.replace(x.code(), label=BY_NETWORK) for x in candidates]
+    codes = [network_code(problem, x) for x in found[:_PRECODED]]
     rivals = classical.codes(problem, codes[0].crc, snr_db)
     if problem.target_fer:  # The SNR is then an estimate, and the classical set varies with it.
         rivals += classical.nearby(problem, codes[0].crc, snr_db)
@@ -55,7 +60,7 @@ def predicted(problem: Problem, model: Model, found: list[Proposal], snr_db: flo
     return prediction.likeliest_best(codes, model, problem.list_size, snr_db)
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
     """Where the best code has about this FER."""
 
     snr_db: float
@@ -66,8 +71,8 @@ def _compared(
     problem: Problem,
     finalists: list[PolarCode],
     start: PolarCode,
-    at: _Point,
-    wanted: _Point,
+    at: Point,
+    wanted: Point,
     least_fer: float,
     clock: Clock,
 ) -> PolarCode:
@@ -76,10 +81,7 @@ def _compared(
     # Tempering gets two thirds of what is left, if that is enough for it.
     left = (1 - clock.used) * clock.seconds
     tempers = too_low and 2 * left / 3 > _SECONDS_TO_TEMPER
-    counting = Clock(
-        max(left / 3 if tempers else left, 1e-9),
-        lambda _, status: problem.progress(min(clock.used, 1), status),
-    )
+    counting = clock.part(left / 3 if tempers else left)
     codes = finalists + classical.codes(problem, start.crc, wanted.snr_db)
     snr_db = problem.moved(at.snr_db, at.fer, least_fer if too_low else wanted.fer)
     with contextlib.suppress(OutOfTime):
@@ -104,8 +106,8 @@ def searched(
 
     If `unhurried`, that comparison has a clock of its own.
     """
-    at = _Point(found[0].policy.request.snr_db, math.exp(found[0].log_fer))
-    wanted = _Point(at.snr_db, problem.target_fer or at.fer)
+    at = Point(found[0].policy.request.snr_db, math.exp(found[0].log_fer))
+    wanted = Point(at.snr_db, problem.target_fer or at.fer)
     least_fer = min(max(_COUNTABLE / clock.seconds, 2e-5), 1e-2)
     tempers = (
         wanted.fer < least_fer / 1.5
@@ -114,9 +116,8 @@ def searched(
     kept = _TEMPERED_SHARE if tempers else _CONTEST_SHARE
     search, last = None, clock
     try:
-        if (seconds := clock.seconds * (1 - kept - clock.used)) > 0:
-            own = Clock(seconds, lambda _, status: problem.progress(min(clock.used, 1), status))
-            search = Search(problem, found[0], own, least_fer)
+        if clock.used < 1 - kept:
+            search = Search(problem, found[0], clock.until(1 - kept), least_fer)
             search.calibrate()
             search.run(found[1:])
     except OutOfTime:
@@ -126,12 +127,11 @@ def searched(
 
     finalists, record = [start], {"moves": 0, "frames": 0}
     if search:
-        label = BY_SEARCH if search.moves else BY_NETWORK
-        code = dataclasses.replace(search.best.code(), label=label)
+        code = labelled(search.best.code(), search.moves)
         # A move is known to beat the network's code, but no classical one.
         finalists = [code, start] if search.moves and start.label == BY_NETWORK else [start, code]
         record = {"moves": search.moves, "frames": search.frames}
-        at = _Point(search.snr_db, search.fer)
+        at = Point(search.snr_db, search.fer)
         wanted = wanted if search.too_low or problem.target_fer else at
     if unhurried:
         seconds = max(_UNHURRIED_SECONDS, clock.seconds / 2)

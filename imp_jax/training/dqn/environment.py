@@ -11,10 +11,10 @@ import jraph
 from jax import lax
 from jax.typing import ArrayLike
 
-from imp_jax.codes import channel as channels
 from imp_jax.codes import limits, plugins
 from imp_jax.codes.crc import crc_bits, parse_crc
 from imp_jax.decoding import catalog
+from imp_jax.links import catalog as links
 from imp_jax.networks import algorithm, q_network
 from imp_jax.networks.graph import EDGE_SETS
 from imp_jax.simulation.counting import Budget
@@ -41,8 +41,8 @@ class Environment:
       n: the block length.
       crc: the CRC or its name, whose bits K includes.
       list_size: the L of a decoder that is given by name.
-      channel: "awgn", "rayleigh", or a `Link`.
-      decoder: "list", or a `Decoder`.
+      channel: "awgn", "rayleigh", or a `Link` such as `Modulated`.
+      decoder: "list", "flip", "bp", or a `Decoder`.
       reward_errors: a reward's simulation stops at so many errors,
       reward_frames: or at so many frames.
       estimator: "independent" simulates the FER before and after on noise of its own, as the paper
@@ -72,9 +72,9 @@ class Environment:
 
     def __post_init__(self) -> None:
         platform = self.platform or jax.default_backend()
-        size = self.list_size if self.decoder in catalog.DECODERS else None
+        size = self.list_size if self.decoder in catalog.WITH_LIST else None
         decoder = catalog.checked(self.decoder, size, backend=self.backend).on(platform)
-        if channels.parameter_name(link := channels.link_of(self.channel)) != "snr_db":
+        if links.parameter_name(link := links.link_of(self.channel)) != "snr_db":
             raise ValueError(f"an episode has an SNR, which the channel {link.name} lacks")
         checked = {
             "channel": link.at(None),

@@ -32,7 +32,7 @@ def _agree(list_size: int, exact: bool) -> bool:
     expected: tuple[Any, ...]
     if binding.available():
         other = binding.Decoder.of(code, list_size, exact)
-        expected = *other.decode(llr), other.verdicts(binding.Noise(*_KEY, *_MOMENTS), low)
+        expected = *other.decode(llr)[:2], other.verdicts(binding.Noise(*_KEY, *_MOMENTS), low)
     else:
         how = {"list_size": list_size, "tuning": tuning_for(jax.default_backend(), _N, list_size)}
         expected = (

@@ -74,6 +74,7 @@ def _library() -> ctypes.CDLL | None:
     library.imp_decode.argtypes = (small, pointer, pointer, large, *[pointer] * 4)
     library.imp_simulate.argtypes = (small, *[pointer] * 2, small, pointer, large, *[pointer] * 3)
     library.imp_sequential.argtypes = (*[pointer] * 3, large, *[pointer] * 3)
+    library.imp_propagate.argtypes = (small, pointer, small, pointer, large, *[pointer] * 3)
     library.imp_risk.argtypes = (small, small, pointer, small, large, large, pointer, large)
     return library
 
@@ -193,14 +194,10 @@ class Decoder:
         arrays = code.dynamic, code.outer, code.systematic, exact, code.shortened if exact else None
         return cls(code.info_mask, code.crc, list_size, *arrays)
 
-    def decode(self, llr: np.ndarray, **filled: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """[frames, N] LLRs to u [frames, N] and crc_ok [frames]."""
-        return self.decode_noting_erasures(llr, **filled)[:2]
-
-    def decode_noting_erasures(
+    def decode(
         self, llr: np.ndarray, places: np.ndarray | None = None, p_wrong: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray, bool]:
-        """The last is false only if no LLR was 0 or NaN. It fills any arrays given."""
+        """u, crc_ok, and whether any LLR may have been 0 or NaN. It fills any arrays given."""
         rows = np.ascontiguousarray(llr, np.float32).reshape(-1, self._n)
         # JAX adopts an array without copying it if it starts on a cache line.
         spare, crc_ok = np.empty(rows.size + 64, np.uint8), np.empty(len(rows), bool)
@@ -212,22 +209,27 @@ class Decoder:
 
         return u, crc_ok, _spread(len(rows), self._cost, work)
 
-    def sequential(self, llr: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray, ...]:
-        """As `decode`, by the sequential decoder, and then the paths extended [frames].
-
-        The LLRs are finite. `bias` [N] is the metric expected of the sent path after each bit.
-        """
+    def _with_work(self, llr: np.ndarray, call: Callable[..., int]) -> tuple[np.ndarray, ...]:
+        """u, crc_ok and each frame's work, which call(library, isa, llr, frames, *those) fills."""
         rows = np.ascontiguousarray(llr, np.float32).reshape(-1, self._n)
-        bias = np.ascontiguousarray(bias, np.float32).reshape(self._n)
         found = np.empty(rows.shape, np.uint8), *(np.empty(len(rows), x) for x in (bool, np.int32))
 
-        def work(library: ctypes.CDLL, _: int, first: int, count: int) -> int:
-            source, *outputs = (x[first:].ctypes.data for x in (rows, *found))
-            code = ctypes.byref(self._code)
-            return library.imp_sequential(code, bias.ctypes.data, source, count, *outputs)
+        def work(library: ctypes.CDLL, which: int, first: int, count: int) -> int:
+            source, *outputs = (_at(x, first) for x in (rows, *found))
+            return call(library, which, source, count, *outputs)
 
         _spread(len(rows), 16 * self._n, work)
         return found
+
+    def sequential(self, llr: np.ndarray, bias: np.ndarray) -> tuple[np.ndarray, ...]:
+        """For finite LLRs. `bias` [N] is the metric expected of the sent path after each bit."""
+        bias = np.ascontiguousarray(bias, np.float32).reshape(self._n)
+        own = ctypes.byref(self._code), bias.ctypes.data
+        return self._with_work(llr, lambda library, _, *x: library.imp_sequential(*own, *x))
+
+    def propagate(self, llr: np.ndarray, iterations: int) -> tuple[np.ndarray, ...]:
+        own = ctypes.byref(self._code), iterations
+        return self._with_work(llr, lambda library, isa, *x: library.imp_propagate(isa, *own, *x))
 
     def wrong(self, noise: Noise, frames: np.ndarray) -> np.ndarray:
         """Whether each of these numbered frames of the all-zero codeword decodes wrongly."""

@@ -7,6 +7,7 @@ namespace {
 #include "simd.h"
 #include "decoder.h"
 #include "frames.h"
+#include "belief.h"
 
 // A decoder with its memory.
 template <int P>
@@ -119,4 +120,4 @@ void risk(int n, const Noise& noise, bool sc_only, int64_t first, int64_t frames
 
 }  // namespace
 
-extern const Kernel KERNEL = {decode<>, simulate<>, risk};
+extern const Kernel KERNEL = {decode<>, simulate<>, risk, propagate};

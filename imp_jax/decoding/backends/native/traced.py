@@ -15,13 +15,13 @@ _MORE = np.int16, np.float32
 
 
 def tile(n: int) -> int:
-    """Enough frames to pay for a call of the host."""
-    return min((1 << 19) // n, 4096)
+    """Enough frames to pay for a call of the host, and to give each thread some."""
+    return min(max((1 << 15) // n, 32) * binding.threads() ** 2, (1 << 19) // n, 4096)
 
 
 def _decode_one(list_size: int, exact: bool, llr: np.ndarray, code: Tables) -> tuple[Any, ...]:
     more = [np.empty(llr.size // code.n, x) for x in _MORE[: 1 + exact]]
-    return *binding.Decoder.of(code, list_size, exact).decode_noting_erasures(llr, *more)[:2], *more
+    return *binding.Decoder.of(code, list_size, exact).decode(llr, *more)[:2], *more
 
 
 def _decode(list_size: int, exact: bool, llr: Any, code: Tables) -> tuple[np.ndarray, ...]:

@@ -86,7 +86,7 @@ class GeneralConfig(IMPConfig):
 
     def covers(self, code: Problem) -> bool:
         n, k, crc, list_size, snr_db, _ = code
-        if (n, crc) not in self.codes or list_size != self.list_size or not self.usual_link:
+        if (n, crc) not in self.codes or list_size != self.list_size:
             return False
         low, high = self.k_range(n, crc)
         return low <= k <= high and bool(
@@ -106,9 +106,10 @@ class GeneralConfig(IMPConfig):
 
     def trained_on(self) -> list[str]:
         where = f"an FER of {self.target_fer:g}" if self.target_fer else f"{self.snr_db:g} dB"
+        size = f" L={self.list_size}" * self.keeps_list
         return [
-            "N={} K={} to {} CRC {} L={} near {}".format(
-                n, *self.k_range(n, crc), crc_name(crc), self.list_size, where + self.other_link
+            "N={} K={} to {} CRC {}{} near {}".format(
+                n, *self.k_range(n, crc), crc_name(crc), size, where + self.other_link
             )
             for n, crc in self.codes
         ]

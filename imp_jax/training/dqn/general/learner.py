@@ -10,6 +10,7 @@ from imp_jax.analysis import gaussian, orders
 from imp_jax.codes import channel
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.polar import PolarCode
+from imp_jax.links import catalog as links
 from imp_jax.networks.q_network import Params
 from imp_jax.simulation.api import required_snr
 from imp_jax.training import optimizer
@@ -56,7 +57,7 @@ class GeneralLearner(IMPLearner):
             tuple(self._codes(n, crc, places) for n, crc in self.config.codes)
             for places in (_MEASURED, _VALIDATED)
         )
-        link = channel.link_of(self.config.channel)
+        link = links.link_of(self.config.channel)
         reference = tuple(
             np.array([_classical(n, k, link.at(float(x))) for k, x in zip(*cases, strict=True)])
             for n, cases in zip(self.config.lengths, validated, strict=True)

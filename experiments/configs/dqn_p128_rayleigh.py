@@ -1,0 +1,11 @@
+"""The codes of dqn_p128, on Rayleigh fading."""
+
+import ml_collections
+
+from experiments.configs import dqn_p128
+
+
+def get_config() -> ml_collections.ConfigDict:
+    config = dqn_p128.get_config()
+    config.channel = "rayleigh"
+    return config

@@ -1,0 +1,1 @@
+"""Modulation, fading and demapping, and links by name."""

@@ -1,0 +1,183 @@
+"""`compare`: payloads by methods, with the SNR that each code needs."""
+
+import contextlib
+import dataclasses
+import hashlib
+import pathlib
+import signal
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from imp_jax.codes import limits
+from imp_jax.codes.crc import CRC
+from imp_jax.codes.polar import PolarCode
+from imp_jax.codes.request import Progress, silent
+from imp_jax.decoding import catalog as decoders
+from imp_jax.formats import code_files, files, measuring, outputs
+from imp_jax.formats.points import Point
+from imp_jax.formats.results import Result
+from imp_jax.links import catalog as links
+from imp_jax.methods import registry
+from imp_jax.methods.design import api, classical, contest, detection, problem
+from imp_jax.simulation import target
+from imp_jax.simulation.api import settings_of
+from imp_jax.simulation.timed import Clock
+from imp_jax.training import catalog, models
+
+DESIGN = "design"
+_LEAST_COUNTED = 1e-3
+
+
+@contextlib.contextmanager
+def whole_or_not_at_all() -> Iterator[None]:
+    """On Ctrl-C, a method that simulates returns its best code so far. No study may keep that."""
+    interrupted = False
+
+    def note(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    if threading.current_thread() is not threading.main_thread():
+        yield  # Ctrl-C never reaches another thread.
+        return
+    before = signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if interrupted:
+        raise KeyboardInterrupt
+
+
+def _design_snr_db(asked: problem.Problem) -> float:
+    """About where a classical code reaches the target."""
+    assert asked.target_fer
+    fer = max(asked.target_fer, _LEAST_COUNTED)
+    snr_db = contest.snr_for(asked, classical.sound(asked), fer)
+    return asked.moved(snr_db, fer, asked.target_fer)
+
+
+def _built(method: str, request: dict[str, Any], progress: Progress) -> PolarCode:
+    """By any method, from the arguments of `design`."""
+    if method == DESIGN:
+        return api.design(**request, report=False, progress=progress)
+    asked, limited = problem.checked(**request, progress=progress)
+    how = {name: request[name] for name in ("message_bits", "length", "seed", "backend")}
+    if method not in registry.CHAINS:
+        needs = registry.METHODS[method].needs
+        how |= {"crc": asked.crc, "channel": asked.link, "list_size": asked.list_size}
+        how |= {"snr_db": _design_snr_db(asked)} if "snr_db" in needs else {}
+        how |= {"seconds": request["seconds"]} if {"list_size", "seed"} <= {*needs} else {}
+        if asked.other_decoder and method in registry.FOR_ANY_DECODER:
+            how["decoder"] = asked.other_decoder
+    code = registry.construct(method=method, progress=progress, **how)
+    if not limited or not any(limited.limits):
+        return code
+    model, clock = models.load_model(catalog.DESIGNER), Clock(request["seconds"], progress)
+    return detection.designed(limited, model, clock, among=[code])[0]
+
+
+def _kept(folder: pathlib.Path | None, method: str, request: dict, progress: Progress) -> PolarCode:
+    """A search ends by the clock, so a run that resumes must find its code again."""
+    labels = {"channel": links.label(request["channel"]), "backend": ""}
+    labels["decoder"] = decoders.label(request["decoder"])
+    digest = hashlib.sha256(repr(sorted((request | labels).items())).encode()).hexdigest()[:8]
+    size = request["message_bits"], request["length"]
+    path = folder and folder / "{}_{}_{}_{}.json".format(method, *size, digest)
+    if path and path.exists():
+        return code_files.read_code(path)
+    name = "{} at {}/{}".format(method, *size)
+    try:
+        with whole_or_not_at_all():
+            code = _built(method, request, lambda share, text: progress(share, f"{name} {text}"))
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    if path:
+        code_files.write_code(code, path)
+    return code
+
+
+def _cost(method: str) -> int:
+    return 3 if method == DESIGN else len(registry.METHODS[method].needs)
+
+
+def points(
+    payloads: Iterable[tuple[int, int]],
+    methods: Sequence[str],
+    *,
+    target_fer: float,
+    list_size: int | None = None,
+    crc: CRC | str | None = None,
+    max_undetected: float | None = None,
+    max_false_alarm: float | None = None,
+    seconds: float = 60,
+    seed: int = 0,
+    backend: str = "auto",
+    channel: Any = "awgn",
+    out: files.Path | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> list[Point]:
+    """Builds the codes, or reads those of an earlier run."""
+    link, folder = (
+        links.taken_from(options, channel),
+        files.resolved(out).with_suffix(".codes") if out else None,
+    )
+    names = [limits.one_of("method", x, [DESIGN, *registry.METHODS]) for x in methods]
+    options |= {"list_size": list_size, "seed": seed, "backend": backend}
+    settings = settings_of(None, **options)
+    target.choose_estimator(settings, link, target_fer)
+    if crc == problem.ANY_CRC:
+        raise ValueError("crc = 'any': the codes of a comparison must detect errors alike")
+    shared: dict[str, Any] = {
+        "target_fer": float(target_fer),
+        "seconds": float(seconds),
+        "seed": seed,
+        "crc": crc,
+    }
+    shared |= {"max_undetected": max_undetected, "max_false_alarm": max_false_alarm}
+    shared |= {"channel": link, "decoder": settings.decoder, "list_size": list_size}
+    requests: dict[Any, dict[str, Any]] = {
+        (a, e): {"message_bits": a, "length": e, "backend": backend, **shared} for a, e in payloads
+    }
+    if not requests or not names:
+        raise ValueError("give at least one payload and one method")
+    for request in requests.values():
+        problem.checked(**request)
+    codes = {}
+    # The quick methods first, so that one which cannot serve a payload says so at once.
+    for method in sorted(dict.fromkeys(names), key=_cost):
+        for size, request in requests.items():
+            code = _kept(folder, method, request, progress or silent)
+            codes[size, method] = dataclasses.replace(code, label=method)
+    found = (codes[size, method] for size in requests for method in dict.fromkeys(names))
+    return [Point.of(x, link, settings_of(x, **options), target_fer=target_fer) for x in found]
+
+
+def compare(
+    payloads: Iterable[tuple[int, int]],
+    methods: Sequence[str],
+    *,
+    target_fer: float,
+    out: files.Path | None = None,
+    **options: Any,
+) -> list[Result]:
+    """The SNR that each method's code needs at each payload, and its gain over the first method's.
+
+    Each row has the columns of a result table as its fields.
+
+    Args:
+      payloads: pairs of the message bits A and the length E.
+      methods: "design", or those of `construct`.
+      target_fer: the FER to reach.
+      out: a CSV table, from which the same call resumes. The codes go to a folder beside it.
+      **options: those of `estimate_fer`, and `crc`, `max_undetected`, `max_false_alarm`, `seconds`
+        and `progress` as for `design`. By default every code has the CRC of 5G's uplink, or
+        detects errors as well as that does.
+    """
+    outputs.check(out)
+    with outputs.claim(out) if out else contextlib.nullcontext():
+        asked = points(payloads, methods, target_fer=target_fer, out=out, **options)
+        return list(measuring.measured(asked, out, options.get("backend", "auto")))

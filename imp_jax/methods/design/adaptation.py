@@ -1,0 +1,147 @@
+"""`design` for a link or a decoder that the network never saw.
+
+The network only proposes, from each sent bit's real channel. Simulation on the link chooses among
+its codes, improves the best, and sets that against the classical codes.
+"""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from imp_jax.codes.channel import AWGN, stand_in
+from imp_jax.codes.polar import PolarCode
+from imp_jax.methods import search
+from imp_jax.methods.design import classical, contest, mappings, precoding, proposals, stages
+from imp_jax.methods.design.candidate import Candidate
+from imp_jax.methods.design.problem import Problem
+from imp_jax.methods.design.proposals import Proposal
+from imp_jax.methods.design.search import Search
+from imp_jax.methods.design.thresholds import TooRare
+from imp_jax.simulation.counting import Rule
+from imp_jax.simulation.noise import Stream, substream
+from imp_jax.simulation.timed import Clock, OutOfTime
+from imp_jax.training.models import Model
+
+# The share of the time that is gone when each stage ends.
+_PROPOSING, _RACING, _SEARCHING = 0.3, 0.55, 0.88
+# Errors that all the time must be worth: at the FER of the search, and at that of the request.
+_SEARCH_ERRORS, _LEAST_ERRORS = 20_000, 600
+_FIRST_FER, _HIGHEST_FER = 0.01, 0.05
+_MAPPINGS = 6
+# The network's list size for a decoder that keeps no list, yet does better than SC.
+_LIKE_LIST = 2
+
+
+def _proposals(
+    problem: Problem, model: Model, at: stages.Point, clock: Clock
+) -> Iterator[tuple[Proposal, Candidate]]:
+    """The code for BPSK and a list, and then one for each of the likeliest mappings."""
+    rng, link = np.random.default_rng(problem.seed), problem.link.at(at.snr_db)
+    size = problem.list_size if problem.list_size > 1 or not problem.other_decoder else _LIKE_LIST
+    usual = dataclasses.replace(
+        problem, link=AWGN(), list_size=size, snr_db=None, target_fer=at.fer
+    )
+    found = proposals.proposals(usual, model, proposals.design_snr_db(usual, model), None)
+    found, request = found[: 3 if type(link) is AWGN else 1], found[0].policy.request
+    snr_db = stand_in(link).equivalent_snr_db()
+    others = [] if type(link) is AWGN else mappings.by_level(request.k, problem.length, link, rng)
+    others = others[:_MAPPINGS]
+    while found:
+        proposal = found.pop(0)
+        whole = precoding.precoded(proposal.policy.request, proposal.mask, rng)
+        assert whole.request.pattern
+        for pattern in mappings.by_symbol(whole.request.pattern, link, rng):
+            own = dataclasses.replace(whole.request, other_channel=link, pattern=pattern)
+            yield proposal, dataclasses.replace(whole, request=own)
+        if others and clock.used < _PROPOSING:
+            real: Any = {"snr_db": snr_db, "other_channel": link, "pattern": others.pop(0)}
+            own = dataclasses.replace(request, n=real["pattern"].n, **real)
+            found = proposals.of_requests([own], model, None)[:1]
+
+
+def _raced(problem: Problem, field: list[Candidate], snr_db: float, clock: Clock) -> int:
+    """The place of the best. Each round has an equal time, and drops the worse half."""
+    counter = problem.counter(snr_db, substream(Stream.SEARCH, 4), "sc", tick=clock.check)
+    codes, left = [x.code() for x in field], list(range(len(field)))
+    errors, frames, step = np.zeros(len(field)), 0, max(256, (1 << 19) // problem.length)
+    clock.status = "racing the network's codes"
+    with contextlib.suppress(OutOfTime):
+        for rounds in range(math.ceil(math.log2(len(field))), 0, -1):
+            end, first = clock.used + (1 - clock.used) / rounds, frames
+            while frames == first or (clock.used < end and errors[left].min() < 10_000):
+                errors[left] += [counter.errors(codes[i], frames, frames + step) for i in left]
+                frames += step
+            left = sorted(left, key=errors.__getitem__)[: -(-len(left) // 2)]
+    return min(left, key=errors.__getitem__)
+
+
+def _searched(
+    problem: Problem, proposal: Proposal, start: Candidate, fer: float, clock: Clock
+) -> tuple[PolarCode, int]:
+    """The code that swaps reach, and its moves."""
+    snr_db = contest.snr_for(problem, start.code(), fer)
+    if start.rows is not None:
+        own = Search(problem, proposal, clock.until(_SEARCHING), fer, start=start)
+        own.move_to(snr_db, fer)
+        with contextlib.suppress(OutOfTime, KeyboardInterrupt):
+            own.run([])
+        return own.best.code(), own.moves
+    # Without dynamic bits a swap is cheap, and the decoder may want sets far from the network's.
+    part, link = clock.until(_SEARCHING), problem.link.at(snr_db)
+    request = dataclasses.replace(
+        start.request,
+        other_channel=link,
+        other_decoder=problem.decoder(),
+        seconds=part.seconds,
+        progress=lambda _, status: problem.progress(min(clock.used, 1), status),
+    )
+    code = search.search(request, starts=[start.code()])
+    return code, code.provenance["moves"] + (code.info != start.code().info)
+
+
+def _where(problem: Problem, code: PolarCode, clock: Clock) -> tuple[stages.Point, float]:
+    """Where this code meets the request, and the FER at which there is time to search."""
+    snr_db = problem.snr_db
+    if snr_db is None:
+        snr_db = contest.snr_for(problem, code, max(problem.target_fer or 0, _FIRST_FER))
+    counter = problem.counter(snr_db, Stream.SEARCH, everywhere=True)
+    frames, fer = contest.speed(counter, code) * clock.seconds, problem.target_fer
+    if fer is None:
+        counts = counter.run(code, Rule(100, 1, 1 + round(frames / 20)))
+        fer = counts.errors / counts.frames
+    if fer * frames < _LEAST_ERRORS:
+        raise TooRare("errors are too rare to count in this time")
+    if problem.target_fer and fer < _FIRST_FER:
+        snr_db = contest.snr_for(problem, code, fer, errors=30)
+    return stages.Point(snr_db, fer), min(max(fer, _SEARCH_ERRORS / frames), _HIGHEST_FER)
+
+
+def designed(
+    problem: Problem, model: Model, clock: Clock
+) -> tuple[PolarCode, stages.Point | None, dict[str, Any]]:
+    """The code, where the classical one meets the request if that was found, and a record."""
+    best, wanted, record = classical.sound(problem), None, dict[str, Any]()
+    try:
+        wanted, fer = _where(problem, best, clock)
+        at = wanted if fer == wanted.fer else stages.Point(contest.snr_for(problem, best, fer), fer)
+        clock.status = "running the network"
+        found, field = zip(*_proposals(problem, model, at, clock), strict=True)
+        i = _raced(problem, list(field), at.snr_db, clock.until(_RACING))
+        code, record["moves"] = _searched(problem, found[i], field[i], fer, clock)
+        codes = [stages.labelled(code, record["moves"]), best]
+        codes += classical.codes(problem, code.crc, wanted.snr_db)
+        # It has its share even if compiling took the rest.
+        last = clock.part(clock.seconds * max(1 - clock.used, 1 - _SEARCHING))
+        record["kept_classical"] = "the time ran out before any comparison"
+        for leader in contest.leaders(problem, codes, wanted.snr_db, wanted.fer / 4, last):
+            best, record = leader, {"moves": record["moves"]}
+    except OutOfTime:
+        pass
+    except (TooRare, KeyboardInterrupt) as error:
+        if not record or "kept_classical" in record:
+            record["kept_classical"] = str(error) or "it was interrupted"
+    return best, wanted, record
