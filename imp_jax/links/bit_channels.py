@@ -41,7 +41,8 @@ def _sizes(link: Modulated, snr_db: float) -> tuple[np.ndarray, np.ndarray]:
     if link.channel != "awgn":
         power = np.geomspace(1e-3 / max(1, gain.item() ** 2), 15, _GAINS)[:, None]
         gain, log_chance, count = gain * power**0.5, np.log(power) - power, _FADED_OUTPUTS
-    signs, amplitudes = qam.points(link.levels, link.axes)
+    signs, amplitudes = qam.labels(link.levels)
+    amplitudes = amplitudes / qam.energy(link.levels, link.axes) ** 0.5
     y = (gain * amplitudes.max() + 8) * (np.arange(count) + 0.5) / count
     metrics = -((y - gain * amplitudes[:, None, None]) ** 2) / 2
     log_mass = special.log_softmax(special.logsumexp(metrics, axis=0), axis=1) + log_chance

@@ -88,7 +88,8 @@ class Modulated(Link):
         if self.channel == "awgn":
             return 1.0
         runs = min(self.blocks or symbols, symbols)
-        return draws.exponential(runs)[np.arange(symbols) * runs // symbols]
+        # The receiver divides by the gain.
+        return draws.exponential(runs).clip(1e-12)[np.arange(symbols) * runs // symbols]
 
     def zero_llr(self, draws: Draws) -> Any:
         """The bits on the air are the scrambler's. They also fill a last symbol."""
@@ -101,9 +102,10 @@ class Modulated(Link):
         shape = self.axes, symbols, frames
         noise = draws.normal(0, 1, self.axes * symbols).reshape(shape)
         signs = draws.signs(self.bits_per_symbol * symbols).reshape(-1, *shape)
-        snr = self._power(draws, symbols) / (2 * noise_variance(self.parameter))
-        matched = stored(2 * snr * qam.amplitude(list(signs), self.axes) + (2 * snr) ** 0.5 * noise)
-        levels = qam.demap(matched, snr, self.levels, self.axes, self.demapper == "exact")
+        variance = noise_variance(self.parameter) * qam.energy(self.levels, self.axes)
+        snr = self._power(draws, symbols) / (2 * variance)
+        y = stored(qam.amplitude(list(signs)) + noise / jnp.sqrt(2 * snr))
+        levels = qam.demap(y, snr, self.levels, self.demapper == "exact")
         llr = jnp.concatenate([stored(x * sign) for x, sign in zip(levels, signs, strict=True)])
         symbol, level, axis = self.places(length)
         return stored(llr.reshape(-1, frames))[(level * self.axes + axis) * symbols + symbol]

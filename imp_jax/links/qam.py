@@ -4,9 +4,7 @@ A symbol's bits take turns between I and Q. So bits 2l and 2l + 1 are level l of
 level 0, the sign, is the safest. BPSK is one axis with one level.
 """
 
-import functools
 import itertools
-import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,50 +14,51 @@ import numpy as np
 
 from imp_jax.codes.fusion import logarithm, stored
 
-# Below this, a sum of exponentials nears the end of float32, and its largest term is all of it.
-_TINY = 1e-30
+# Past this LLR, a sum of exponentials nears the end of float32. Max-log then serves.
+_SURE = 70.0
 
 
-def amplitude(signs: Sequence[Any], axes: int) -> Any:
-    """From 1 - 2b of each level. A symbol has the mean energy 1."""
-    levels, size = len(signs), 1
-    for level in reversed(range(1, levels)):
-        size = 2 ** (levels - level) - signs[level] * size
-    return signs[0] * size * (3 / (axes * (4**levels - 1))) ** 0.5
+def amplitude(signs: Sequence[Any]) -> Any:
+    """An odd number, from 1 - 2b of each level."""
+    size = 1
+    for level in reversed(range(1, len(signs))):
+        size = 2 ** (len(signs) - level) - signs[level] * size
+    return signs[0] * size
 
 
-def points(levels: int, axes: int) -> tuple[np.ndarray, np.ndarray]:
+def energy(levels: int, axes: int) -> float:
+    """The mean of a symbol with those amplitudes."""
+    return axes * (4**levels - 1) / 3
+
+
+def labels(levels: int) -> tuple[np.ndarray, np.ndarray]:
     """The signs [levels, points] of every label of an axis, and their amplitudes."""
     signs = np.array(list(itertools.product((1, -1), repeat=levels))).T
-    return signs, amplitude(list(signs), axes)
+    return signs, amplitude(list(signs))
 
 
-def demap(
-    matched: jax.Array, snr: jax.Array, levels: int, axes: int, exact: bool
-) -> list[jax.Array]:
-    """Each level's LLR, from y = g·a + noise of variance σ².
+def _nearest(size: jax.Array, points: int) -> jax.Array:
+    """Among the odd numbers below `points`."""
+    return jnp.minimum(2 * jnp.floor(size / 2) + 1, points - 1)
 
-    `matched` is g·y / σ², and `snr` is g² / 2σ².
-    """
-    signs, amplitudes = points(levels, axes)
-    if levels == 1:
-        return [2 * float(amplitudes[0]) * matched]
-    metrics = [a * (matched - a * snr) for a in amplitudes.tolist()]
 
-    def sides(values: list[jax.Array], join: Any) -> list[list[jax.Array]]:
-        return [
-            [functools.reduce(join, itertools.compress(values, row == x)) for x in (1, -1)]
-            for row in signs
-        ]
-
-    # A select is cheaper than jnp.maximum, which also propagates NaN.
-    best = sides(metrics, lambda a, b: jnp.where(a > b, a, b))
-    max_log = [zero - one for zero, one in best]
-    if not exact:
+def demap(y: jax.Array, snr: jax.Array, levels: int, exact: bool) -> list[jax.Array]:
+    """Each level's LLR. The points are at odd y, and the noise has the variance 1 / (2 snr)."""
+    max_log, folded = [], y
+    for points in (2**levels >> level for level in range(levels)):
+        # Gray labels mirror, so each level is the sign of y folded once more.
+        near = _nearest(size := abs(folded), points)
+        max_log.append(snr * (near + 1) * (2 * folded + jnp.where(folded < 0, near - 1, 1 - near)))
+        folded = points / 2 - size
+    if not exact or levels == 1:
         return max_log
-    top = stored(jnp.maximum(*best[0]))
-    masses = sides([stored(jnp.exp(jnp.maximum(x - top, -80))) for x in metrics], operator.add)
+    signs, amplitudes = labels(levels)
+    least = stored((abs(y) - _nearest(abs(y), 2**levels)) ** 2)
+    masses = [
+        stored(jnp.exp(jnp.maximum(snr * (least - (y - a) ** 2), -80))) for a in amplitudes.tolist()
+    ]
+    sides = ([sum(itertools.compress(masses, row == x)) for x in (1, -1)] for row in signs)
     return [
-        jnp.where(jnp.minimum(zero, one) > _TINY, logarithm(zero / one), rough)
-        for (zero, one), rough in zip(masses, max_log, strict=True)
+        jnp.where(abs(rough) < _SURE, logarithm(zero / one), rough)
+        for (zero, one), rough in zip(sides, max_log, strict=True)
     ]

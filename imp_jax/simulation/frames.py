@@ -85,6 +85,7 @@ class Simulator:
     estimator: str  # as `estimators.choose` gives it
     platform: str
     side_by_side: int = 1  # simulations that share an accelerator under vmap
+    few: bool = False  # whether it decodes few frames, so that a CPU gains from smaller tiles
 
     @property
     def sc_only(self) -> bool:
@@ -96,7 +97,10 @@ class Simulator:
 
     def tile(self, n: int) -> int:
         """The frames that are decoded at a time."""
-        return self.decoder.tile(n * (self.platform == "cpu" or self.side_by_side), self.platform)
+        if self.platform == "cpu":
+            tile = self.decoder.tile(n, "cpu")
+            return min(tile, 256) if self.few else tile
+        return self.decoder.tile(n * self.side_by_side, self.platform)
 
     def _in_tiles(self, work: Callable[[Any], Any], n: int, low: jax.Array, count: Any) -> Any:
         if len(low) <= (tile := self.tile(n)):

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from imp_jax.codes import bits, limits
+from imp_jax.codes import limits
 from imp_jax.codes.fusion import logarithm, stored
 
 # A frame has 2^16 counters. Noise takes those below this one, and messages the rest.
@@ -85,8 +85,10 @@ class Draws:
         return stored(abs(logarithm(self.uniform(count))))
 
     def signs(self, count: int | None = None) -> jax.Array:
-        words = jnp.concatenate(self._next(count := count or self._n, 32))
-        return stored(1 - 2 * bits.unpack(words, 32 * len(words))[:count].astype(jnp.float32))
+        words = stored(jnp.concatenate(self._next(count := count or self._n, 32)))
+        ones = words << jnp.arange(32, dtype=jnp.uint32)[:, None, None] >> 31
+        signs = stored(jnp.where(ones, jnp.float32(-1), 1)).reshape(32 * len(words), -1)
+        return stored(signs[:count])
 
 
 def _uniform(words: jax.Array) -> jax.Array:

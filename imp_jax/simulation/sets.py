@@ -129,7 +129,8 @@ class SetCounter:
         size = max(2 * min(sim.tile(code.n), 1 << 15), 256)
         room = min(ask.errors, size) + size
         together = 1 if self.platform == "cpu" else max(len(bits), 1)
-        of_subsets = dataclasses.replace(sim, side_by_side=sim.side_by_side * together)
+        few = sim.estimator == "sc"
+        of_subsets = dataclasses.replace(sim, side_by_side=sim.side_by_side * together, few=few)
 
         def going(so_far: Any) -> jax.Array:
             return (so_far[0] < most) & (so_far[1] < ask.errors)

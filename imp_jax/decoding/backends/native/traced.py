@@ -16,7 +16,7 @@ _MORE = np.int16, np.float32
 
 def tile(n: int) -> int:
     """Enough frames to pay for a call of the host, and to give each thread some."""
-    return min(max((1 << 15) // n, 32) * binding.threads() ** 2, (1 << 19) // n, 4096)
+    return min(max((min(binding.threads(), 4) << 17) // n, 32), 4096)
 
 
 def _decode_one(list_size: int, exact: bool, llr: np.ndarray, code: Tables) -> tuple[Any, ...]:
