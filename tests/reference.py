@@ -218,3 +218,58 @@ def maximum_likelihood(llr, code):
     messages = itertools.product((0, 1), repeat=code.block_bits)
     inputs = np.array([input_bits(message, code) for message in messages])
     return inputs[np.argmin(llr @ (inputs @ generator(code.n) % 2).T, axis=-1)]
+
+
+def modulated_llr(rng, bits, link):
+    """Bits [frames, E] over the whole complex link, one step after another."""
+    (frames, length), m = bits.shape, link.bits_per_symbol
+    side = next(t for t in itertools.count() if t * (t + 1) // 2 >= length)
+    cells = [(row, column) for row in range(side) for column in range(side - row)][:length]
+    order = sorted(range(length), key=lambda i: cells[i][::-1] if link.interleaver == "nr" else i)
+    scrambler = rng.integers(2, size=(frames, length + -length % m))
+    air = (np.pad(bits[:, order], ((0, 0), (0, -length % m))) ^ scrambler).reshape(frames, -1, m)
+
+    def axis(b):
+        return (1 - 2 * b[0]) * (2 ** (len(b) - 1) - axis(b[1:])) if len(b) else 0
+
+    labels = np.array(list(itertools.product((0, 1), repeat=m)))
+    points = np.array([axis(b[::2]) + 1j * axis(b[1::2]) for b in labels])
+    points /= np.sqrt(np.mean(abs(points) ** 2))
+    symbols, n0 = air.shape[1], 10 ** (-link.parameter / 10)
+    gain, noise = rng.normal(0, 0.5**0.5, (2, frames, symbols, 2)) @ [1, 1j]
+    gain = gain[:, np.arange(symbols) * (link.blocks or symbols) // symbols]
+    gain = gain ** (link.channel != "awgn")
+    y = gain * points[air @ 2 ** np.arange(m)[::-1]] + n0**0.5 * noise
+    likely = np.exp(-(abs(y[..., None] - gain[..., None] * points) ** 2) / n0)
+    join = np.sum if link.demapper == "exact" else np.max
+    sides = [[join(likely[..., b == x], axis=-1) + 1e-300 for b in labels.T] for x in (0, 1)]
+    llr = np.moveaxis(np.log(sides[0]) - np.log(sides[1]), 0, -1).reshape(frames, -1)
+    return (llr * (1 - 2 * scrambler))[:, np.argsort(order)]
+
+
+def fixed_point_decode(llr, code, decoder):
+    """u, in whole numbers, one bit at a time. Among equal metrics a 0 and an earlier path win."""
+    most, limit = (2 ** (x - 1) - 1 for x in (decoder.llr_bits, decoder.internal_bits))
+
+    def next_llr(llr, past):
+        if len(llr) == 1:
+            return llr[0]
+        a, b = np.split(llr, 2)
+        if len(past) < len(a):
+            return next_llr(np.sign(a) * np.sign(b) * np.minimum(abs(a), abs(b)), past)
+        sums = np.array(past[: len(a)]) @ generator(len(a)) % 2
+        return next_llr(np.clip(b + (1 - 2 * sums) * a, -limit, limit), past[len(a) :])
+
+    llr = np.clip(np.rint(llr * 2**decoder.llr_fraction_bits), -most, most).astype(int)
+    paths, dynamic = [(0, ())], dict(code.dynamic)
+    for i in range(code.n):
+        children = []
+        for choice, (metric, past) in itertools.product(range(1 + (i in code.info)), paths):
+            bit = choice or sum(past[j] for j in dynamic.get(i, ())) % 2
+            children.append((metric + max((2 * bit - 1) * next_llr(llr, past), 0), (*past, bit)))
+        if i in code.info:
+            children = sorted(children, key=lambda x: x[0])[: decoder.list_size]
+        best = min(metric for metric, _ in children)
+        paths = [(min(metric - best, 2 * limit + 1), past) for metric, past in children]
+    passing = [x for x in paths if (input_bits(message_of(x[1], code), code) == x[1]).all()]
+    return min(passing or paths, key=lambda x: x[0])[1]

@@ -71,7 +71,7 @@ class Counter:
         self.frames = 0  # simulated so far
         self.tick, self._lock, self._counts = tick, threading.Lock(), dict[object, Counts]()
 
-    def _tables(self, code: PolarCode | Tables) -> Tables:
+    def tables(self, code: PolarCode | Tables) -> Tables:
         if isinstance(code, Tables):
             return code
         if code.blocks > 1 and getattr(self.link, "blocks", None):
@@ -106,11 +106,11 @@ class Counter:
     def among(self, code: PolarCode | Tables, frames: np.ndarray) -> np.ndarray:
         """Those of these numbered frames that fail."""
         self.tick()
-        return frames[self.engine.outcomes(self._tables(code), frames) > 0]
+        return frames[self.engine.outcomes(self.tables(code), frames) > 0]
 
     def chances(self, code: PolarCode | Tables, start: int, stop: int) -> np.ndarray:
         """For a decoder with a threshold: as in `Failures`."""
-        tables, step = self._tables(code), self.piece(code.n)
+        tables, step = self.tables(code), self.piece(code.n)
         ends = ((first, min(first + step, stop)) for first in range(start, stop, step))
         return np.concatenate([self._piece_of_failures(tables, *x).chances for x in ends])
 
@@ -129,7 +129,7 @@ class Counter:
 
         The frames in error are appended to `failed`. `find` may say otherwise which frames count.
         """
-        tables, find = self._tables(code), find or self._piece_of_failures
+        tables, find = self.tables(code), find or self._piece_of_failures
         least, most = self.engine.steps(tables.n)[0], self.piece(tables.n)
         while not rule.met(counts):
             done, needed = counts.frames, rule.min_errors - counts.errors

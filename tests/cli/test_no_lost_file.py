@@ -14,10 +14,12 @@ from imp_jax.formats import results
 from imp_jax.formats.points import Point
 from imp_jax.simulation.estimate import binomial
 from imp_jax.simulation.settings import Settings
+from imp_jax.simulation.target import RequiredSnr
 from tests.helpers import as_format_2, nr_code
 
 EVALUATE = "evaluate --code=a.json --list_size=2 --min_errors=5"
 TABLE = f"{EVALUATE} --out=fer.csv"
+COMPARE = "compare --payloads=20/64 --methods=nr,beta --list_size=2 --target_fer=0.1"
 CODE_FILES = "json pc mpec hex npy npz mat txt csv"
 # Each flag that names a file to write, a command line without it, and the endings to try.
 OUTPUTS = {
@@ -29,6 +31,14 @@ OUTPUTS = {
     ("convert", "out"): ("convert a.json", CODE_FILES),
     ("evaluate", "out"): (f"{EVALUATE} --snr_db=0", "csv"),
     ("evaluate", "plot"): (f"{EVALUATE} --snr_db=0", "png"),
+    ("evaluate", "latex"): (f"{EVALUATE} --snr_db=0", "tex"),
+    ("evaluate", "pgfplots"): (f"{EVALUATE} --snr_db=0", "dat"),
+    ("compare", "out"): (COMPARE, "csv"),
+    ("compare", "plot"): (COMPARE, "svg"),
+    ("compare", "latex"): (COMPARE, "tex"),
+    ("compare", "pgfplots"): (COMPARE, "dat"),
+    ("curves", "latex"): ("curves dqn_general", "tex"),
+    ("curves", "pgfplots"): ("curves dqn_general", "dat"),
     ("curves", "out"): ("curves dqn_general", "csv"),
     ("curves", "plot"): ("curves dqn_general", "svg"),
     ("inspect", "plot"): ("inspect a.json", "svg"),
@@ -51,7 +61,7 @@ def simulated(monkeypatch):
 
     def simulate(point, *_):
         seen.append(point.snr_db)
-        return point.result(binomial(5, 100))
+        return point.result(RequiredSnr(1, 0, 2, 100, 5) if point.target_fer else binomial(5, 100))
 
     seen = []
     monkeypatch.setattr(Point, "simulate", simulate)
@@ -105,7 +115,7 @@ def test_no_command_loses_a_file(cli, simulated, command, flag):
         pathlib.Path("run/metrics.csv").touch()
         refused(f"curves run --{flag}=run/metrics.csv", "differ from every input")
         refused(f"curves run --{flag}=run/model.json", "differ from every input")
-    else:
+    elif command != "compare":
         refused(f"{line} --model=run --{flag}=run/model.json", "differ from every input")
 
 

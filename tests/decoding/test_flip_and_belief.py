@@ -1,27 +1,24 @@
 """SC-flip and belief propagation."""
 
-import csv
 import pathlib
 
 import jax
 import numpy as np
 import pytest
 
+from experiments.estimators import yardsticks
 from imp_jax import (
     CRC,
     BeliefDecoder,
     FlipDecoder,
-    PolarCode,
     Tables,
     construct,
-    estimate_fer,
     write_code,
 )
-from imp_jax.codes.channel import from_ebn0_db
+from imp_jax.decoding.backends.native import binding
 from imp_jax.formats.results import read_results
-from imp_jax.simulation import estimate
 from tests import reference
-from tests.helpers import noisy, nr_code
+from tests.helpers import needs_kernel, noisy, nr_code
 
 
 @pytest.mark.parametrize(
@@ -41,29 +38,40 @@ def test_sc_flip_equals_the_slow_one(code, flips, metric):
     assert not accepted.all()
 
 
-@pytest.mark.parametrize(("crc", "metric"), [(None, "exact"), (CRC(3, 3), "min_sum")])
-def test_belief_propagation_equals_the_slow_one(crc, metric):
+@pytest.mark.parametrize(
+    ("crc", "metric", "backend"),
+    [
+        (None, "exact", "lax"),
+        (CRC(3, 3), "min_sum", "lax"),
+        pytest.param(CRC(3, 3), "min_sum", "native", marks=needs_kernel),
+    ],
+)
+def test_belief_propagation_equals_the_slow_one(crc, metric, backend):
     code, llr = nr_code(16, 9, crc), noisy(np.random.default_rng(0), 40, 16)
-    u, _, _, _, work = jax.jit(BeliefDecoder(6, metric).decide)(llr, Tables.of(code))
+    u, _, _, _, work = jax.jit(BeliefDecoder(6, metric, backend).decide)(llr, Tables.of(code))
     expected = [reference.belief_decode(x, code, 6, metric == "exact") for x in llr]
     for ours, theirs in zip((u, work), zip(*expected, strict=True), strict=True):
         np.testing.assert_array_equal(ours, theirs)
     assert {1, 2, 6} <= set(work.tolist())
 
 
-def test_sc_flip_meets_a_point_of_aff3ct(reference_data):
-    def row(table, **where):
-        rows = csv.DictReader((reference_data / f"yardsticks/{table}.csv").read_text().splitlines())
-        return next(x for x in rows if where.items() <= x.items())
+@needs_kernel
+def test_native_belief_propagation_equals_lax_on_every_instruction_set(monkeypatch):
+    code, llr = Tables.of(nr_code(128, 70)), noisy(np.random.default_rng(0), 101, 128, mean=4)
+    llr[0, :3] = np.nan, np.inf, 0
+    u, accepted, _, _, work = jax.jit(BeliefDecoder(8, backend="lax").decide)(llr, code)
+    assert 0.5 < accepted.mean() < 1
+    for isa in binding.supported_isas():
+        monkeypatch.setenv("IMP_JAX_ISA", isa)
+        found = binding.Decoder.of(code, 1).propagate(llr, 8)
+        for ours, theirs in zip(found, (u, accepted, work), strict=True):
+            np.testing.assert_array_equal(ours, theirs)
 
-    mask = int(row("information_sets", name="aff3ct_tv_k877_0.444")["mask_hex"], 16)
-    code = PolarCode(1024, [i for i in range(1024) if mask >> (1023 - i) & 1], CRC(8, 0x93))
-    point = row("aff3ct_points", curve="25", ebn0_db="3.75")
-    ours = estimate_fer(code, from_ebn0_db(3.75, code.rate), decoder=FlipDecoder(8))
-    _, low, high = estimate.ratio(
-        ours, estimate.binomial(*(int(point[x]) for x in ("errors", "frames")))
-    )
-    assert low < 1 < high
+
+def test_sc_flip_meets_a_point_of_aff3ct(reference_data):
+    curve = yardsticks.aff3ct(reference_data / "yardsticks", 25, min_errors=500)
+    (offset,), _ = yardsticks.offsets(curve.published[:, 1:2], [curve.points[1].simulate()])
+    assert abs(offset) < 0.05
 
 
 def test_a_table_tells_their_efforts_apart_and_bad_requests_are_refused(cli):
@@ -80,7 +88,7 @@ def test_a_table_tells_their_efforts_apart_and_bad_requests_are_refused(cli):
     for flags, cause in (
         ("--code=d.json --decoder=flip", "with a CRC"),
         ("--code=d.json --decoder=bp", "dynamic frozen bits"),
-        ("--code=c.json --decoder=bp --flips=2", "--decoder=flip"),
+        ("--code=c.json --decoder=bp --flips=2", "the decoder flip"),
         ("--code=c.json --decoder=bp --iterations=0", "iterations"),
         ("--code=c.json --decoder=bp --list_size=8", "list_size"),
         ("--code=c.json --decoder=flip --backend=native", "only in lax"),

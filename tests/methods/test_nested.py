@@ -3,7 +3,9 @@ import pytest
 
 from imp_jax import construct, estimate_fer, read_code
 from imp_jax.analysis import beta_expansion, nr
-from imp_jax.methods import nested
+from imp_jax.codes.request import Request, silent
+from imp_jax.methods import long_orders, nested
+from imp_jax.simulation.timed import Clock
 from tests.helpers import CRC4, needs_kernel, nr_code
 from tests.methods.test_simulated import interrupt_after
 
@@ -49,3 +51,32 @@ def test_ctrl_c_completes_the_order_with_5gs():
     order, learnt = code.provenance["order"], code.provenance["learnt_up_to"]
     assert 4 < learnt < 32
     assert order[learnt:] == [bit for bit in nr.order(64)[::-1] if bit not in order[:learnt]]
+
+
+@needs_kernel
+def test_a_long_order_keeps_5gs_and_learns_what_its_guess_lacks(monkeypatch):
+    assert construct(64, method="nested", extend="nr", list_size=8) == construct(
+        64, 32, method="nr"
+    )
+    rated = []
+
+    def rate(self, bits, *_):
+        rated.extend(bits)
+        return np.where(bits == 2000, 1e3, 1.0)
+
+    how = {"method": "nested", "extend": "nr", "list_size": 2, "crc": "nr11", "seconds": 1e6}
+    monkeypatch.setattr(long_orders.Growth, "_rate", rate)
+    order = np.array(construct(2048, **how).provenance["order"])
+    assert sorted(order) == list(range(2048))
+    np.testing.assert_array_equal(order[order < 1024][::-1], nr.order(1024))
+    assert 2000 in rated
+    assert order.tolist().index(2000) > 2 * beta_expansion.order(2048)[::-1].tolist().index(2000)
+
+
+@needs_kernel
+def test_a_weak_bit_adds_more_errors_than_a_strong_one():
+    request = Request(64, 32, None, 2, 0.0)
+    growth, order = long_orders.Growth(request, [], 0.05), nr.order(64)[::-1].tolist()
+    growth.order = order[:30]
+    strong, weak = growth._rate(np.array([order[30], order[45]]), 0.0, Clock(1e6, silent), 100)
+    assert weak > 5 * strong > 0

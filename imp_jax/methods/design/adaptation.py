@@ -6,6 +6,7 @@ its codes, improves the best, and sets that against the classical codes.
 
 import contextlib
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -27,11 +28,13 @@ from imp_jax.simulation.timed import Clock, OutOfTime
 from imp_jax.training.models import Model
 
 # The share of the time that is gone when each stage ends.
-_PROPOSING, _RACING, _SEARCHING = 0.3, 0.55, 0.88
+_PROPOSING, _RACING, _SEARCHING = 0.3, 0.65, 0.88
 # Errors that all the time must be worth: at the FER of the search, and at that of the request.
 _SEARCH_ERRORS, _LEAST_ERRORS = 20_000, 600
 _FIRST_FER, _HIGHEST_FER = 0.01, 0.05
-_MAPPINGS = 6
+_MAPPINGS, _RACE_ERRORS = 12, 5000
+# For a heavy row and for a late position.
+_BONUSES = tuple(itertools.product((0.1, 0.3, 0.6), (0, -0.4, -0.9)))
 # The network's list size for a decoder that keeps no list, yet does better than SC.
 _LIKE_LIST = 2
 
@@ -46,17 +49,19 @@ def _proposals(
         problem, link=AWGN(), list_size=size, snr_db=None, target_fer=at.fer
     )
     found = proposals.proposals(usual, model, proposals.design_snr_db(usual, model), None)
-    found, request = found[: 3 if type(link) is AWGN else 1], found[0].policy.request
+    found, request = found[:1], found[0].policy.request
     snr_db = stand_in(link).equivalent_snr_db()
-    others = [] if type(link) is AWGN else mappings.by_level(request.k, problem.length, link, rng)
-    others = others[:_MAPPINGS]
+    others = mappings.by_level(request.k, problem.length, link, rng)[:_MAPPINGS]
     while found:
-        proposal = found.pop(0)
-        whole = precoding.precoded(proposal.policy.request, proposal.mask, rng)
-        assert whole.request.pattern
-        for pattern in mappings.by_symbol(whole.request.pattern, link, rng):
-            own = dataclasses.replace(whole.request, other_channel=link, pattern=pattern)
-            yield proposal, dataclasses.replace(whole, request=own)
+        own, masks = (proposal := found.pop()).policy.request, [proposal.mask]
+        if problem.other_decoder:  # The network may misjudge it, so plain orders join.
+            masks += [np.argsort(proposal.policy.order(x)) < own.k for x in _BONUSES]
+        for mask in np.unique(masks, axis=0):
+            whole = precoding.precoded(own, mask, rng)
+            assert own.pattern
+            for pattern in mappings.by_symbol(own.pattern, link, rng):
+                sent = dataclasses.replace(own, other_channel=link, pattern=pattern)
+                yield proposal, dataclasses.replace(whole, request=sent)
         if others and clock.used < _PROPOSING:
             real: Any = {"snr_db": snr_db, "other_channel": link, "pattern": others.pop(0)}
             own = dataclasses.replace(request, n=real["pattern"].n, **real)
@@ -66,14 +71,18 @@ def _proposals(
 def _raced(problem: Problem, field: list[Candidate], snr_db: float, clock: Clock) -> int:
     """The place of the best. Each round has an equal time, and drops the worse half."""
     counter = problem.counter(snr_db, substream(Stream.SEARCH, 4), "sc", tick=clock.check)
-    codes, left = [x.code() for x in field], list(range(len(field)))
+    codes = [x.code() for x in field]
+    left = list({code: i for i, code in enumerate(codes)}.values())
+    tables = [counter.tables(x) for x in codes]
     errors, frames, step = np.zeros(len(field)), 0, max(256, (1 << 19) // problem.length)
     clock.status = "racing the network's codes"
     with contextlib.suppress(OutOfTime):
-        for rounds in range(math.ceil(math.log2(len(field))), 0, -1):
+        for rounds in range(math.ceil(math.log2(len(left))), 0, -1):
             end, first = clock.used + (1 - clock.used) / rounds, frames
-            while frames == first or (clock.used < end and errors[left].min() < 10_000):
-                errors[left] += [counter.errors(codes[i], frames, frames + step) for i in left]
+            while frames == first or (clock.used < end and errors[left].min() < _RACE_ERRORS):
+                errors[left] += [
+                    len(counter.failures(tables[i], frames, frames + step)) for i in left
+                ]
                 frames += step
             left = sorted(left, key=errors.__getitem__)[: -(-len(left) // 2)]
     return min(left, key=errors.__getitem__)
