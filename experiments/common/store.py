@@ -14,6 +14,7 @@ from typing import Any
 import imp_jax
 from experiments.common import paired, ratios
 from experiments.common.ratios import Ratio
+from imp_jax.cli.shell import Flag
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import files, outputs, results, text_formats
 from imp_jax.formats.points import Point
@@ -22,6 +23,10 @@ from imp_jax.methods.comparison import whole_or_not_at_all
 
 # Below so many errors, a ratio's logarithm is far from normal.
 _ENOUGH_TO_PAIR = 30
+FLAGS = (
+    Flag("out", str, "The folder for codes and results; by default the published one."),
+    Flag("redraw", bool, "Only print and plot what is stored, and never simulate.", False),
+)
 
 
 class NotStoredError(ValueError):
@@ -47,6 +52,11 @@ class Store:
         for path in sorted([*folder.glob("*.csv"), *folder.glob("codes/*/fer.csv")]):
             self.rows += results.read_results(path) if not path.stem.endswith("cases") else []
         self._read()
+
+    @classmethod
+    def of(cls, values: Any, published: pathlib.Path) -> "Store":
+        """As a study's FLAGS ask."""
+        return cls(pathlib.Path(values.out or published), simulate=not values.redraw)
 
     def _read(self) -> None:
         if (path := self.folder / "common.json").exists():

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from experiments.common import ratios
-from experiments.common.store import Store
+from experiments.common.store import FLAGS, Store
 from experiments.design import PUBLISHED
 from experiments.design.payloads import SEEDS, designed, payloads
 from imp_jax.analysis import gaussian, orders
@@ -25,12 +25,14 @@ from imp_jax.codes import limits
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
+from imp_jax.decoding.list import ListDecoder
 from imp_jax.formats.points import Point, mean_gain, with_gains
 from imp_jax.formats.results import Result, gain_text
 from imp_jax.methods.design import precoding
 from imp_jax.methods.design.proposals import ranked_patterns
 from imp_jax.networks.savings.designer import BONUSES
 from imp_jax.simulation.counting import Rule
+from imp_jax.simulation.settings import Settings
 
 FOLDER = PUBLISHED / "designs"
 _LIST_SIZE, _TARGET, _RULE = 8, 1e-3, Rule(500, 1, 10**8)
@@ -42,9 +44,8 @@ _FLAGS = (
     Flag("count", int, "The number of cases.", 32),
     Flag("seconds", float, "Of search, for each design.", 60),
     Flag("model", str, "A training folder, in place of the shipped network."),
-    Flag("out", str, "The folder for codes and results; by default the published one."),
     Flag("tune", bool, "Only print the formula's best bonuses, on development cases.", False),
-    Flag("redraw", bool, "Only print the table, from what is stored.", False),
+    *FLAGS,
 )
 Case = tuple[int, int]
 
@@ -58,7 +59,9 @@ def _size(case: Case) -> dict[str, Any]:
 
 
 def _row(store: Store, label: str, code: PolarCode) -> Result:
-    return store.row(label, Point(code, None, _LIST_SIZE, _RULE, target_fer=_TARGET))
+    return store.row(
+        label, Point.of(code, AWGN(), Settings(ListDecoder(_LIST_SIZE), _RULE), _TARGET)
+    )
 
 
 def _needed(store: Store, label: str, case: Case, **how: Any) -> Result:

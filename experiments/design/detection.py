@@ -6,22 +6,22 @@ example: python -m experiments.design.detection --cases=development --count=4 --
 Each case takes `--seconds` and half a minute more, and the same command resumes.
 """
 
+import dataclasses
 import pathlib
 import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from matplotlib.figure import Figure
-
 from experiments.common import ratios
-from experiments.common.store import Store
+from experiments.common.store import FLAGS, Store
 from experiments.design import PUBLISHED
 from experiments.design.designs import gains
 from experiments.design.payloads import designed, drawn
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
-from imp_jax.codes.channel import NoiseAlone
+from imp_jax.codes.channel import AWGN, noise_alone
+from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import plots
 from imp_jax.formats.points import Point, with_gains
@@ -30,6 +30,7 @@ from imp_jax.methods.design.detection import limits_of
 from imp_jax.methods.design.problem import Problem
 from imp_jax.methods.design.thresholds import Tuner
 from imp_jax.simulation import estimate
+from imp_jax.simulation.api import settings_of
 from imp_jax.simulation.counting import Rule
 
 FOLDER = PUBLISHED / "detection"
@@ -42,8 +43,7 @@ _FLAGS = (
     Flag("count", int, "The number of cases.", 24),
     Flag("seconds", float, "For each design.", 60),
     Flag("model", str, "A training folder, in place of the shipped network."),
-    Flag("out", str, "The folder for codes and results; by default the published one."),
-    Flag("redraw", bool, "Only print the tables and plot, from what is stored.", False),
+    *FLAGS,
 )
 
 
@@ -63,17 +63,18 @@ def payloads(which: str, count: int) -> list[tuple[int, int]]:
     return drawn(_SEEDS[which], count, 200, 512)
 
 
-def _row(store: Store, label: str, code: PolarCode, snr_db: Any, rule: Rule, **how: Any) -> Result:
-    if code.reject_above:
-        how |= {"reject_above": code.reject_above, "metric": "exact", "estimator": "plain"}
-    return store.row(label, Point(code, snr_db, _LIST_SIZE, rule, **how))
+def _row(
+    store: Store, label: str, code: PolarCode, link: Link, rule: Rule, target_fer: Any = None
+) -> Result:
+    settings = dataclasses.replace(settings_of(code, list_size=_LIST_SIZE), rule=rule)
+    return store.row(label, Point.of(code, link, settings, target_fer))
 
 
 def _measured(store: Store, label: str, code: PolarCode) -> Measured:
-    needed = _row(store, label, code, None, _RULE, target_fer=_TARGET)
-    snr_db, noise = round(needed.snr_db, 2), {"channel": NoiseAlone.name, "estimator": "plain"}
-    there = _row(store, label, code, snr_db, _RATES_RULE)
-    return Measured(needed, there, _row(store, label, code, snr_db, _ALARM_RULE, **noise))
+    needed = _row(store, label, code, AWGN(), _RULE, _TARGET)
+    snr_db = round(needed.snr_db, 2)
+    there = _row(store, label, code, AWGN(snr_db), _RATES_RULE)
+    return Measured(needed, there, _row(store, label, code, noise_alone(snr_db), _ALARM_RULE))
 
 
 def _with_threshold(code: PolarCode, snr_db: float) -> PolarCode:
@@ -92,7 +93,7 @@ def measure(store: Store, payload: tuple[int, int], seconds: float, model: str |
     standard = _measured(store, "nr_uplink", chain)
     at = {"code": chain, "snr_db": standard.there.snr_db}
     tuned = store.code(f"with a threshold/{name}", build=_with_threshold, **at)
-    rival = _row(store, "with a threshold", tuned, None, _RULE, target_fer=_TARGET)
+    rival = _row(store, "with a threshold", tuned, AWGN(), _RULE, _TARGET)
     return Case(_measured(store, "design", ours), standard, rival)
 
 
@@ -125,17 +126,16 @@ def detection_table(cases: Sequence[Case]) -> str:
 
 def draw(cases: Sequence[Case], path: pathlib.Path) -> None:
     rows: Any = [with_gains([x.standard.needed, x.ours.needed])[1] for x in cases]
-    figure = Figure((6.4, 3.6), layout="constrained")
-    axes, bits = figure.subplots(), [x.message_bits for x in rows]
     reach = [[x.gain_db - x.gain_low for x in rows], [x.gain_high - x.gain_db for x in rows]]
-    axes.errorbar(bits, [x.gain_db for x in rows], reach, fmt="o", markersize=4, linewidth=0.8)
-    axes.axhline(0, color="black", linewidth=0.8)
-    axes.set(xscale="log", xlabel="Message bits", ylabel="Gain over 5G's uplink in dB")
-    axes.set_xticks(ticks := [20, 30, 50, 100, 200], map(str, ticks))
-    axes.set_xticks([], minor=True)
-    axes.set_title(f"At 5G's own error detection, L = {_LIST_SIZE}, FER {_TARGET:g}")
-    axes.grid(alpha=0.3)
-    plots.save(figure, path)
+    with plots.figure_in(path, 6.4, 3.6) as figure:
+        axes, bits = figure.subplots(), [x.message_bits for x in rows]
+        axes.errorbar(bits, [x.gain_db for x in rows], reach, fmt="o", markersize=4, linewidth=0.8)
+        axes.axhline(0, color="black", linewidth=0.8)
+        axes.set(xscale="log", xlabel="Message bits", ylabel="Gain over 5G's uplink in dB")
+        axes.set_xticks(ticks := [20, 30, 50, 100, 200], map(str, ticks))
+        axes.set_xticks([], minor=True)
+        axes.set_title(f"At 5G's own error detection, L = {_LIST_SIZE}, FER {_TARGET:g}")
+        axes.grid(alpha=0.3)
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -143,7 +143,7 @@ def main(arguments: Sequence[str]) -> None:
     which = limits.one_of("cases", values.cases, _SEEDS)
     asked = payloads(which, limits.count("count", values.count, 2))
     runtime.start_jax()
-    store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
+    store = Store.of(values, FOLDER)
     cases = [measure(store, x, values.seconds, values.model) for x in asked]
     print(gain_table(cases), detection_table(cases), sep="\n\n")
     draw(cases, store.folder / "gains.png")

@@ -7,7 +7,6 @@ It takes about five minutes on one core, and the same command resumes.
 """
 
 import math
-import pathlib
 import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.common import ratios
-from experiments.common.store import Store
+from experiments.common.store import FLAGS, Store
 from experiments.design import PUBLISHED
 from experiments.design.payloads import designed
 from imp_jax.analysis import bounds
@@ -38,8 +37,7 @@ MOST = 1.1
 _FLAGS = (
     Flag("count", int, "The number of cases.", 40),
     Flag("model", str, "A training folder, in place of the shipped network."),
-    Flag("out", str, "The folder for codes and results; by default the published one."),
-    Flag("redraw", bool, "Only print the table, from what is stored.", False),
+    *FLAGS,
 )
 
 
@@ -112,7 +110,7 @@ def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__)
     asked = cases(limits.integer("count", values.count, 2 * len(_TURNS), 10**4))
     runtime.start_jax()
-    store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
+    store = Store.of(values, FOLDER)
     print(table({case: measure(store, case, values.model) for case in asked}))
 
 

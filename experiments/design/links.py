@@ -6,13 +6,12 @@ example: python -m experiments.design.links --cases=development --count=4 --out=
 Each case has two designs of `--seconds`, and the same command resumes.
 """
 
-import pathlib
 import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from experiments.common import ratios
-from experiments.common.store import Store
+from experiments.common.store import FLAGS, Store
 from experiments.design import PUBLISHED
 from experiments.design.designs import gains
 from experiments.design.payloads import designed, drawn
@@ -49,8 +48,7 @@ _FLAGS = (
     Flag("cases", str, "held_out or development.", "held_out"),
     Flag("count", int, "The number of cases.", len(_SETTINGS)),
     Flag("seconds", float, "For each design.", 60),
-    Flag("out", str, "The folder for codes and results; by default the published one."),
-    Flag("redraw", bool, "Only print the tables, from what is stored.", False),
+    *FLAGS,
 )
 
 
@@ -115,7 +113,7 @@ def main(arguments: Sequence[str]) -> None:
     seed = _SEEDS[limits.one_of("cases", values.cases, _SEEDS)]
     payloads = drawn(seed, limits.integer("count", values.count, 1, len(_SETTINGS)), 200, 512)
     runtime.start_jax()
-    store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
+    store = Store.of(values, FOLDER)
     cases = [measure(store, *x, values.seconds) for x in zip(payloads, _SETTINGS, strict=False)]
     print(mean_table(cases), case_table(cases), sep="\n\n")
 

@@ -17,7 +17,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from experiments.common import ratios
-from experiments.common.store import Store
+from experiments.common.store import FLAGS, Store
 from experiments.design import PUBLISHED
 from experiments.design.payloads import designed
 from imp_jax.cli import runtime, shell
@@ -44,8 +44,7 @@ _FLAGS = (
     Flag("sizes", list, "The lengths to design for.", list(map(str, RECORDS))),
     Flag("seconds", float, "Of search, for each design.", _SECONDS),
     Flag("model", str, "A training folder, in place of the shipped network."),
-    Flag("out", str, "The folder for codes and results; by default the published one."),
-    Flag("redraw", bool, "Only print the table and plot, from what is stored.", False),
+    *FLAGS,
 )
 
 
@@ -102,7 +101,7 @@ def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__)
     sizes = [int(limits.one_of("size", x, list(map(str, RECORDS)))) for x in values.sizes]
     runtime.start_jax()
-    store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
+    store = Store.of(values, FOLDER)
     found = {n: pairs(store, n, values.seconds, values.model) for n in sizes}
     print(table([pair for own in found.values() for pair in own]))
     for n, own in found.items():

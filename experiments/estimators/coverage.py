@@ -6,7 +6,6 @@ It takes about an hour of one core, and the same command resumes.
 """
 
 import math
-import pathlib
 import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,10 +14,9 @@ import numpy as np
 from scipy import stats
 
 from experiments.common import ratios
-from experiments.common.store import Store
+from experiments.common.store import FLAGS, Store
 from experiments.estimators import PUBLISHED
 from imp_jax.cli import runtime, shell
-from imp_jax.cli.shell import Flag
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import Result
@@ -76,10 +74,7 @@ LONG = (
     Case("5G order", _code(1024, 256), 1, -2.24, 200),
     Case("5G order", _code(1024, 768, "nr16"), 2, 3.35, 200),
 )
-_FLAGS = (
-    Flag("out", str, "The folder for codes and results; by default the published one."),
-    Flag("redraw", bool, "Only print the tables, from what is stored.", False),
-)
+_FLAGS = (*FLAGS,)
 
 
 def _margin(row: Result) -> float:
@@ -167,7 +162,7 @@ def _target_table(store: Store) -> str:
 def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__)
     runtime.start_jax()
-    store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
+    store = Store.of(values, FOLDER)
     print(_fer_table(store, SHORT), _fer_table(store, LONG), _target_table(store), sep="\n\n")
 
 

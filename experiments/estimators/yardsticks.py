@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.common import ratios
-from experiments.common.store import Store
+from experiments.common.store import FLAGS, Store
 from experiments.estimators import PUBLISHED
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
@@ -41,8 +41,7 @@ AFF3CT: dict[int, tuple[str, tuple[float, float], dict[str, Any]]] = {
 }
 _FLAGS = (
     Flag("data", str, "The folder of published numbers."),
-    Flag("out", str, "The folder for results; by default the published one."),
-    Flag("redraw", bool, "Only print the table, from what is stored.", False),
+    *FLAGS,
 )
 
 
@@ -106,7 +105,7 @@ def offsets(published: np.ndarray, ours: Sequence[Result]) -> tuple[np.ndarray, 
 def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__, required=("data",))
     runtime.start_jax()
-    store, data = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw), values.data
+    store, data = Store.of(values, FOLDER), values.data
     curves = [bicm(pathlib.Path(data), x, min_errors=500) for x in (4, 8, 16)]
     for x in AFF3CT:
         errors = 300 if x == 3 else 1000

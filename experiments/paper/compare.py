@@ -5,17 +5,15 @@ example: python -m experiments.paper.compare --out=runs/methods
 """
 
 import dataclasses
-import pathlib
 import sys
 from collections.abc import Sequence
 
 from experiments.common import ratios
-from experiments.common.store import Store
+from experiments.common.store import FLAGS, Store
 from experiments.paper import PUBLISHED
 from experiments.paper.figures import Curve, Panel
 from experiments.paper.panels import EFFORTS, panel_code, panel_rows
 from imp_jax.cli import runtime, shell
-from imp_jax.cli.shell import Flag
 from imp_jax.methods.registry import CHAINS, METHODS
 from imp_jax.simulation.timed import DEFAULT_SECONDS
 
@@ -30,10 +28,7 @@ def _curve(method: str) -> Curve:
     return Curve(method, method, {"model": "p128_k64_l8"} if method.startswith("imp") else {})
 
 
-_FLAGS = (
-    Flag("out", str, "The folder; by default experiments/paper/results/methods."),
-    Flag("redraw", bool, "Only print the table, from what is stored.", False),
-)
+_FLAGS = (*FLAGS,)
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -42,7 +37,7 @@ def main(arguments: Sequence[str]) -> None:
     methods = dict.fromkeys(["nr", *(name for name in METHODS if name not in _OTHER_SIZES)])
     panel = Panel("methods", 128, 64, 8, (0.0,), tuple(map(_curve, methods)))
     effort = dataclasses.replace(EFFORTS["short"], seconds=DEFAULT_SECONDS)
-    store = Store(pathlib.Path(values.out or PUBLISHED / "methods"), simulate=not values.redraw)
+    store = Store.of(values, PUBLISHED / "methods")
     rows = panel_rows(store, effort, panel, [])
     print("| Method | FER | Errors / frames | Over 5G's | Seconds |\n|---|---|---|---|---|")
     for curve, row in zip(panel.curves, rows, strict=True):

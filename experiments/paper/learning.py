@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 
 import imp_jax
 from experiments.common import ratios
-from experiments.common.store import Store
+from experiments.common.store import FLAGS, Store
 from experiments.paper import PUBLISHED, charts
 from experiments.paper.figures import NR, Curve, Panel
 from imp_jax.cli import runtime, shell
@@ -50,8 +50,7 @@ _FLAGS = (
     Flag("agents", list, f"Some of {', '.join(_EQUAL_TIME)}, to train.", list(_EQUAL_TIME)),
     Flag("seeds", list, "The seeds to train each with.", ["0", "1", "2"]),
     Flag("workdir", str, "The folder for those runs.", "runs/learning"),
-    Flag("out", str, "The folder for codes and results; by default the published one."),
-    Flag("redraw", bool, "Only print the tables, from what is stored.", False),
+    *FLAGS,
 )
 
 
@@ -158,7 +157,7 @@ def main(arguments: Sequence[str]) -> None:
     agents = [limits.one_of("agent", x, _EQUAL_TIME) for x in values.agents]
     seeds = [limits.seed(int(x) if x.isdecimal() else x) for x in values.seeds]
     runtime.start_jax()
-    store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
+    store = Store.of(values, FOLDER)
     models = {x: measure(store, x, functools.partial(imp_jax.load_model, x)) for x in values.models}
     if models:
         print(models_table(models), end="\n\n", flush=True)

@@ -8,13 +8,12 @@ It takes about two hours of one core, and the same command resumes.
 
 import dataclasses
 import itertools
-import pathlib
 import sys
 from collections.abc import Sequence
 from typing import Any
 
 from experiments.common import ratios
-from experiments.common.store import Store
+from experiments.common.store import FLAGS, Store
 from experiments.paper import PUBLISHED
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
@@ -99,8 +98,7 @@ PARTS = {
 }
 _FLAGS = (
     Flag("parts", list, f"Some of {', '.join(PARTS)}.", list(PARTS)),
-    Flag("out", str, "The folder for codes and results; by default the published one."),
-    Flag("redraw", bool, "Only print the tables, from what is stored.", False),
+    *FLAGS,
 )
 
 
@@ -108,7 +106,7 @@ def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__)
     parts = [PARTS[limits.one_of("part", part, PARTS)] for part in values.parts]
     runtime.start_jax()
-    store = Store(pathlib.Path(values.out or FOLDER), simulate=not values.redraw)
+    store = Store.of(values, FOLDER)
     for part in parts:
         print(part(store), end="\n\n", flush=True)
 

@@ -203,6 +203,40 @@ def _matching(_: flags.FlagValues) -> None:
             print(f"  {code}, {code.pattern}, {name}: {mother / ours:.2f}", flush=True)
 
 
+def _links(_: flags.FlagValues) -> None:
+    code = imp_jax.construct(256, 128, crc="nr11", method="nr")
+    print(f"\nThe estimator plain on {code}, L = 8, near an FER of 5e-3: speed over BPSK's")
+    snrs = {"bpsk": -1.0, "qpsk": 2.0, "16qam": 7.3, "64qam": 11.7, "256qam": 16.0}
+    how: dict[str, Any] = {"list_size": 8, "estimator": "plain"}
+    seconds = _best_seconds([_counting(code, snrs[x], 1 << 15, modulation=x, **how) for x in snrs])
+    for name, x in zip(snrs, seconds, strict=True):
+        print(f"  {name:<30}{(1 << 15) / x:>12,.0f} frames/s {seconds[0] / x:6.2f}", flush=True)
+
+
+def _belief(values: flags.FlagValues) -> None:
+    code, rng = imp_jax.construct(128, 64, method="nr"), np.random.default_rng(0)
+    message = rng.integers(2, size=(10_000, code.k))
+    llr = np.asarray(imp_jax.transmit(jax.random.key(0), imp_jax.encode(message, code), -0.5))
+    print(f"\nBelief propagation on {code}, 20 iterations, the same {len(llr):,} frames at -0.5 dB")
+    found = {}
+    for name, metric, backend in (
+        ("lax, exact", "exact", "lax"),
+        ("lax, min-sum", "min_sum", "lax"),
+        *[("native, min-sum", "min_sum", "native")] * binding.available(),
+    ):
+        decoder, tables = imp_jax.BeliefDecoder(20, metric, backend), imp_jax.Tables.of(code)
+        one = functools.partial(decoder.decide, code=tables)
+        run = functools.partial(
+            jax.jit(functools.partial(jax.lax.map, one)), llr.reshape(40, 250, -1)
+        )
+        u = np.asarray(run().u).reshape(llr.shape)[:, code.info_mask]
+        found[name] = len(llr) / _best_seconds([run], 3)[0], u
+    if values.sionna_python:
+        found["Sionna"] = peers.sionna_belief(values.sionna_python, code, 20, llr)
+    for name, (speed, u) in found.items():
+        print(f"  {name:<30}{speed:>12,.0f} frames/s {(u != message).any(axis=1).sum():6} errors")
+
+
 def _tempered(_: flags.FlagValues) -> None:
     for n, k, crc, size, snr_db in ((64, 32, "4:0x3", 4, 4.4), (256, 139, "nr11", 8, 1.85)):
         code = imp_jax.construct(n, k, crc=crc, method="nr")
@@ -233,6 +267,8 @@ _PARTS = {
     "decode": _decode,
     "simulate": _simulate,
     "matching": _matching,
+    "links": _links,
+    "belief": _belief,
     "gradient": _gradient,
 }
 

@@ -6,6 +6,8 @@ import pathlib
 import subprocess
 import tempfile
 
+import numpy as np
+
 import imp_jax
 from imp_jax.codes.polar import PolarCode
 
@@ -24,6 +26,30 @@ for frames in (8, (1 << 16) // n, (1 << 18) // n):
     best = max(best, frames / (time.perf_counter() - start))
 print(best)
 """
+_SIONNA_BELIEF = """
+import sys, time, numpy, torch
+from sionna.phy.fec.polar import PolarBPDecoder
+torch.set_num_threads(1)
+given = numpy.load(sys.argv[1])
+llr, parts, best = -torch.from_numpy(given["llr"]), [], 0
+decoder = PolarBPDecoder(given["frozen"], llr.shape[1], num_iter=int(sys.argv[2]))
+for batch in llr.tensor_split([256, 768, *range(1792, len(llr), 2048)]):
+    start = time.perf_counter()
+    with torch.no_grad():
+        parts.append(decoder(batch).numpy())
+    best = max(best, len(batch) / (time.perf_counter() - start))
+numpy.save(sys.argv[3], numpy.concatenate(parts))
+print(best)
+"""
+
+
+def _sionna(python: str, program: str, *arguments: object) -> list[float]:
+    run = subprocess.run(
+        [python, "-c", program, *map(str, arguments)], capture_output=True, text=True
+    )
+    if run.returncode:
+        raise ValueError(f"Sionna did not run: {(run.stderr.strip().splitlines() or [''])[-1]}")
+    return [float(x) for x in run.stdout.splitlines()[-1].split()]
 
 
 def sionna_speed(python: str, code: PolarCode, list_size: int, llr_mean: float) -> float:
@@ -32,13 +58,21 @@ def sionna_speed(python: str, code: PolarCode, list_size: int, llr_mean: float) 
         path = pathlib.Path(folder, "frozen_pos.npy")
         imp_jax.write_code(code, path, marks="frozen")
         crc = "CRC11" if code.crc and code.crc.bits == 11 else "CRC6"
-        settings = map(repr, (code.n, list_size, crc, llr_mean))
-        run = subprocess.run(
-            [python, "-c", _SIONNA, path, *settings], capture_output=True, text=True
+        return _sionna(python, _SIONNA, path, *map(repr, (code.n, list_size, crc, llr_mean)))[0]
+
+
+def sionna_belief(
+    python: str, code: PolarCode, iterations: int, llr: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Frames a second, and the information bits that it decides."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(
+            path := pathlib.Path(folder, "in.npz"), llr=llr, frozen=np.flatnonzero(~code.info_mask)
         )
-    if run.returncode:
-        raise ValueError(f"Sionna did not run: {(run.stderr.strip().splitlines() or [''])[-1]}")
-    return float(run.stdout.split()[-1])
+        (speed,) = _sionna(
+            python, _SIONNA_BELIEF, path, iterations, out := path.with_name("out.npy")
+        )
+        return speed, np.load(out)
 
 
 @dataclasses.dataclass

@@ -14,10 +14,9 @@ from unittest import mock
 
 import imp_jax
 from experiments.common import ratios
-from experiments.common.store import Store
+from experiments.common.store import FLAGS, Store
 from experiments.universal import PUBLISHED
 from imp_jax.cli import runtime, shell
-from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats.points import Point
@@ -32,10 +31,7 @@ _CASES = (
     (8192, 4096, "4:0x3", 8, -1.75),
 )
 _RULE = Rule(1500, 1, 100_000)
-_FLAGS = (
-    Flag("out", str, "The folder; by default the published one."),
-    Flag("redraw", bool, "Only print the table, from what is stored.", False),
-)
+_FLAGS = (*FLAGS,)
 
 
 def _one_by_one(n: int, k: int, **case: Any) -> PolarCode:

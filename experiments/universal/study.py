@@ -7,13 +7,12 @@ It takes about three hours on one core, and the same command resumes. With the p
 only prints the tables. Give each core a part of its own, then run it once more without parts.
 """
 
-import pathlib
 import sys
 from collections.abc import Sequence
 from typing import Any
 
 import imp_jax
-from experiments.common.store import Store
+from experiments.common.store import FLAGS, Store
 from experiments.universal import formula, held_out
 from experiments.universal.tables import Outcome, tables
 from imp_jax.analysis import nr
@@ -78,11 +77,10 @@ def measure(store: Store, request: Request, names: Sequence[str]) -> Outcome:
 
 
 _FLAGS = (
-    Flag("out", str, "The folder; by default the published one."),
     Flag("methods", list, "Which to run; the tables need all.", list(METHODS)),
     Flag("parts", int, "Split the cases into this many.", 1),
     Flag("part", int, "Which of those to run.", 0),
-    Flag("redraw", bool, "Only print the tables, from what is stored.", False),
+    *FLAGS,
 )
 
 
@@ -91,7 +89,7 @@ def main(arguments: Sequence[str]) -> None:
     names = [limits.one_of("method", name, METHODS) for name in values.methods]
     part = limits.integer("part", values.part, 0, limits.integer("parts", values.parts, 1, 100) - 1)
     runtime.start_jax()
-    store = Store(pathlib.Path(values.out or held_out.FOLDER), simulate=not values.redraw)
+    store = Store.of(values, held_out.FOLDER)
     cases = [*held_out.read(held_out.CASES), *held_out.read(held_out.LONG_CASES)]
     outcomes = [measure(store, request, names) for request in cases[part :: values.parts]]
     if values.parts == 1 and set(names) == set(METHODS):

@@ -193,8 +193,9 @@ def plot_gains(rows: Sequence[Any], path: files.Path) -> None:
             axes.errorbar(places, gain, [gain - low, high - gain], elinewidth=0.8, **style)
             handles.append(Line2D([], [], **style))
         axes.axhline(0, color="black", lw=0.8)
-        axes.set_xticks(range(len(payloads)), ["{}/{}".format(*x) for x in payloads])
-        axes.tick_params("x", labelrotation=90 * (len(payloads) > 6))
+        names = ["{}/{}".format(*x) for x in payloads]
+        axes.set_xticks(range(len(names)), names)
+        axes.tick_params("x", labelrotation=60 * (len(names) * max(map(len, names)) > 36))
         axes.set_xlabel("message bits / bits sent")
         axes.set_ylabel(f"gain over {printable(base)} (dB)", parse_math=False)
         axes.set_title(f"{_setting(rows[0])}, at an FER of {rows[0].target_fer:g}", wrap=True)

@@ -134,7 +134,7 @@ def _undisguised(values: dict[str, Any]) -> dict[str, Any]:
     # These only tuned another, and the others chose the agent whose replay a checkpoint holds.
     chose_agent = set(disguises(values)) - {"true_theta", "mask_drop"}
     if chose_agent and not DQNConfig.from_dict(rest).extended:
-        rest["held_bits"] = 1e-9
+        rest["agent"] = "extended"
     return rest
 
 

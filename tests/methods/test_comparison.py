@@ -31,7 +31,9 @@ def test_a_study_resumes_with_its_codes_and_loses_no_row(cli, monkeypatch):
     monkeypatch.setattr(comparison, "_built", None)
     status, out, _ = cli(f"{LINE} --plot=study.pdf --latex=study.tex --pgfplots=study.dat")
     rows = read_results("study.csv")
-    assert (status, len(done), rows[:4]) == (0, 2, first)
+    assert (status, {*first} - {*rows}) == (0, set())
+    assert len(done) == len({x.code_id for x in rows} - {x.code_id for x in first}) > 0
+    done.clear()
     assert [(x.code, x.crc) for x in rows] == [
         (method, crc) for crc in ("11:0x621", "6:0x21") for method in ("nr_uplink", "ga", "rm")
     ]
@@ -45,7 +47,7 @@ def test_a_study_resumes_with_its_codes_and_loses_no_row(cli, monkeypatch):
     assert (
         compare([(20, 64), (14, 50)], ["nr_uplink", "ga", "rm"], **how)[5].snr_db == rows[5].snr_db
     )
-    assert len(done) == 2
+    assert not done
 
 
 def test_other_settings_give_other_codes_and_unequal_crcs_are_named(cli):

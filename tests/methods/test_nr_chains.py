@@ -33,6 +33,21 @@ def vectors(reference_data):
     return found
 
 
+def test_the_broadcast_chain_sends_a_block_of_matlabs_5g_toolbox():
+    # From a waveform in the test vectors of python_5gtoolbox (MIT), descrambled. The rest repeats.
+    sent = (
+        "37910102ba49510873259864232f15bc3861ae080ef2989bb5b923d07cd5eabc"
+        "5ef8c891979401fd2cdfbab61a4c8c25a1f8976b2c20c761e54c0e0db54683d5"
+    )
+    message, sent = (
+        np.unpackbits(np.frombuffer(bytes.fromhex(x), "u1")) for x in ("7cb47e49", sent)
+    )
+    code = construct(method="nr_broadcast")
+    np.testing.assert_array_equal(encode(message, code), np.resize(sent, 864))
+    with pytest.raises(ValueError, match="32 message bits in 864"):
+        chain("broadcast", 24, 864)
+
+
 def assert_sends_and_receives(code, message, sent):
     np.testing.assert_array_equal(encode(message, code), sent)
     found, crc_ok = receive(1 - 2 * sent, code, list_size=8)

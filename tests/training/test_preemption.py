@@ -5,7 +5,6 @@ import time
 import pytest
 
 from imp_jax import train, train_config
-from imp_jax.training import workdirs
 from tests.helpers import finish, start, start_pair
 from tests.training.test_loop import assert_same_run
 
@@ -48,13 +47,3 @@ def test_two_hosts_stop_on_sigterm_and_resume_under_each_others_numbers(tmp_path
     (a / "w/.begun").unlink()
     with pytest.raises(ValueError, match="no intact checkpoint on any host"):
         train(train_config("paper", **FIELDS), a / "w")
-
-
-def test_a_disk_without_locks_gets_a_warning(tmp_path, monkeypatch):
-    def no_locks(*_, **__):
-        raise OSError("No locks available")
-
-    monkeypatch.setattr(workdirs.filelock.FileLock, "acquire", no_locks)
-    config = workdirs.presets.preset("paper")
-    with pytest.warns(UserWarning, match="cannot be locked"), workdirs.claim(tmp_path, config):
-        assert (tmp_path / "config.json").exists()

@@ -8,6 +8,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -50,10 +51,11 @@ class Search(SwapSearch):
         self.too_low = False  # whether the search runs below the SNR that the code is for
         judge, self._pool = self._counters()
         super().__init__(start or self._candidate(proposal), judge)
+        self._hint: Any = None
         self._again: Iterator[Proposal] = iter(())
 
     def simulated(self, code: Candidate) -> Tables:
-        return code.tables
+        return code.tables.replace(hint=self._hint)
 
     def best_fer(self) -> float:
         return self.fer
@@ -96,6 +98,7 @@ class Search(SwapSearch):
         self.snr_db, self.fer = snr_db, fer
         judge, self._pool = self._counters()
         self.judge_by(judge)
+        self._hint = judge.decoder.hint(self.best.code(), judge.link)
 
     def _floor(self, candidate: Candidate) -> float:
         return constraints.union_bound(candidate, _BEAM_BITS // candidate.request.n // 8)
@@ -158,14 +161,14 @@ class Search(SwapSearch):
         """Challengers: the end of a walk by the best swaps, or else the nearest misses."""
         candidate, freed = self.best, self._to_free()
         frames = round(self._errors() / self.fer)
-        pool = self._pool.failures(candidate.flipped(*freed).tables, 0, frames)
-        own = self._pool.among(candidate.tables, pool)
+        pool = self._pool.failures(self.simulated(candidate.flipped(*freed)), 0, frames)
+        own = self._pool.among(self.simulated(candidate), pool)
         while freed:
             tried = []
             for j in freed:
-                wider = self._pool.among((more := candidate.flipped(j)).tables, pool)
+                wider = self._pool.among(self.simulated(more := candidate.flipped(j)), pool)
                 tried += [
-                    (self._pool.among(more.flipped(i).tables, wider), j, i)
+                    (self._pool.among(self.simulated(more.flipped(i)), wider), j, i)
                     for i in self._weakest(more.mask)
                     if i != j
                 ]

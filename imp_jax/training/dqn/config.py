@@ -6,7 +6,7 @@ from imp_jax.training.config import MANY, OneCodeConfig, field
 
 WITH_HINDSIGHT = " with hindsight"
 # A change of any of these selects the extended agent.
-_EXTENDED = ("actions", "loss", "temperature", "held_bits", "hindsight")
+_EXTENDED = ("agent", "actions", "loss", "temperature", "held_bits", "hindsight")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,6 +23,7 @@ class DQNConfig(OneCodeConfig):
     weight_decay: float = field(0.0, 0, 10)
 
     # For the extended agent: several actions a state, and other exploration.
+    agent: str = field("auto", "auto", "extended")
     actions: int = field(1, 1, 256)
     loss: str = field("huber", "huber", "poisson")
     temperature: float = field(0.0, 0, 100)
