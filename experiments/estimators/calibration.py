@@ -47,7 +47,8 @@ _EDGES = 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 0.6, np.inf
 _PLOTTED_ERRORS = 10
 _FLAGS = (
     Flag("frames", int, "For each code.", 100_000),
-    *FLAGS,
+    Flag("out", str, "The folder for the results; by default the published one."),
+    Flag("redraw", bool, "Only print the table and plot, from what is stored.", False),
 )
 
 

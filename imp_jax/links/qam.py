@@ -57,7 +57,10 @@ def demap(y: jax.Array, snr: jax.Array, levels: int, exact: bool) -> list[jax.Ar
     masses = [
         stored(jnp.exp(jnp.maximum(snr * (least - (y - a) ** 2), -80))) for a in amplitudes.tolist()
     ]
-    sides = ([sum(itertools.compress(masses, row == x)) for x in (1, -1)] for row in signs)
+    sides = (
+        [sum(itertools.compress(masses, row == x), jnp.float32(0)) for x in (1, -1)]
+        for row in signs
+    )
     return [
         jnp.where(abs(rough) < _SURE, logarithm(zero / one), rough)
         for (zero, one), rough in zip(sides, max_log, strict=True)
