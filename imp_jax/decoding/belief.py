@@ -1,20 +1,17 @@
 """Belief propagation on the encoder's graph (Arıkan, 2008), with early stopping."""
 
 import dataclasses
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from imp_jax.codes import bits, limits
+from imp_jax.codes import bits
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding import metrics
-from imp_jax.decoding.backends.choice import choose_backend
-from imp_jax.decoding.backends.native import binding
-from imp_jax.decoding.backends.native import traced as native
-from imp_jax.decoding.callbacks import on_host
-from imp_jax.decoding.decoder import Decision, Decoder
+from imp_jax.decoding.decoder import Decision
+from imp_jax.decoding.listless import Listless
 
 MAX_ITERATIONS = 1000
 # Plain min-sum is too sure on a graph with cycles. The factor is Yuan and Parhi's (2014).
@@ -40,7 +37,7 @@ class _State(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class BeliefDecoder(Decoder):
+class BeliefDecoder(Listless):
     """An iteration sweeps from the channel to u and back. Its work is the iterations made.
 
     A frame stops once its decisions on u encode to those on the codeword, and pass any CRC.
@@ -49,41 +46,20 @@ class BeliefDecoder(Decoder):
     iterations: int = 50
     metric: str = "min_sum"
     backend: str = "auto"
-    list_size: ClassVar[int] = 1
-
-    def __post_init__(self) -> None:
-        most = limits.integer("iterations", self.iterations, 1, MAX_ITERATIONS)
-        object.__setattr__(self, "iterations", most)
-        limits.one_of("metric", self.metric, metrics.METRICS)
-        backends = ("auto", "lax", "native")[: 2 + (self.metric == "min_sum")]
-        limits.one_of(f"backend of {self.metric} belief propagation", self.backend, backends)
+    effort = "iterations", MAX_ITERATIONS
 
     @property
     def symmetric(self) -> bool:
         return True
 
-    def on(self, platform: str, *, short_runs: bool = False) -> Self:
-        fits = self.backend == "native" or (platform, self.metric) == ("cpu", "min_sum")
-        backend = choose_backend(self.backend, platform="cpu") if fits else "lax"
-        return dataclasses.replace(self, backend=backend)
-
-    def tile(self, n: int, platform: str) -> int:
-        return native.tile(n) if self.backend == "native" else super().tile(n, platform)
-
-    def _on_host(self, llr: Any, code: Tables) -> tuple[Any, ...]:
-        return binding.Decoder.of(code, 1).propagate(llr, self.iterations)
-
     def _check_node(self, a: jax.Array, b: jax.Array) -> jax.Array:
         return metrics.box_plus(a, b) if self.metric == "exact" else _SCALE * metrics.min_sum(a, b)
 
-    def decide(self, llr: jax.Array, code: Tables) -> Decision:
+    def check(self, code: Tables) -> None:
         if code.dynamic is not None:
             raise ValueError("belief propagation cannot decode dynamic frozen bits")
-        if self.backend == "native":
-            shapes, code = native.shapes(llr, jnp.int32), code.for_decoding(False)
-            call = BeliefDecoder._on_host, (self,), shapes, llr, code
-            u, accepted, work = on_host(*call, vmap_method="sequential")
-            return Decision(u, accepted, work=work.astype(jnp.float32))
+
+    def in_lax(self, llr: jax.Array, code: Tables) -> Decision:
         (frames, n), mask = llr.shape, jnp.asarray(code.info_mask)[:, None]
         llr, stages = jnp.clip(jnp.nan_to_num(llr.T), -_SURE, _SURE), range(n.bit_length() - 1)
 

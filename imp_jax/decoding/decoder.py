@@ -43,7 +43,7 @@ class Decoder(abc.ABC):
 
     def __init_subclass__(cls) -> None:
         claimed = "dynamic", "symmetric", "screen", "scale_free", "kernel"
-        claims.withdraw(cls, Decoder, claimed, ["decide"])
+        claims.withdraw(cls, Decoder, claimed, ["decide", "in_lax"])
 
     @abc.abstractmethod
     def decide(self, llr: jax.Array, code: Tables) -> Decision:

@@ -1,16 +1,17 @@
 """CRC-aided SC-flip (Afisiadis, Balatsoukas-Stimming and Burg, 2014)."""
 
 import dataclasses
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from imp_jax.codes import bits, limits
+from imp_jax.codes import bits
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding import metrics
-from imp_jax.decoding.decoder import Decision, Decoder
+from imp_jax.decoding.decoder import Decision
+from imp_jax.decoding.listless import Listless
 
 MAX_FLIPS = 256
 _CLIP = 1e30
@@ -59,7 +60,7 @@ def _sc(llr: jax.Array, code: Tables, flipped: jax.Array, check_node: Any) -> _P
 
 
 @dataclasses.dataclass(frozen=True)
-class FlipDecoder(Decoder):
+class FlipDecoder(Listless):
     """Where SC fails the CRC, it runs again with one of the least sure information bits flipped.
 
     The first of those `flips` passes to meet the CRC wins, or else SC's own. Its work is the passes
@@ -68,20 +69,18 @@ class FlipDecoder(Decoder):
 
     flips: int = 16
     metric: str = "min_sum"
-    list_size: ClassVar[int] = 1
-    dynamic = True
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "flips", limits.integer("flips", self.flips, 1, MAX_FLIPS))
-        limits.one_of("metric", self.metric, metrics.METRICS)
+    backend: str = "auto"
+    effort, dynamic = ("flips", MAX_FLIPS), True
 
     @property
     def symmetric(self) -> bool:
         return True
 
-    def decide(self, llr: jax.Array, code: Tables) -> Decision:
+    def check(self, code: Tables) -> None:
         if not code.crc:
             raise ValueError("SC-flip needs a code with a CRC")
+
+    def in_lax(self, llr: jax.Array, code: Tables) -> Decision:
         (frames, n), check_node = llr.shape, metrics.METRICS[self.metric].check_node
         llr, flips = jnp.clip(jnp.nan_to_num(llr.T), -_CLIP, _CLIP), min(self.flips, n)
         first = _sc(llr, code, jnp.full(frames, -1), check_node)

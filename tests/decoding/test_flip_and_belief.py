@@ -56,14 +56,18 @@ def test_belief_propagation_equals_the_slow_one(crc, metric, backend):
 
 
 @needs_kernel
-def test_native_belief_propagation_equals_lax_on_every_instruction_set(monkeypatch):
-    code, llr = Tables.of(nr_code(128, 70)), noisy(np.random.default_rng(0), 101, 128, mean=4)
+@pytest.mark.parametrize("decoder", [BeliefDecoder(8), FlipDecoder(19)], ids=str)
+def test_the_kernels_equal_lax_on_every_instruction_set(decoder, monkeypatch):
+    flip, effort = isinstance(decoder, FlipDecoder), getattr(decoder, decoder.effort[0])
+    method = "polar_subcode" if flip else "nr"
+    code = Tables.of(construct(64, 36, crc="nr11", method=method, snr_db=0))
+    llr = noisy(np.random.default_rng(0), 101, 64, mean=3.5)
     llr[0, :3] = np.nan, np.inf, 0
-    u, accepted, _, _, work = jax.jit(BeliefDecoder(8, backend="lax").decide)(llr, code)
+    u, accepted, _, _, work = jax.jit(decoder.in_lax)(llr, code)
     assert 0.5 < accepted.mean() < 1
     for isa in binding.supported_isas():
         monkeypatch.setenv("IMP_JAX_ISA", isa)
-        found = binding.Decoder.of(code, 1).propagate(llr, 8)
+        found = binding.Decoder.of(code, 1).listless(llr, flip, effort)
         for ours, theirs in zip(found, (u, accepted, work), strict=True):
             np.testing.assert_array_equal(ours, theirs)
 
@@ -91,7 +95,7 @@ def test_a_table_tells_their_efforts_apart_and_bad_requests_are_refused(cli):
         ("--code=c.json --decoder=bp --flips=2", "the decoder flip"),
         ("--code=c.json --decoder=bp --iterations=0", "iterations"),
         ("--code=c.json --decoder=bp --list_size=8", "list_size"),
-        ("--code=c.json --decoder=flip --backend=native", "only in lax"),
+        ("--code=c.json --list_size=2 --llr_bits=4 --backend=native", "only in lax"),
     ):
         assert cause in cli(f"evaluate --snr_db=2 --out=new.csv {flags}")[2]
     assert not pathlib.Path("new.csv").exists()

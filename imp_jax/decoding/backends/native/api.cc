@@ -60,9 +60,9 @@ int imp_sequential(const Code* code, const float* bias, const float* llr, int64_
   return status([&] { return decode_sequentially(OwnPlan(*code).plan, bias, llr, frames, u, crc_ok, work), false; });
 }
 
-int imp_propagate(int isa, const Code* code, int iterations, const float* llr, int64_t frames,
-                  uint8_t* u, uint8_t* crc_ok, int32_t* work) {
-  return status([&] { return kernel(isa).propagate(OwnPlan(*code).plan, iterations, llr, frames, u, crc_ok, work), false; });
+int imp_listless(int isa, const Code* code, int flip, int effort, const float* llr, int64_t frames,
+                 uint8_t* u, uint8_t* crc_ok, int32_t* work) {
+  return status([&] { return kernel(isa).listless[flip](OwnPlan(*code).plan, effort, llr, frames, u, crc_ok, work), false; });
 }
 
 int imp_risk(int isa, int n, const Noise* noise, int sc_only, int64_t first, int64_t frames,

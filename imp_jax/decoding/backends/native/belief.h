@@ -14,18 +14,6 @@ INLINE void through(int n, int half, const VF* in, const VF* opposed, VU keep, V
   }
 }
 
-// Nonzero in the lanes whose u fails the CRC.
-INLINE VU failed_checks(const Plan& plan, const VU* u) {
-  const int count = words(plan.code.n);
-  VU failed{};
-  for (int b = 0; b < plan.code.crc_bits; ++b) {
-    VU sum{};
-    for (int w = 0; w < count; ++w) sum ^= u[w] & plan.checks[b * count + w];
-    failed |= parity(sum);
-  }
-  return failed;
-}
-
 void propagate(const Plan& plan, int iterations, const float* llr, int64_t frames, uint8_t* out,
                uint8_t* crc_ok, int32_t* work) {
   const int n = plan.code.n, depth = lowest_one(n), count = words(n);
@@ -43,13 +31,11 @@ void propagate(const Plan& plan, int iterations, const float* llr, int64_t frame
       if (made[lane]) {
         ++made[lane];
       } else if (next < frames) {
-        const float* row = llr + (own[lane] = next++) * n;
-        for (int i = 0; i < n; ++i) reinterpret_cast<float*>(channel + i)[lane] = row[i];
+        load_lane(llr + (own[lane] = next++) * n, n, lane, channel);
         made[lane] = 1;
       }
     }
-    for (int i = 0; i < n; ++i)
-      channel[i] = channel[i] == channel[i] ? greater(lesser(channel[i], VF{} + kSure), VF{} - kSure) : VF{};
+    clip(channel, n, kSure);
     for (int s = depth - 1; s >= 0; --s)
       through(n, 1 << s, &falling[(s + 1) * n], &rising[s * n], s ? keep : ~VU{}, &falling[s * n]);
     for (int s = 0; s < depth; ++s)
@@ -69,7 +55,7 @@ void propagate(const Plan& plan, int iterations, const float* llr, int64_t frame
     for (int w = 0; w < count; ++w) unsettled |= u[w] ^ x[w];
     for (int lane = 0; lane < LANES; ++lane) {
       if (!made[lane] || (unsettled[lane] && made[lane] < iterations)) continue;
-      for (int w = 0; w < count; ++w) write_bytes(u[w][lane], std::min(n, 32), out + own[lane] * n + 32 * w);
+      store_lane(u.data, n, lane, out + own[lane] * n);
       crc_ok[own[lane]] = !failed[lane], work[own[lane]] = made[lane];
       made[lane] = 0, ++done;
     }

@@ -74,7 +74,7 @@ def _library() -> ctypes.CDLL | None:
     library.imp_decode.argtypes = (small, pointer, pointer, large, *[pointer] * 4)
     library.imp_simulate.argtypes = (small, *[pointer] * 2, small, pointer, large, *[pointer] * 3)
     library.imp_sequential.argtypes = (*[pointer] * 3, large, *[pointer] * 3)
-    library.imp_propagate.argtypes = (small, pointer, small, pointer, large, *[pointer] * 3)
+    library.imp_listless.argtypes = (small, pointer, small, small, pointer, large, *[pointer] * 3)
     library.imp_risk.argtypes = (small, small, pointer, small, large, large, pointer, large)
     return library
 
@@ -227,9 +227,10 @@ class Decoder:
         own = ctypes.byref(self._code), bias.ctypes.data
         return self._with_work(llr, lambda library, _, *x: library.imp_sequential(*own, *x))
 
-    def propagate(self, llr: np.ndarray, iterations: int) -> tuple[np.ndarray, ...]:
-        own = ctypes.byref(self._code), iterations
-        return self._with_work(llr, lambda library, isa, *x: library.imp_propagate(isa, *own, *x))
+    def listless(self, llr: np.ndarray, flip: bool, effort: int) -> tuple[np.ndarray, ...]:
+        """By SC-flip, or else by belief propagation."""
+        own = ctypes.byref(self._code), flip, effort
+        return self._with_work(llr, lambda library, isa, *x: library.imp_listless(isa, *own, *x))
 
     def wrong(self, noise: Noise, frames: np.ndarray) -> np.ndarray:
         """Whether each of these numbered frames of the all-zero codeword decodes wrongly."""

@@ -8,6 +8,7 @@ namespace {
 #include "decoder.h"
 #include "frames.h"
 #include "belief.h"
+#include "flip.h"
 
 // A decoder with its memory.
 template <int P>
@@ -120,4 +121,4 @@ void risk(int n, const Noise& noise, bool sc_only, int64_t first, int64_t frames
 
 }  // namespace
 
-extern const Kernel KERNEL = {decode<>, simulate<>, risk, propagate};
+extern const Kernel KERNEL = {decode<>, simulate<>, risk, {propagate, flip}};

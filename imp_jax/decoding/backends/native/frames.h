@@ -54,3 +54,29 @@ INLINE void write_bytes(uint32_t bits, int count, uint8_t* out) {
     else std::memcpy(out, &bytes, count);
   }
 }
+
+// For the decoders that give each frame one lane.
+INLINE void load_lane(const float* row, int n, int lane, VF* llr) {
+  for (int i = 0; i < n; ++i) reinterpret_cast<float*>(llr + i)[lane] = row[i];
+}
+
+INLINE void store_lane(const VU* u, int n, int lane, uint8_t* row) {
+  for (int w = 0; w < words(n); ++w) write_bytes(u[w][lane], std::min(n, 32), row + 32 * w);
+}
+
+// NaN is an erasure.
+INLINE void clip(VF* llr, int n, float most) {
+  for (int i = 0; i < n; ++i) llr[i] = llr[i] == llr[i] ? greater(lesser(llr[i], VF{} + most), VF{} - most) : VF{};
+}
+
+// Nonzero in the lanes whose u fails the CRC.
+INLINE VU failed_checks(const Plan& plan, const VU* u) {
+  const int count = words(plan.code.n);
+  VU failed{};
+  for (int b = 0; b < plan.code.crc_bits; ++b) {
+    VU sum{};
+    for (int w = 0; w < count; ++w) sum ^= u[w] & plan.checks[b * count + w];
+    failed |= parity(sum);
+  }
+  return failed;
+}

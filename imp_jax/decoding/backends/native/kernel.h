@@ -24,8 +24,9 @@ struct Kernel {
                    int64_t frames, uint16_t* verdict, Extras);
   void (*risk)(int n, const Noise&, bool sc_only, int64_t first, int64_t frames, uint32_t* out,
                int64_t stride);
-  void (*propagate)(const Plan&, int iterations, const float* llr, int64_t frames, uint8_t* u,
-                    uint8_t* crc_ok, int32_t* work);
+  // Belief propagation and SC-flip, whose effort is the most iterations or flips.
+  void (*listless[2])(const Plan&, int effort, const float* llr, int64_t frames, uint8_t* u,
+                      uint8_t* crc_ok, int32_t* work);
 };
 
 extern const Kernel kPortable, kAvx2, kAvx512;
