@@ -4,7 +4,7 @@ KERNEL := $(wildcard $(addprefix imp_jax/decoding/backends/*/*.,cc cu h))
 DEMO := runs/demo_dqn
 CASE := --n=64 --k=32 --crc=4:0x3 --list_size=4 --snr_db=0.5
 
-.PHONY: install test lint demo sanitize
+.PHONY: install test lint pytest demo sanitize
 
 install: .venv/installed
 
@@ -19,7 +19,11 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-test: lint
+# Side by side, as lint alone would leave a core idle.
+test: install
+	$(MAKE) --no-print-directory --jobs=2 lint pytest
+
+pytest: install
 	$(BIN)/pytest -q --numprocesses=2 --dist=loadgroup
 
 demo: install

@@ -74,7 +74,6 @@ LONG = (
     Case("5G order", _code(1024, 256), 1, -2.24, 200),
     Case("5G order", _code(1024, 768, "nr16"), 2, 3.35, 200),
 )
-_FLAGS = (*FLAGS,)
 
 
 def _margin(row: Result) -> float:
@@ -160,7 +159,7 @@ def _target_table(store: Store) -> str:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    values, _ = shell.parse(FLAGS, arguments, __doc__)
     runtime.start_jax()
     store = Store.of(values, FOLDER)
     print(_fer_table(store, SHORT), _fer_table(store, LONG), _target_table(store), sep="\n\n")

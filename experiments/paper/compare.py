@@ -18,7 +18,7 @@ from imp_jax.methods.registry import CHAINS, METHODS
 from imp_jax.simulation.timed import DEFAULT_SECONDS
 
 _WITHOUT_CRC = ("pac", "dynamic_rm", "polar_subcode")
-_OTHER_SIZES = ("dynamic_rm_swapped", "coskun_pfister", *CHAINS)
+_OTHER_SIZES = ("dynamic_rm_swapped", "coskun_pfister", "nr_extended", *CHAINS)
 
 
 def _curve(method: str) -> Curve:
@@ -28,11 +28,8 @@ def _curve(method: str) -> Curve:
     return Curve(method, method, {"model": "p128_k64_l8"} if method.startswith("imp") else {})
 
 
-_FLAGS = (*FLAGS,)
-
-
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    values, _ = shell.parse(FLAGS, arguments, __doc__)
     runtime.start_jax()
     methods = dict.fromkeys(["nr", *(name for name in METHODS if name not in _OTHER_SIZES)])
     panel = Panel("methods", 128, 64, 8, (0.0,), tuple(map(_curve, methods)))

@@ -31,7 +31,6 @@ _CASES = (
     (8192, 4096, "4:0x3", 8, -1.75),
 )
 _RULE = Rule(1500, 1, 100_000)
-_FLAGS = (*FLAGS,)
 
 
 def _one_by_one(n: int, k: int, **case: Any) -> PolarCode:
@@ -40,7 +39,7 @@ def _one_by_one(n: int, k: int, **case: Any) -> PolarCode:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    values, _ = shell.parse(FLAGS, arguments, __doc__)
     runtime.start_jax()
     folder = pathlib.Path(values.out or PUBLISHED / "long_codes")
     store, rows = Store(folder, simulate=not values.redraw), []

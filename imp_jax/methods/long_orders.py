@@ -20,7 +20,7 @@ from imp_jax.simulation.noise import Stream
 from imp_jax.simulation.timed import Clock, decoder_of
 
 _MOST_STEP, _RATED_A_BIT, _LEAST_RATED = 8, 6, 12
-_WEIGHT_BONUS = 0.03
+_WEIGHT_BONUS = 0.1
 # The guess counts as so many errors, and what a step saw fades by this factor in each later one.
 _GUESS_ERRORS, _MEMORY = 3.0, 0.9
 # The SNR follows that of this union bound of SC, and moves by so much for each nat of FER too many.
@@ -67,7 +67,10 @@ class Growth:
         n, k = self._request.n, len(self.order)
         step = min(max(min(k, n - k) // 32, 1), _MOST_STEP)
         snr_db = float(np.interp(k, self._ks, self._snrs)) + self._offset_db
-        log_mean = orders.with_weight_bonus(gaussian.log_means(n, AWGN(snr_db)), _WEIGHT_BONUS)
+        plain = gaussian.log_means(n, AWGN(snr_db))
+        log_mean = orders.with_weight_bonus(plain, _WEIGHT_BONUS)
+        # The bonus only reorders: the next bit keeps its size.
+        log_mean -= np.sort(log_mean)[n - k - 1] - np.sort(plain)[n - k - 1]
         guess = np.exp(gaussian.log_error_rates(log_mean).clip(-600))
 
         def factors() -> np.ndarray:

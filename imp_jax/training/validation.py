@@ -41,8 +41,8 @@ def snrs(config: OneCodeConfig, problem: Problem) -> np.ndarray:
 
 def make_grid(config: OneCodeConfig, problem: Problem) -> Grid:
     grid = snrs(config, problem)
-    links = (channel.stand_in(links.link_of(config.channel).at(x)) for x in grid)
-    reference = [orders.best_bits(orders.reference(problem.n, x)[1], problem.k) for x in links]
+    channels = (channel.stand_in(links.link_of(config.channel).at(x)) for x in grid)
+    reference = [orders.best_bits(orders.reference(problem.n, x)[1], problem.k) for x in channels]
     return Grid(np.uint32(config.seed), np.float32(grid), np.array(reference))  # type: ignore[arg-type]
 
 

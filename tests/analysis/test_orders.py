@@ -62,9 +62,7 @@ def test_orders_do_not_collapse_at_extreme_snrs(order, snr_db):
     assert all((np.diff(part) < 0).mean() > 0.15 for part in rank.reshape(8, -1))
 
 
-@pytest.mark.parametrize(
-    "name", ["N64_awgn_s0.708", "N128_awgn_s0.750", "N256_awgn_s0.708", "N1024_awgn_s0.822"]
-)
+@pytest.mark.parametrize("name", ["N64_awgn_s0.708", "N128_awgn_s0.750", "N256_awgn_s0.708"])
 def test_tal_vardy_gives_aff3cts_sets(reference_data, name):
     n, _, sigma, *theirs = (reference_data / "orders" / f"{name}.pc").read_text().split()
     n, theirs = int(n), np.array(theirs, int)

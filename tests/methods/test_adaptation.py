@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from imp_jax import Modulated, PolarCode, construct, design, estimate_fer
-from imp_jax.methods.design import adaptation, contest, mappings
+from imp_jax.methods.design import adaptation, contest, mappings, report
+from imp_jax.simulation.counting import Rule
 from tests.helpers import needs_kernel
 
 pytestmark = [needs_kernel, pytest.mark.xdist_group("design")]
@@ -47,6 +48,8 @@ def test_the_code_beats_5gs_on_its_link_and_a_bad_one_is_not_returned(monkeypatc
     monkeypatch.setattr(adaptation, "_MAPPINGS", 2)
     monkeypatch.setattr(adaptation.Search, "climb", adaptation.Search.improve)
     monkeypatch.setattr(contest, "_ERRORS", (160,))
+    monkeypatch.setattr(report, "_SHOWN", ())
+    monkeypatch.setattr(report, "_DETECTION_RULE", Rule(20, 1, 10**4))
     how = {"list_size": 4, "modulation": "256qam", "snr_db": 8}
     code, standard = (
         design(12, 64, **how, seconds=1e4),

@@ -65,7 +65,8 @@ def test_a_stored_crc_in_decimal_keeps_its_meaning():
 
 def test_labels_name_hindsight():
     labels = {x: load_model(x).learned_by for x in catalog.shipped_names() if "dqn_p" in x}
-    assert labels.pop("dqn_p64_k32_l4") == "deep Q-learning"
+    for name in ("dqn_p64_k32_l4", "dqn_p128_bp", "dqn_p128_rayleigh"):
+        assert labels.pop(name) == "deep Q-learning"
     assert list(labels.values()) == ["deep Q-learning with hindsight"] * 7
 
 
