@@ -123,7 +123,7 @@ def main(arguments: Sequence[str]) -> None:
         ", ".join(map(str, filter(None, parts))),
     )
     if "kept_classical" in record:
-        print(f"This is the classical code, as {record['kept_classical']}: raise --seconds.")
+        print(f"This is the classical code, as {record['kept_classical']}.")
     elif not asked.usual and not values.seconds:
         print("This is the classical code, as ours need a simulation on this link and decoder.")
     elif code.label not in (stages.BY_NETWORK, stages.BY_SEARCH):

@@ -82,6 +82,11 @@ def to_bytes(code: PolarCode, suffix: str, how: Layout, crc_as_constraints: bool
         raise ValueError(
             ".mpec files cannot hold rate matching that repeats or only reorders bits: use .json"
         )
+    # A modulated link's name has a colon.
+    if suffix == ".mpec" and code.sent and ":" in str(code.provenance.get("channel")):
+        raise ValueError(
+            ".mpec files cannot hold the order of sending that its link needs: use .json"
+        )
     check_holds(suffix, used, crc_as_constraints)
     if suffix == ".json":
         return text_formats.json_bytes(code)

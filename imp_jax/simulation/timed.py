@@ -37,6 +37,10 @@ class Clock:
         """The part that ends when this share of the time is gone."""
         return self.part((share - self.used) * self.seconds)
 
+    def allow(self, seconds: float) -> None:
+        """The budget ends so long from now, unless it ends sooner."""
+        self.seconds = min(self.seconds, time.monotonic() - self._start + seconds)
+
     def check(self, work_done: float = 0.0) -> float:
         """The share of the time or of the work that is gone, whichever is more."""
         self._done = min(1.0, max(used := self.used, work_done, self._done))

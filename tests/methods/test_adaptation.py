@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from imp_jax import Modulated, PolarCode, construct, design, estimate_fer
+from imp_jax import Modulated, PolarCode, construct, design, estimate_fer, write_code
 from imp_jax.methods.design import adaptation, contest, mappings, report
 from imp_jax.simulation.counting import Rule
 from tests.helpers import needs_kernel
@@ -42,7 +42,7 @@ def test_with_no_simulation_or_too_rare_errors_the_code_is_classical(monkeypatch
             design(20, 64, target_fer=1e-2, **flags)
 
 
-def test_the_code_beats_5gs_on_its_link_and_a_bad_one_is_not_returned(monkeypatch):
+def test_the_code_beats_5gs_on_its_link_and_a_bad_one_is_not_returned(monkeypatch, tmp_path):
     # The work ends each stage, and not the clock.
     monkeypatch.setattr(adaptation, "_RACE_ERRORS", 200)
     monkeypatch.setattr(adaptation, "_MAPPINGS", 2)
@@ -58,6 +58,11 @@ def test_the_code_beats_5gs_on_its_link_and_a_bad_one_is_not_returned(monkeypatc
     assert (code.label[:6], code.crc, code.pattern.interleaved) == ("design", standard.crc, True)
     assert code.provenance["report"]["codes"]["nr_uplink"]["gain_db"][1] > 0
     assert estimate_fer(code, **how).fer_high < estimate_fer(standard, **how).fer_low
+
+    with pytest.raises(ValueError, match="order of sending"):
+        write_code(
+            PolarCode(8, [7], sent=[7, 5, 6], provenance=code.provenance), tmp_path / "a.mpec"
+        )
 
     worst = PolarCode(64, range(18), "nr6", sent=code.sent, dynamic={31: [0]})
     monkeypatch.setattr(adaptation, "_searched", lambda *_: (worst, 1))

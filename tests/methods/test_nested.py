@@ -4,7 +4,7 @@ import pytest
 from imp_jax import construct, estimate_fer, read_code
 from imp_jax.analysis import beta_expansion, nr
 from imp_jax.codes.request import Request, silent
-from imp_jax.methods import long_orders, nested
+from imp_jax.methods import classical, long_orders, nested
 from imp_jax.simulation.timed import Clock
 from tests.helpers import CRC4, needs_kernel, nr_code
 from tests.methods.test_simulated import interrupt_after
@@ -80,3 +80,14 @@ def test_a_weak_bit_adds_more_errors_than_a_strong_one():
     growth.order = order[:30]
     strong, weak = growth._rate(np.array([order[30], order[45]]), 0.0, Clock(1e6, silent), 100)
     assert weak > 5 * strong > 0
+
+
+def test_the_shipped_order_continues_5gs():
+    order = np.array(read_code(classical.NR_EXTENDED).provenance["order"])
+    assert sorted(order) == list(range(4096))
+    np.testing.assert_array_equal(order[order < 1024][::-1], nr.order(1024))
+    for size in ({"n": 1024, "k": 300}, {"message_bits": 40, "length": 100}):
+        assert construct(**size, method="nr_extended") == construct(**size, method="nr")
+    assert {*construct(2048, 700, method="nr_extended").info} == {*order[order < 2048][:700]}
+    with pytest.raises(ValueError, match="4096"):
+        construct(8192, 100, method="nr_extended")

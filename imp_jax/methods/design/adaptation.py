@@ -123,7 +123,7 @@ def _where(problem: Problem, code: PolarCode, clock: Clock) -> tuple[stages.Poin
         counts = counter.run(code, Rule(100, 1, 1 + round(frames / 20)))
         fer = counts.errors / counts.frames
     if fer * frames < _LEAST_ERRORS:
-        raise TooRare("errors are too rare to count in this time")
+        raise TooRare("errors are too rare to count in this time: raise seconds")
     if problem.target_fer and fer < _FIRST_FER:
         snr_db = contest.snr_for(problem, code, fer, errors=30)
     return stages.Point(snr_db, fer), min(max(fer, _SEARCH_ERRORS / frames), _HIGHEST_FER)
@@ -140,17 +140,16 @@ def designed(
         clock.status = "running the network"
         found, field = zip(*_proposals(problem, model, at, clock), strict=True)
         i = _raced(problem, list(field), at.snr_db, clock.until(_RACING))
-        code, record["moves"] = _searched(problem, found[i], field[i], fer, clock)
-        codes = [stages.labelled(code, record["moves"]), best]
+        code, moves = _searched(problem, found[i], field[i], fer, clock)
+        codes = [stages.labelled(code, moves), best]
         codes += classical.codes(problem, code.crc, wanted.snr_db)
-        # It has its share even if compiling took the rest.
-        last = clock.part(clock.seconds * max(1 - clock.used, 1 - _SEARCHING))
-        record["kept_classical"] = "the time ran out before any comparison"
+        # The first round compiles, and always ends. The others then have their share.
+        last = clock.part(math.inf)
         for leader in contest.leaders(problem, codes, wanted.snr_db, wanted.fer / 4, last):
-            best, record = leader, {"moves": record["moves"]}
+            best, record = leader, {"moves": moves}
+            last.allow(clock.seconds * max(1 - clock.used, 1 - _SEARCHING))
     except OutOfTime:
         pass
     except (TooRare, KeyboardInterrupt) as error:
-        if not record or "kept_classical" in record:
-            record["kept_classical"] = str(error) or "it was interrupted"
+        record = record or {"kept_classical": str(error) or "it was interrupted"}
     return best, wanted, record

@@ -118,7 +118,7 @@ def design(
         if clock:
             code, at, record = adaptation.designed(problem, loaded, clock)
         # Where the search could not count errors, the report cannot either.
-        (snr_db, fer), interrupted = at or (0.0, 0.0), not at
+        (snr_db, fer), interrupted = at or (0.0, 0.0), not at or "kept_classical" in record
         record |= {
             "channel": links.label(problem.link),
             "decoder": decoders.label(problem.decoder()),
