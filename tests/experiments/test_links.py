@@ -15,7 +15,7 @@ from tests.helpers import ROOT
     ],
 )
 def test_the_manual_holds_what_is_stored(study, page, capsys, request):
-    flags = ["--redraw"]
+    flags = ["--redraw", *["--cases=development"] * study.startswith("orders")]
     if study.endswith("yardsticks"):
         flags.append(f"--data={request.getfixturevalue('reference_data') / 'yardsticks'}")
     importlib.import_module(f"experiments.{study}").main(flags)
