@@ -10,7 +10,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml setup.py constraints.txt $(KERNEL)
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
 	touch $@
 
 lint: install
@@ -35,10 +35,11 @@ demo: install
 	@echo "The plot is $(DEMO)/fer.png"
 
 # The kernel's tests under AddressSanitizer and UBSan, with GCC on Linux.
-build/kernel_sanitized.so: $(KERNEL)
+build/kernel_sanitized.so: $(KERNEL) .venv/installed
 	mkdir -p build
 	g++ -std=c++17 -O0 -g1 -ffp-contract=off -fsanitize=address,undefined -fno-sanitize-recover=all \
-		-shared -fPIC $(filter-out %/host_call.cc,$(wildcard imp_jax/decoding/backends/native/*.cc)) -o $@
+		-isystem "$$($(BIN)/python -c 'import jaxlib; print(jaxlib.__path__[0])')/include" \
+		-shared -fPIC $(wildcard imp_jax/decoding/backends/native/*.cc) -o $@
 
 sanitize: install build/kernel_sanitized.so
 	IMP_JAX_KERNEL=build/kernel_sanitized.so ASAN_OPTIONS=detect_leaks=0 \
