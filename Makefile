@@ -3,6 +3,8 @@ BIN := .venv/bin
 KERNEL := $(wildcard $(addprefix imp_jax/decoding/backends/*/*.,cc cu h))
 DEMO := runs/demo_dqn
 CASE := --n=64 --k=32 --crc=4:0x3 --list_size=4 --snr_db=0.5
+# pip compiles nothing, so Python must keep what it compiles: the tests start many processes.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install test lint pytest demo sanitize
 
