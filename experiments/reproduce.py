@@ -68,9 +68,9 @@ def reproduce(
     if panels[0].sets_only:
         return _draw_sets(name, panels[0], store, effort)
     panels = [dataclasses.replace(x, curves=(*x.curves, *models)) for x in panels]
-    figure, places = charts.grid(panels)
+    drawings = []
     looks, least = charts.styles(panels), min(_ENOUGH_ERRORS, effort.min_errors)
-    for place, panel in zip(places, panels, strict=True):
+    for panel in panels:
         own = [code for where, code in supplied if where == panel.name]
         rows = panel_rows(store, effort, panel, own)
         print(f"\n{panel.name}: {panel.title}, with {spent(store, effort, panel, rows)}")
@@ -80,12 +80,13 @@ def reproduce(
         for base in printed:
             _print_ratios(rows, ratios[base], base)
         sys.stdout.flush()
-        alone, (own_place,) = charts.grid([panel])
-        for where in (place, own_place):
-            charts.draw(where, panel.title, rows, ratios[labels[0]], looks, least)
+        drawings.append((panel.title, rows, ratios[labels[0]], looks, least))
         results.write_results(store.folder / "panels" / f"{panel.name}.csv", rows)
-        plots.save(alone, store.folder / "panels" / f"{panel.name}.pdf")
-    plots.save(figure, store.folder / f"{name}.png")
+        with charts.grid([panel], store.folder / "panels" / f"{panel.name}.pdf") as (place,):
+            charts.draw(place, *drawings[-1])
+    with charts.grid(panels, store.folder / f"{name}.png") as places:
+        for place, drawing in zip(places, drawings, strict=True):
+            charts.draw(place, *drawing)
 
 
 _FLAGS = (

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from imp_jax.codes.crc import CRC as CRC
     from imp_jax.codes.encoder import encode as encode
     from imp_jax.codes.link import Link as Link
+    from imp_jax.codes.order import Order as Order
     from imp_jax.codes.polar import PolarCode as PolarCode
     from imp_jax.codes.tables import Tables as Tables
     from imp_jax.decoding.api import decode as decode
@@ -59,6 +60,7 @@ _HOMES = {
     "Link": "codes.link",
     "ListDecoder": "decoding.list",
     "Modulated": "links.modulated",
+    "Order": "codes.order",
     "PolarCode": "codes.polar",
     "Tables": "codes.tables",
     "compare": "methods.comparison",

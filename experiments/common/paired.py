@@ -10,11 +10,12 @@ import numpy as np
 from experiments.common.ratios import Ratio, Z
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
+from imp_jax.decoding.list import ListDecoder
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import Result
-from imp_jax.simulation import fer
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import FerEstimate
+from imp_jax.simulation.settings import Settings
 
 # The frames that the latest rows counted as errors: some megabytes each at the most.
 _KEPT_ROWS = 64
@@ -33,9 +34,7 @@ def _key(code: PolarCode, point: Point | Result, frames: int) -> tuple[object, .
 
 def _count(code: PolarCode, point: Point | Result, rule: Rule) -> FerEstimate:
     channel, parts = AWGN(float(point.snr_db or 0)), list[np.ndarray]()
-    found = fer.simulate(
-        code, channel, rule, list_size=point.list_size, seed=point.seed, failed=parts
-    )
+    found = Settings(ListDecoder(point.list_size), rule, point.seed).counted(code, channel, parts)
     _failed[_key(code, point, found.frames)] = np.concatenate(parts)
     while len(_failed) > _KEPT_ROWS:
         _failed.popitem(last=False)
@@ -51,7 +50,7 @@ def simulate(point: Point) -> Result:
 
 def _failed_frames(code: PolarCode, row: Result) -> np.ndarray:
     if (key := _key(code, row, row.frames)) not in _failed:
-        _count(code, row, Rule(0, row.frames, row.frames))
+        _count(code, row, Rule.exactly(row.frames))
     _failed.move_to_end(key)
     return _failed[key]
 

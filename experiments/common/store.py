@@ -19,7 +19,7 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import files, outputs, results, text_formats
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import Result
-from imp_jax.methods.comparison import whole_or_not_at_all
+from imp_jax.methods.timed import whole_or_not_at_all
 
 # Below so many errors, a ratio's logarithm is far from normal.
 _ENOUGH_TO_PAIR = 30

@@ -35,7 +35,7 @@ from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.settings import Settings
 
 FOLDER = PUBLISHED / "designs"
-_LIST_SIZE, _TARGET, _RULE = 8, 1e-3, Rule(500, 1, 10**8)
+_LIST_SIZE, _TARGET, _RULE = 8, 1e-3, Rule.until(500, 10**8)
 _TUNING_CASES = 12
 # Of the formula. `--tune` chose it.
 _BONUS = 0.3, -1.5

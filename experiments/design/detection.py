@@ -37,7 +37,11 @@ FOLDER = PUBLISHED / "detection"
 # Fixed before any case was run.
 _SEEDS = {"held_out": 20261230, "development": 2}
 _LIST_SIZE, _TARGET = 8, 1e-2
-_RULE, _RATES_RULE, _ALARM_RULE = Rule(1000, 1, 10**8), Rule(4000, 1, 10**8), Rule(200, 1, 50_000)
+_RULE, _RATES_RULE, _ALARM_RULE = (
+    Rule.until(1000, 10**8),
+    Rule.until(4000, 10**8),
+    Rule.until(200, 50_000),
+)
 _FLAGS = (
     Flag("cases", str, "held_out or development.", "held_out"),
     Flag("count", int, "The number of cases.", 24),

@@ -32,7 +32,7 @@ FOLDER = PUBLISHED / "extremes"
 _SEED = 20261229
 _RATES = {"below 0.05": (0, 0.05), "0.05 to 0.95": (0.05, 0.95), "above 0.95": (0.95, 1)}
 _TURNS = "below 0.05", "above 0.95", "0.05 to 0.95", "0.05 to 0.95"
-_ROUGH_RULE, _RULE = Rule(40, 1, 10**6), Rule(2000, 1, 2 * 10**6)
+_ROUGH_RULE, _RULE = Rule.until(40, 10**6), Rule.until(2000, 2 * 10**6)
 MOST = 1.1
 _FLAGS = (
     Flag("count", int, "The number of cases.", 40),

@@ -31,7 +31,7 @@ from imp_jax.simulation import estimate
 from imp_jax.simulation.counting import Rule
 
 FOLDER = PUBLISHED / "records"
-_LIST_SIZE, _RULE, _SECONDS = 32, Rule(500, 1, 10**9), 570
+_LIST_SIZE, _RULE, _SECONDS = 32, Rule.until(500, 10**9), 570
 # Eb/N0, errors and frames of the rate-1/2 precoded codes that You, Wu, Liu, Deng and Zhang publish
 # in barryu9/polar-subcode-design, where the FER is from 1e-5 to 3e-3. Their codes are not used.
 RECORDS = {

@@ -24,7 +24,7 @@ from imp_jax.simulation.counting import Rule
 
 FOLDER = PUBLISHED / "coverage"
 _SEEDS, _TARGET_SEEDS = 10, 3
-_TEMPERED_RULE, _TARGET_RULE = Rule(0, 1, 2 * 10**7), Rule(100, 1, 10**8)
+_TEMPERED_RULE, _TARGET_RULE = Rule.until(0, 2 * 10**7), Rule.until(100, 10**8)
 _TEMPERED: dict[str, Any] = {"estimator": "tempered", "precision": 0.2}
 # A second count, this far below, gives the slope that turns the count's interval into dB.
 _SLOPE_DB = 0.5
@@ -88,7 +88,7 @@ def _meet(difference: Any, down: Any, up: Any, other_down: float, other_up: floa
 def counted(store: Store, case: Case) -> tuple[PolarCode, Result]:
     code = store.code(f"{(SHORT + LONG).index(case):02}", **case.request)
     point = Point(
-        code, case.snr_db, case.list_size, Rule(case.errors, 1, 10**11), estimator=case.counting
+        code, case.snr_db, case.list_size, Rule.until(case.errors, 10**11), estimator=case.counting
     )
     return code, store.row(case.name, point)
 
@@ -111,7 +111,7 @@ def verdicts(count: Result, rows: list[Result]) -> tuple[float, np.ndarray, np.n
 def targets(store: Store, case: Case, seeds: int, **how: Any) -> list[tuple[float, bool]]:
     """For the counted FER as the target: each SNR less the counted one, and whether they agree."""
     (code, count), found = counted(store, case), []
-    lower = Point(code, round(case.snr_db - _SLOPE_DB, 2), case.list_size, Rule(100, 1, 10**11))
+    lower = Point(code, round(case.snr_db - _SLOPE_DB, 2), case.list_size, Rule.until(100, 10**11))
     margin = _margin(count) * _SLOPE_DB / math.log(store.row(case.name, lower).fer / count.fer)
     fer = float(f"{count.fer:.3g}")
     for seed in range(1, seeds + 1):  # The count has the noise of seed 0.

@@ -25,6 +25,7 @@ from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import Result
+from imp_jax.methods.classical import NR_EXTENDED
 from imp_jax.simulation.api import settings_of
 
 FOLDER = PUBLISHED / "extended"
@@ -57,10 +58,7 @@ def _gaussian(n: int, k: int) -> PolarCode:
 
 def measure(store: Store, n: int, k: int, order: str | None, errors: int) -> list[Result]:
     """Ours, β-expansion's and Gaussian approximation's."""
-    ours = imp_jax.construct(n, k, crc=_CRC, method="nr_extended") if order is None else None
-    if order is not None:
-        bits = [x for x in imp_jax.read_code(order).provenance["order"] if x < n]
-        ours = PolarCode(n, bits[:k], _CRC)
+    ours = imp_jax.Order.of(imp_jax.read_code(order or NR_EXTENDED)).up_to(n).code(k, _CRC)
     plain = store.code(f"ga/n{n}_k{k}", n, k, build=_gaussian)
     codes: Any = {
         "ours": ours,

@@ -62,7 +62,7 @@ def main(arguments: Sequence[str]) -> None:
         ]
         return [
             Point(
-                dataclasses.replace(code, label=label), snr_db, 4, Rule(3000, 1, 10**7)
+                dataclasses.replace(code, label=label), snr_db, 4, Rule.until(3000, 10**7)
             ).simulate()
             for code, snr_db in zip(codes, _SNRS, strict=True)
         ]

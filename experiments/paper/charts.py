@@ -1,12 +1,13 @@
 """How a figure's panels look: FER curves, over a strip of ratios that parts those which overlap."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+import pathlib
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from experiments.common.ratios import Ratio
 from experiments.paper.figures import Panel
@@ -39,14 +40,16 @@ def styles(panels: Sequence[Panel]) -> Styles:
     return looks
 
 
-def grid(panels: Sequence[Panel]) -> tuple[Figure, list[tuple[Axes, Axes]]]:
-    """With the two axes of each panel."""
+@contextlib.contextmanager
+def grid(panels: Sequence[Panel], path: pathlib.Path) -> Iterator[list[tuple[Axes, Axes]]]:
+    """The two axes of each panel, which are then saved."""
     columns = 2 if len(panels) == 4 else min(3, len(panels))
     rows, legend = -(-len(panels) // columns), 0.17 * max(len(panel.curves) for panel in panels)
-    size = 4.8 * columns + 1.6 * (columns == 1), (5.8 + legend) * rows
-    figure = Figure(size, layout="constrained")
-    axes = figure.subplots(2 * rows, columns, squeeze=False, height_ratios=[1.7, 1] * rows)
-    return figure, list(zip(axes[::2].flat, axes[1::2].flat, strict=True))[: len(panels)]
+    with plots.figure_in(
+        path, 4.8 * columns + 1.6 * (columns == 1), (5.8 + legend) * rows
+    ) as figure:
+        axes = figure.subplots(2 * rows, columns, squeeze=False, height_ratios=[1.7, 1] * rows)
+        yield list(zip(axes[::2].flat, axes[1::2].flat, strict=True))[: len(panels)]
 
 
 def _draw_ratios(axes: Axes, points: Sequence[tuple[Result, Ratio]], looks: Styles) -> None:

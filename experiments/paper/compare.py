@@ -15,7 +15,7 @@ from experiments.paper.figures import Curve, Panel
 from experiments.paper.panels import EFFORTS, panel_code, panel_rows
 from imp_jax.cli import runtime, shell
 from imp_jax.methods.registry import CHAINS, METHODS
-from imp_jax.simulation.timed import DEFAULT_SECONDS
+from imp_jax.methods.timed import DEFAULT_SECONDS
 
 _WITHOUT_CRC = ("pac", "dynamic_rm", "polar_subcode")
 _OTHER_SIZES = ("dynamic_rm_swapped", "coskun_pfister", "nr_extended", *CHAINS)

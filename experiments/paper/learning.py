@@ -37,7 +37,7 @@ from imp_jax.training.models import Model
 FOLDER = PUBLISHED / "learning"
 # Spread evenly over [-3, 0.5] dB, and off the grid of training and validation.
 TEST_SNRS_DB = (-2.95, -2.4, -1.8, -1.25, -0.7, -0.1, 0.45)
-_RULE = Rule(5000, 1, 10**8)
+_RULE = Rule.until(5000, 10**8)
 MODELS = ("paper_p64_k32_l4", "dqn_p64_k32_l4", "p64_k32_l4", "dqn_p128_k64_l4", "p128_k64_l4_wide")
 # The changes with which each preset takes about 12 minutes of one Zen 3 core.
 _EQUAL_TIME: dict[str, dict[str, Any]] = {
@@ -127,16 +127,16 @@ def draw_fer(models: Mapping[str, Measured], path: pathlib.Path) -> None:
         Panel("", n, k, list_size, TEST_SNRS_DB, (NR, *curves), crc)
         for (n, k, crc, list_size), curves in groups.items()
     ]
-    (figure, places), looks = charts.grid(panels), charts.styles(panels)
-    for place, panel in zip(places, panels, strict=True):
-        own = {x.label: models[x.options["model"]].pairs for x in panel.curves[1:]}
-        rows = [theirs for _, theirs in next(iter(own.values()))]
-        over = [ratios.Ratio(1.0, 1.0, 1.0)] * len(rows)
-        for label, pairs in own.items():
-            rows += [dataclasses.replace(ours, code=label) for ours, _ in pairs]
-            over += [ratios.independent(*pair) for pair in pairs]
-        charts.draw(place, panel.title, rows, over, looks, 1)
-    plots.save(figure, path)
+    looks = charts.styles(panels)
+    with charts.grid(panels, path) as places:
+        for place, panel in zip(places, panels, strict=True):
+            own = {x.label: models[x.options["model"]].pairs for x in panel.curves[1:]}
+            rows = [theirs for _, theirs in next(iter(own.values()))]
+            over = [ratios.Ratio(1.0, 1.0, 1.0)] * len(rows)
+            for label, pairs in own.items():
+                rows += [dataclasses.replace(ours, code=label) for ours, _ in pairs]
+                over += [ratios.independent(*pair) for pair in pairs]
+            charts.draw(place, panel.title, rows, over, looks, 1)
 
 
 def draw_curves(names: Sequence[str], path: pathlib.Path) -> None:

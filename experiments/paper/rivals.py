@@ -18,6 +18,7 @@ from experiments.paper import PUBLISHED
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
+from imp_jax.codes.order import Order
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats.points import Point, with_gains
 from imp_jax.formats.results import Result, gain_text
@@ -25,7 +26,7 @@ from imp_jax.simulation.counting import Rule
 
 FOLDER = PUBLISHED / "rivals"
 _CRC, _NO_HURRY = "4:0x3", 1e6
-_RULE = Rule(3000, 1, 2 * 10**6)
+_RULE = Rule.until(3000, 2 * 10**6)
 _SNRS = {64: (-2.0, -0.5, 0.5), 128: (-2.0, -1.0, 0.0)}
 
 
@@ -54,16 +55,16 @@ def _tabular(store: Store) -> str:
 
 def _tabular_long(store: Store) -> str:
     code = _code(store, 1024, 512, method="nr", crc="nr11")
-    point = Point(code, -1.3, 16, Rule(500, 1, 10**7))
+    point = Point(code, -1.3, 16, Rule.until(500, 10**7))
     return f"{_tabular_ratio(store, point, crc='nr11')} times 5G's FER"
 
 
-def _nested_pair(store: Store, order: list[int], k: int) -> tuple[Result, Result]:
+def _nested_pair(store: Store, order: Order, k: int) -> tuple[Result, Result]:
     """Both orders' codes, at the SNR where 5G's has the FER that the order was learnt for."""
-    standard = _code(store, len(order), k, method="nr", crc=_CRC)
-    where = store.row("5G", Point(standard, None, 8, Rule(100, 1, 10**6), target_fer=1e-2))
+    standard = _code(store, order.n, k, method="nr", crc=_CRC)
+    where = store.row("5G", Point(standard, None, 8, Rule.until(100, 10**6), target_fer=1e-2))
     point = Point(standard, round(where.snr_db, 2), 8, _RULE)
-    ours = dataclasses.replace(point, code=PolarCode(len(order), order[:k], standard.crc))
+    ours = dataclasses.replace(point, code=order.code(k, standard.crc))
     return store.row("nested", ours), store.row("5G", point)
 
 
@@ -71,7 +72,7 @@ def _nested(store: Store) -> str:
     table = []
     for n in (64, 128):
         code = _code(store, n, n // 2, method="nested", crc=_CRC, list_size=8, errors=1024)
-        pairs = [_nested_pair(store, code.provenance["order"], k) for k in range(5, n)]
+        pairs = [_nested_pair(store, Order.of(code), k) for k in range(5, n)]
         each = sorted((ratios.over_points([pair]), pair[0].k) for pair in pairs)
         ends = (f"{ratio} at K = {k}" for ratio, k in (each[0], each[-1]))
         table.append([n, ratios.over_points(pairs), *ends])
@@ -82,7 +83,7 @@ def _sequential(store: Store) -> str:
     table = []
     for q in (0, 53):
         code = _code(store, 1024, 512, method="polar_subcode", snr_db=-1.3, t=11, q=q)
-        point = Point(code, None, 32, Rule(100, 1, 10**7), estimator="plain", target_fer=1e-3)
+        point = Point(code, None, 32, Rule.until(100, 10**7), estimator="plain", target_fer=1e-3)
         points = point, dataclasses.replace(point, decoder="sequential")
         listed, ours = with_gains([store.row(f"q = {q}", x) for x in points])
         gain = gain_text(ours.gain_db, ours.gain_low, ours.gain_high)

@@ -50,7 +50,7 @@ _SHAPE = (8, 3)
 _BOUNDS = np.zeros(_SHAPE)
 _BOUNDS[0], _BOUNDS[[1, 7], 0] = (-2.5, -1.5, 0), 1
 _SHARES_OF_FIT = (0.0, 0.25, 0.5, 0.75, 1.0)
-_DEVELOPMENT_SEED, _LEAST_FER, _RULE = 5, 3e-3, Rule(600, 1, 10**6)
+_DEVELOPMENT_SEED, _LEAST_FER, _RULE = 5, 3e-3, Rule.until(600, 10**6)
 
 
 class Formula(nn.Module):

@@ -18,7 +18,7 @@ from imp_jax.codes.request import Request
 from imp_jax.decoding.list import ListDecoder
 from imp_jax.formats import files
 from imp_jax.simulation.counter import Counter
-from imp_jax.simulation.counting import Budget
+from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
 from imp_jax.training.supervised.cases import LIST_SIZES, sc_snr_db
 
@@ -44,13 +44,13 @@ def random_case(rng: np.random.Generator, n: int, list_size: int) -> tuple[Reque
             return Request(n, k, crc, list_size, 0.0), fer
 
 
-def _classical_fer(request: Request, budget: Budget) -> float:
+def _classical_fer(request: Request, budget: Rule) -> float:
     n, order = request.n, gaussian.order(request.n, request.channel)
     stream = substream(Stream.VALIDATION, 1 << 16)
     noise = Counter(request.link, ListDecoder(request.list_size), request.seed, stream, "sc")
     orders = [order, reed_muller.polar_order(order, request.k)]
     orders += [nr.order(n)] if n <= nr.MAX_N else []
-    counts = [noise.count(request.most_reliable(o), budget.rule) for o in orders]
+    counts = [noise.count(request.most_reliable(o), budget) for o in orders]
     return min(max(c.errors, 0.5) / c.frames for c in counts)
 
 
@@ -63,7 +63,7 @@ def at_fer(request: Request, fer: float) -> Request:
     snr_db, aim = sc_snr_db(n, k, 0.3), 0.1
     while True:
         here = dataclasses.replace(request, snr_db=snr_db)
-        found = _classical_fer(here, Budget(_ERRORS, round(4 * _ERRORS / aim)))
+        found = _classical_fer(here, Rule.until(_ERRORS, round(4 * _ERRORS / aim)))
         last, aim = aim, max(fer, found / 10)
         snr_db += sc_snr_db(n, k, aim) - sc_snr_db(n, k, found)
         if last == aim == fer:

@@ -30,7 +30,7 @@ _CASES = (
     (16384, 12288, "8:0x7", 8, 1.05),
     (8192, 4096, "4:0x3", 8, -1.75),
 )
-_RULE = Rule(1500, 1, 100_000)
+_RULE = Rule.until(1500, 100_000)
 
 
 def _one_by_one(n: int, k: int, **case: Any) -> PolarCode:

@@ -45,7 +45,7 @@ def _point(request: Request, code: PolarCode) -> Point:
     """4,000 errors, or what about ten seconds of one core give."""
     n, list_size = request.n, request.list_size
     estimator = "two_stage" if n >= 256 and list_size > 1 else "screened"
-    rule = Rule(4000, 1, int(1e10 / (n * (2 + list_size / 5))))
+    rule = Rule.until(4000, int(1e10 / (n * (2 + list_size / 5))))
     return Point(code, request.snr_db, list_size, rule, estimator=estimator)
 
 

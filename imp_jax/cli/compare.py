@@ -7,7 +7,6 @@ example: imp-jax compare --payloads=24/96,40/108 --methods=nr_uplink,design --li
 The codes go to a folder beside the table, here study.codes. The same command again resumes.
 """
 
-import contextlib
 import re
 from collections.abc import Sequence
 
@@ -61,7 +60,7 @@ def main(arguments: Sequence[str]) -> None:
     given = shell.given(values, [flag.name for flag in _SETTINGS])
     given |= {"reject_above": options.threshold(values.reject_above), "out": values.out}
     given["target_fer"] = options.number("target_fer", values.target_fer)
-    with outputs.claim(values.out) if values.out else contextlib.nullcontext():
+    with outputs.claim(values.out):
         asked = comparison.points(payloads, methods, progress=progress.of_share("compare"), **given)
         how = values.out, values.backend, progress.of_frames
         rows = report.shown(measuring.measured(asked, *how, note=shell.note), asked)

@@ -131,11 +131,9 @@ def main(arguments: Sequence[str]) -> None:
     extra = shell.given(values, [flag.name for flag in (*_METHOD_FLAGS, *options.DECODER[1:])])
     if values.start:
         extra["starts"] = [code_files.read_code(path, explain=shell.note) for path in values.start]
-    method = (
-        registry.default_method(values.model, bool(pattern), link, extra, values.decoder)
-        if values.method is None
-        else values.method
-    )
+    if (method := values.method) is None:
+        how = bool(pattern), link, extra, values.decoder, (n, crc, values.list_size)
+        method = registry.default_method(values.model, *how)
     needs = registry.METHODS[limits.one_of("method", method, registry.METHODS)].needs
     if "list_size" in needs:
         runtime.start_jax()

@@ -8,7 +8,6 @@ example: imp-jax evaluate --code=a.json --code=b.json --list_size=8 --snr_db=-1:
 Each point is saved as it ends. The same command again resumes.
 """
 
-import contextlib
 import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -97,7 +96,7 @@ def _points(values: flags.FlagValues) -> list["Point"]:
     from imp_jax.simulation.api import settings_of
 
     (axis, places), link = _axis(values), options.link(values)
-    if values.list_size is None and values.decoder in catalog.WITH_LIST:
+    if values.list_size is None and values.decoder in limits.WITH_LIST:
         raise ValueError("--list_size is required")
     how = shell.given(values, (*_SETTINGS, *catalog.OPTIONS))
     how["precision"] = options.number("precision", values.precision)
@@ -146,7 +145,7 @@ def main(arguments: Sequence[str]) -> None:
         list(measuring.unknown(points, (), backend, progress.of_frames))
         return
 
-    with outputs.claim(values.out) if values.out else contextlib.nullcontext():
+    with outputs.claim(values.out):
         first = points[0].result_columns
         how = (
             first["channel"],

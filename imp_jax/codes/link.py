@@ -67,6 +67,11 @@ class Link(abc.ABC):
         """Whether `llr` begins with 5G's triangular interleaver."""
         return False
 
+    @property
+    def shares_fades(self) -> bool:
+        """Whether the two codewords of a frame would, so that they cannot be simulated apart."""
+        return False
+
     def symbols(self, length: int) -> int:
         return -(-length // self.bits_per_symbol)
 

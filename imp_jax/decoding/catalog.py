@@ -20,7 +20,6 @@ DECODERS: dict[str, Any] = {
     "bp": BeliefDecoder,
     "fixed": FixedPointDecoder,
 }
-WITH_LIST = ("list", "sequential", "fixed")
 # The further fields of each, which its label shows.
 _FIELDS = {
     "flip": ("flips",),
@@ -36,9 +35,9 @@ def _named(name: str, list_size: int | None, metric: str, options: dict[str, Any
         if owner != name and (others := options.keys() & fields):
             needed = "llr_bits and the list decoder" if owner == "fixed" else f"the decoder {owner}"
             raise ValueError(f"{min(others)} goes with {needed}")
-    if name in WITH_LIST and list_size is None:
+    if name in limits.WITH_LIST and list_size is None:
         raise ValueError(f"the {name} decoder needs list_size")
-    options = options | ({"list_size": list_size} if name in WITH_LIST else {})
+    options = options | ({"list_size": list_size} if name in limits.WITH_LIST else {})
     return DECODERS[name](**options | ({} if name == "fixed" else {"metric": metric}))
 
 
@@ -120,5 +119,5 @@ def in_words(label: str, list_size: int) -> str:
         "bp": "belief propagation with {} iterations",
         "fixed": "CA-SCL on {}-bit LLRs",
     }
-    size = f", L = {list_size}" * (name in WITH_LIST or list_size > 1)
+    size = f", L = {list_size}" * (name in limits.WITH_LIST or list_size > 1)
     return (words[name].format(*fields) if name in words else label) + size

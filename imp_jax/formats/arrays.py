@@ -40,12 +40,20 @@ def from_rows(rows: list[list[float]]) -> np.ndarray:
     return np.array(values, np.uint64 if unsigned else None).reshape(len(rows), width)
 
 
-def to_rows(array: np.ndarray) -> list[list[float]]:
-    """A vector is one row. The rows of a table lose the NaN that pads them."""
+def to_rows(array: np.ndarray, only: int | None = None) -> list[list[float]]:
+    """A vector is one row. The rows of a table lose the NaN that pads them.
+
+    With `only`, the other rows are left empty.
+    """
     if array.squeeze().ndim > 2:
         raise ValueError(f"the array has shape {array.shape}: expected a vector, or one code a row")
     table = np.atleast_2d(array.squeeze()) if array.size else ()
-    rows = [numbers.real(row) for row in table]
+    if len(table) > numbers.MOST_LINES:
+        raise ValueError(f"the array has more than the limit of {numbers.MOST_LINES:,} rows")
+    if array.size // (1 if only is None else max(len(table), 1)) > _MOST_ENTRIES:
+        choice = ": give --row to choose a row" * (only is None and len(table) > 1)
+        raise ValueError(f"more than the limit of {_MOST_ENTRIES:,} numbers{choice}")
+    rows = [numbers.real(row) if only in (None, i) else [] for i, row in enumerate(table)]
     for row in rows if len(rows) > 1 else ():
         while len(row) > 1 and math.isnan(row[-1]):
             row.pop()

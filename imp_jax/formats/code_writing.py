@@ -82,10 +82,11 @@ def to_bytes(code: PolarCode, suffix: str, how: Layout, crc_as_constraints: bool
         raise ValueError(
             ".mpec files cannot hold rate matching that repeats or only reorders bits: use .json"
         )
-    # A modulated link's name has a colon.
-    if suffix == ".mpec" and code.sent and ":" in str(code.provenance.get("channel")):
+    # The labels with a colon are those of modulated links and users' own, where order may matter.
+    ordered = ":" in str(code.provenance.get("channel"))
+    if suffix == ".mpec" and ordered and code.sent and list(code.sent) != sorted(code.sent):
         raise ValueError(
-            ".mpec files cannot hold the order of sending that its link needs: use .json"
+            ".mpec files cannot hold the order of sending that its link may need: use .json"
         )
     check_holds(suffix, used, crc_as_constraints)
     if suffix == ".json":

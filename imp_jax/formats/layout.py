@@ -10,6 +10,7 @@ import numpy as np
 
 from imp_jax.analysis import beta_expansion
 from imp_jax.codes import limits
+from imp_jax.codes.order import Order
 from imp_jax.codes.polar import PolarCode, bit_reversal
 from imp_jax.formats import files, numbers, plausibility
 
@@ -313,10 +314,10 @@ def _from_whole_numbers(values: list[int], layout: Layout) -> Reading:
 
 def _own_order(code: PolarCode) -> np.ndarray:
     """Worst first: the order that the code came from, or else one that keeps other K sensible."""
-    own = code.provenance.get("order")
-    if isinstance(own, list) and {*map(type, own)} == {int} and sorted(own) == [*range(code.n)]:
-        return np.array(own[::-1])
-    return beta_expansion.order(code.n)
+    try:
+        return np.array(Order.of(code).bits[::-1])
+    except ValueError:
+        return beta_expansion.order(code.n)
 
 
 def express(code: PolarCode, layout: Layout) -> list[int]:

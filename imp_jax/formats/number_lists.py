@@ -40,7 +40,7 @@ def from_array(array: np.ndarray, known: Options, *, wraps: bool = False) -> Fou
         return from_text(arrays.text(array), dataclasses.replace(known, title_lines=None))
     if known.kind in layout.PACKED and array.dtype.kind in "iu" and known.row is None:
         return from_values(array.ravel().tolist(), known)
-    return _from_table(Table(arrays.to_rows(array), []), known, wraps=wraps)
+    return _from_table(Table(arrays.to_rows(array, known.row), []), known, wraps=wraps)
 
 
 def _readings(rows: tables.Rows, known: Options) -> Iterator[PolarCode]:

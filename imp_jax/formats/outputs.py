@@ -59,9 +59,9 @@ def locked(target: pathlib.Path, purpose: str, timeout: float) -> Iterator[None]
         yield
 
 
-def claim(path: files.Path) -> contextlib.AbstractContextManager[None]:
+def claim(path: files.Path | None) -> contextlib.AbstractContextManager[None]:
     """Holds a file that grows during a run. A second run on it is refused."""
-    return locked(files.resolved(path), "run", 0)
+    return locked(files.resolved(path), "run", 0) if path else contextlib.nullcontext()
 
 
 def _keep(target: pathlib.Path) -> pathlib.Path:

@@ -71,6 +71,10 @@ class Modulated(Link):
     def interleaves(self) -> bool:
         return self.interleaver == "nr"
 
+    @property
+    def shares_fades(self) -> bool:
+        return self.blocks is not None
+
     def places(self, length: int, interleaved: bool = False) -> tuple[Any, Any, Any]:
         """The symbol, level and axis of each bit, which a code may have interleaved itself."""
         import numpy as np

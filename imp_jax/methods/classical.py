@@ -1,14 +1,15 @@
 """The methods that take the K best bits of an order."""
 
-import json
 import pathlib
 
 import numpy as np
 
 from imp_jax.analysis import beta_expansion, bhattacharyya, gaussian, nr, reed_muller, tal_vardy
 from imp_jax.codes import limits
+from imp_jax.codes.order import Order
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
+from imp_jax.formats import code_files
 
 NR_EXTENDED = pathlib.Path(__file__).with_name("nr_extended.json")
 
@@ -23,9 +24,9 @@ def by_nr_extended(request: Request) -> PolarCode:
     """Our continuation of 5G's order, which `nested` found by simulation. It is no standard's."""
     if request.n <= nr.MAX_N:
         return by_nr(request)
-    order = np.array(json.loads(NR_EXTENDED.read_text())["provenance"]["order"][::-1])
-    limits.integer("N of nr_extended", request.n, 2, len(order))
-    return request.most_reliable(order[order < request.n], found_by="simulation; no standard")
+    order = Order.of(code_files.read_code(NR_EXTENDED))
+    order = order.up_to(limits.integer("N of nr_extended", request.n, 2, order.n))
+    return request.most_reliable(np.array(order.bits[::-1]), found_by="simulation; no standard")
 
 
 def by_gaussian(request: Request) -> PolarCode:

@@ -1,16 +1,13 @@
 """`compare`: payloads by methods, with the SNR that each code needs."""
 
-import contextlib
 import dataclasses
+import functools
 import hashlib
 import pathlib
-import signal
-import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from imp_jax.codes import limits
-from imp_jax.codes.crc import CRC
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Progress, silent
 from imp_jax.decoding import catalog as decoders
@@ -20,40 +17,21 @@ from imp_jax.formats.results import Result
 from imp_jax.links import catalog as links
 from imp_jax.methods import registry
 from imp_jax.methods.design import api, classical, contest, detection, problem
+from imp_jax.methods.timed import Clock, whole_or_not_at_all
 from imp_jax.simulation import target
 from imp_jax.simulation.api import settings_of
-from imp_jax.simulation.timed import Clock
 from imp_jax.training import catalog, models
 
 DESIGN = "design"
 _LEAST_COUNTED = 1e-3
 
 
-@contextlib.contextmanager
-def whole_or_not_at_all() -> Iterator[None]:
-    """On Ctrl-C, a method that simulates returns its best code so far. No study may keep that."""
-    interrupted = False
-
-    def note(*_: object) -> None:
-        nonlocal interrupted
-        interrupted = True
-        raise KeyboardInterrupt
-
-    if threading.current_thread() is not threading.main_thread():
-        yield  # Ctrl-C never reaches another thread.
-        return
-    before = signal.signal(signal.SIGINT, note)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, before)
-    if interrupted:
-        raise KeyboardInterrupt
-
-
+@functools.lru_cache(maxsize=256)
 def _design_snr_db(asked: problem.Problem) -> float:
     """About where a classical code reaches the target."""
     assert asked.target_fer
+    if not asked.usual:  # Its curve need not run beside the bound's: on fading it is far flatter.
+        return contest.snr_for(asked, classical.sound(asked), asked.target_fer)
     fer = max(asked.target_fer, _LEAST_COUNTED)
     snr_db = contest.snr_for(asked, classical.sound(asked), fer)
     return asked.moved(snr_db, fer, asked.target_fer)
@@ -68,7 +46,9 @@ def _built(method: str, request: dict[str, Any], progress: Progress) -> PolarCod
     if method not in registry.CHAINS:
         needs = registry.METHODS[method].needs
         how |= {"crc": asked.crc, "channel": asked.link, "list_size": asked.list_size}
-        how |= {"snr_db": _design_snr_db(asked)} if "snr_db" in needs else {}
+        how |= (
+            {"snr_db": _design_snr_db(problem.checked(**request)[0])} if "snr_db" in needs else {}
+        )
         how |= {"seconds": request["seconds"]} if {"list_size", "seed"} <= {*needs} else {}
         if asked.other_decoder and method in registry.FOR_ANY_DECODER:
             how["decoder"] = asked.other_decoder
@@ -108,40 +88,27 @@ def points(
     methods: Sequence[str],
     *,
     target_fer: float,
-    list_size: int | None = None,
-    crc: CRC | str | None = None,
-    max_undetected: float | None = None,
-    max_false_alarm: float | None = None,
-    seconds: float = 60,
-    seed: int = 0,
-    backend: str = "auto",
     channel: Any = "awgn",
     out: files.Path | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> list[Point]:
     """Builds the codes, or reads those of an earlier run."""
-    link, folder = (
-        links.taken_from(options, channel),
-        files.resolved(out).with_suffix(".codes") if out else None,
-    )
+    link = links.taken_from(options, channel)
+    folder = files.resolved(out).with_suffix(".codes") if out else None
     names = [limits.one_of("method", x, [DESIGN, *registry.METHODS]) for x in methods]
-    options |= {"list_size": list_size, "seed": seed, "backend": backend}
+    shared = {
+        name: options.pop(name, None) for name in ("crc", "max_undetected", "max_false_alarm")
+    }
+    shared["seconds"] = float(options.pop("seconds", api.DEFAULT_SECONDS))
     settings = settings_of(None, **options)
     target.choose_estimator(settings, link, target_fer)
-    if crc == problem.ANY_CRC:
+    if shared["crc"] == problem.ANY_CRC:
         raise ValueError("crc = 'any': the codes of a comparison must detect errors alike")
-    shared: dict[str, Any] = {
-        "target_fer": float(target_fer),
-        "seconds": float(seconds),
-        "seed": seed,
-        "crc": crc,
-    }
-    shared |= {"max_undetected": max_undetected, "max_false_alarm": max_false_alarm}
-    shared |= {"channel": link, "decoder": settings.decoder, "list_size": list_size}
-    requests: dict[Any, dict[str, Any]] = {
-        (a, e): {"message_bits": a, "length": e, "backend": backend, **shared} for a, e in payloads
-    }
+    shared |= {"channel": link, "decoder": settings.decoder, "list_size": options.get("list_size")}
+    shared |= {"target_fer": float(target_fer), "seed": settings.seed}
+    shared["backend"] = options.get("backend", "auto")
+    requests = {(a, e): {"message_bits": a, "length": e, **shared} for a, e in payloads}
     if not requests or not names:
         raise ValueError("give at least one payload and one method")
     for request in requests.values():
@@ -178,6 +145,6 @@ def compare(
         detects errors as well as that does.
     """
     outputs.check(out)
-    with outputs.claim(out) if out else contextlib.nullcontext():
+    with outputs.claim(out):
         asked = points(payloads, methods, target_fer=target_fer, out=out, **options)
         return list(measuring.measured(asked, out, options.get("backend", "auto")))

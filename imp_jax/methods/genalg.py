@@ -11,14 +11,14 @@ from imp_jax.codes import limits
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
+from imp_jax.methods.timed import Clock, OutOfTime, timed_counter
 from imp_jax.simulation.counter import Counter
-from imp_jax.simulation.counting import Budget
-from imp_jax.simulation.timed import Clock, OutOfTime, timed_counter
+from imp_jax.simulation.counting import Rule
 
 # The settings of section V of the IMP paper. Five parents make a generation of 20.
 _PARENTS = 5
-_FITNESS = Budget(errors=1000, frames=10**6)
-_ROUGH = Budget(errors=64, frames=10**6)
+_FITNESS = Rule.until(errors=1000, frames=10**6)
+_ROUGH = Rule.until(errors=64, frames=10**6)
 
 
 def _first_generation(request: Request) -> list[np.ndarray]:

@@ -15,18 +15,18 @@ from imp_jax.decoding import catalog as decoders
 from imp_jax.formats import files
 from imp_jax.links import catalog as links
 from imp_jax.methods import imp_range, registry
+from imp_jax.methods.timed import Clock, OutOfTime, decoder_of, timed_counter
 from imp_jax.networks import algorithm
-from imp_jax.simulation.counting import Budget
+from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream
-from imp_jax.simulation.timed import Clock, OutOfTime, decoder_of, timed_counter
 from imp_jax.training import catalog, models
 from imp_jax.training.config import Problem
 from imp_jax.training.models import Model
 
 # The paper's five SNRs, nearest first in case time runs out before all are simulated.
 _OFFSETS_DB = (0.0, -0.1, 0.1, -0.2, 0.2)
-_NEIGHBOUR_BUDGET = Budget(errors=500, frames=10**7)
-_CHECK_BUDGET = Budget(errors=1000, frames=10**8)
+_NEIGHBOUR_BUDGET = Rule.until(errors=500, frames=10**7)
+_CHECK_BUDGET = Rule.until(errors=1000, frames=10**8)
 # Of a time budget, the rest of which compares the codes from before and after.
 _TUNING_SHARE = 0.8
 
@@ -122,13 +122,13 @@ def _clearly_better(request: Request, code: PolarCode, other: PolarCode) -> bool
     counter = timed_counter(request, Clock(seconds, silent), stream=Stream.CHECK)
     own = its = 0
     with contextlib.suppress(OutOfTime):
-        for start in range(0, _CHECK_BUDGET.frames, counter.piece(request.n)):
+        for start in range(0, _CHECK_BUDGET.max_frames, counter.piece(request.n)):
             new = [
                 counter.errors(x, start, start + counter.piece(request.n)) for x in (code, other)
             ]
             own, its = own + new[0], its + new[1]
             request.progress(1.0, f"comparing: {own} errors after, {its} before")
-            if max(own, its) >= _CHECK_BUDGET.errors:
+            if max(own, its) >= _CHECK_BUDGET.min_errors:
                 break
     return its - own > math.sqrt(own + its)
 

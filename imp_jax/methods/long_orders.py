@@ -15,9 +15,9 @@ from imp_jax.analysis import gaussian, orders
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.request import Request
+from imp_jax.methods.timed import Clock, decoder_of
 from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.noise import Stream
-from imp_jax.simulation.timed import Clock, decoder_of
 
 _MOST_STEP, _RATED_A_BIT, _LEAST_RATED = 8, 6, 12
 _WEIGHT_BONUS = 0.1

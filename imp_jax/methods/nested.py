@@ -19,9 +19,9 @@ from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.methods import long_orders
+from imp_jax.methods.timed import Clock, OutOfTime, timed_counter
 from imp_jax.simulation.counter import Counter
-from imp_jax.simulation.counting import Budget
-from imp_jax.simulation.timed import Clock, OutOfTime, timed_counter
+from imp_jax.simulation.counting import Rule
 
 MAX_N = 4096
 _BEAM, _SNR_STEP, _FIRST_STAGE = 8, 0.1, 64
@@ -59,7 +59,7 @@ class _Beam:
 
     def _counter(self, code: PolarCode) -> Counter:
         """At the SNR that this code needs, which only rises with K."""
-        budget = Budget(_FIRST_STAGE, round(_FIRST_STAGE / self._target))
+        budget = Rule.until(_FIRST_STAGE, round(_FIRST_STAGE / self._target))
         while True:
             request = dataclasses.replace(self._request, snr_db=self._snr_db)
             counter = timed_counter(request, self._clock)

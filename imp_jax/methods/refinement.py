@@ -11,9 +11,11 @@ from imp_jax.analysis import orders
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.methods import search
-from imp_jax.simulation import estimate, fer
+from imp_jax.methods.timed import OutOfTime, decoder_of
+from imp_jax.simulation import estimate
+from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Counts, Rule
-from imp_jax.simulation.timed import OutOfTime, decoder_of
+from imp_jax.simulation.noise import Stream
 
 LABEL = "universal_refined"
 _REPORT_RULE = Rule(min_errors=2000, min_frames=1, max_frames=10**10)
@@ -31,14 +33,8 @@ def _measured(request: Request, code: PolarCode, seconds: float) -> estimate.Fer
             raise OutOfTime
 
     with contextlib.suppress(OutOfTime):
-        fer.simulate(
-            code,
-            request.link,
-            _REPORT_RULE,
-            decoder=decoder_of(request),
-            seed=request.seed,
-            progress=watch,
-        )
+        how = request.link, decoder_of(request), request.seed, Stream.REPORT
+        Counter(*how, everywhere=True).run(code, _REPORT_RULE, progress=watch)
     return estimate.binomial(seen[-1].errors, seen[-1].frames)
 
 

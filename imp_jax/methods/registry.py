@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from imp_jax.codes import channel as channels
 from imp_jax.codes import limits
-from imp_jax.codes.crc import CRC, parse_crc
+from imp_jax.codes.crc import CRC, crc_bits, parse_crc
+from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
 from imp_jax.links import catalog as links
@@ -61,6 +62,13 @@ METHODS = {
 FOR_ANY_DECODER = ("search", "genalg", "nested", "imp", "imp_neighbour_search")
 # These choose all that a Request holds, so they take the message bits and the length.
 CHAINS = ("nr_uplink", "nr_downlink", "nr_broadcast")
+_LIKE_AWGN = "rayleigh", "rayleigh:qpsk", "awgn:qpsk", "awgn:16qam", "awgn:64qam", "awgn:256qam"
+
+
+def _suits_universal(link: Link, n: int, crc: CRC | None, list_size: int | None) -> bool:
+    """Off AWGN, where light codewords decide, and the network was measured to beat Tal-Vardy."""
+    in_range = 64 <= n <= 1024 and (list_size or 0) in range(4, 33) and crc_bits(crc) <= 8
+    return in_range and links.label(link) in _LIKE_AWGN
 
 
 def default_method(
@@ -69,15 +77,16 @@ def default_method(
     channel: Any = "awgn",
     options: Collection[str] = (),
     decoder: Any = "list",
+    size: tuple[int, CRC | None, int | None] = (0, None, None),
 ) -> str:
-    """`options` names the method's own that were given."""
+    """`options` names the method's own that were given, and `size` is N, the CRC and L."""
     if model is None:
         link = links.link_of(channel)
         if {"refine", "steps"} & {*options}:
             return "universal"
         if decoder != "list" or "llr_bits" in options or not links.is_ours(link):
             return "search"  # Only simulation knows these.
-        if link.name != "awgn":
+        if link.name != "awgn" and (matched or not _suits_universal(link, *size)):
             # The networks saw only AWGN. These follow the real channel, and the first is exact.
             return "bhattacharyya" if link.name == "bec" else "tal_vardy"
         return "ga" if matched else "universal"
@@ -114,7 +123,12 @@ def _other_decoder(
 def _check_fit(method: str, request: Request) -> None:
     if request.pattern and not METHODS[method].matches:
         raise ValueError(f"the method {method} has no rate matching: use ga, nr or search")
-    if request.other_channel and method == "universal":
+    size = request.n, request.crc, request.list_size
+    if (
+        method == "universal"
+        and request.other_channel
+        and not _suits_universal(request.link, *size)
+    ):
         warn_of_awgn(request)
 
 
@@ -158,8 +172,8 @@ def construct(
       list_size: the decoder's L, for the methods that use it.
       snr_db: the design Es/N0, for the methods that use it.
       method: one of those in docs/methods.md. By default "universal", or "imp" for a `model` of
-        the paper's kind, or "ga" with rate matching. On the BEC it is "bhattacharyya", and on the
-        other channels but AWGN "tal_vardy". For your own link or decoder it is "search".
+        the paper's kind, or "ga" with rate matching. docs/links.md gives it for the other
+        channels. For your own link or decoder it is "search".
       seconds: the time budget of a method that simulates.
       seed: for the methods that draw random numbers.
       backend: the simulator's back end.
@@ -189,11 +203,9 @@ def construct(
     else:
         k = default_k(method, n) if k is message_bits is None else k
         size = sizes.resolved(crc, n, k, message_bits, length, *own_pattern)
-        method = (
-            method
-            if method is not None
-            else default_method(options.get("model"), bool(size.pattern), channel, options, decoder)
-        )
+        if method is None:
+            how = bool(size.pattern), channel, options, decoder, (size.n, crc, list_size)
+            method = default_method(options.get("model"), *how)
     chosen, parameter = (
         METHODS[limits.one_of("method", method, METHODS)],
         links.parameter_name(channel),

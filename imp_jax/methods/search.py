@@ -21,8 +21,8 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
 from imp_jax.methods import classical
 from imp_jax.methods.swaps import SwapSearch
+from imp_jax.methods.timed import Clock, OutOfTime, timed_counter
 from imp_jax.simulation.noise import Stream
-from imp_jax.simulation.timed import Clock, OutOfTime, timed_counter
 
 _CHECK_SHARE = 0.1
 # The best code's errors in rating single bits at the least, in the first race, and in the check.

@@ -59,7 +59,7 @@ class SwapSearch(abc.ABC):
         return failed[: np.searchsorted(failed, frames)]
 
     def best_fer(self) -> float:
-        rule = Rule(_ERRORS_FOR_FER, 1, _MOST_FRAMES)
+        rule = Rule.until(_ERRORS_FOR_FER, _MOST_FRAMES)
         counts = self.counter.count(self.simulated(self.best), rule)
         return max(counts.errors, 1) / counts.frames
 

@@ -14,10 +14,10 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.decoding.callbacks import interruptible
 from imp_jax.methods import maze
+from imp_jax.methods.timed import Clock, OutOfTime, decoder_of, timed_counter
 from imp_jax.simulation.counter import Counter
-from imp_jax.simulation.counting import Budget
+from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
-from imp_jax.simulation.timed import Clock, OutOfTime, decoder_of, timed_counter
 
 _STEP_SIZE = 0.014
 _ROUNDS_A_SET = 4
@@ -44,7 +44,7 @@ def _validated(counter: Counter, sets: list[PolarCode]) -> PolarCode:
         fers = {sets[0]: 1.0}
         try:
             for code in sets:
-                fers[code] = counter.fer(code, Budget(errors, 10**7))
+                fers[code] = counter.fer(code, Rule.until(errors, 10**7))
         except (OutOfTime, KeyboardInterrupt):
             return min(fers, key=fers.__getitem__)
         sets = sorted(fers, key=fers.__getitem__)[: max(2, len(sets) // 4)]

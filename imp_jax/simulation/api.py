@@ -83,12 +83,10 @@ def estimate_fer(
         and the decoder's `flips`, `iterations`, or those of `FixedPointDecoder` from `llr_bits` on.
     """
     link = links.checked(links.taken_from(options, channel), snr_db, probability)
-    effort = {"min_errors": min_errors, "min_frames": min_frames, "max_frames": max_frames}
-    how = {"backend": backend, "metric": metric, "decoder": decoder, "reject_above": reject_above}
-    more: Any = (
-        {"seed": seed, "estimator": estimator, "precision": precision} | effort | how | options
-    )
-    settings = settings_of(code, list_size=list_size, **more)
+    options |= {"min_errors": min_errors, "min_frames": min_frames, "max_frames": max_frames}
+    options |= {"list_size": list_size, "backend": backend, "metric": metric, "decoder": decoder}
+    options |= {"seed": seed, "estimator": estimator, "precision": precision}
+    settings = settings_of(code, reject_above=reject_above, **options)
     return next(settings.curve(code, [link]))[1]
 
 

@@ -15,7 +15,7 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding.decoder import Decoder
 from imp_jax.simulation import counting, estimators, sharding
-from imp_jax.simulation.counting import Budget, Counts, Failures, Rule
+from imp_jax.simulation.counting import Counts, Failures, Rule
 from imp_jax.simulation.device import TracedEngine
 from imp_jax.simulation.frames import Simulator
 from imp_jax.simulation.host import HostEngine
@@ -54,11 +54,8 @@ class Counter:
     ) -> None:
         claims.check_fields(link)
         platform, key = jax.default_backend(), np.array([seed, stream], np.uint32)
-        self.key, self.link, self.decoder = (
-            key,
-            link,
-            decoder.on(platform, short_runs=not everywhere),
-        )
+        self.key, self.link = key, link
+        self.decoder = decoder.on(platform, short_runs=not everywhere)
         self.estimator = estimators.choose(estimator, link, decoder, rough=True)
         sim, self._processes = Simulator(link.at(None), self.decoder, self.estimator, platform), 1
         self.engine: Any
@@ -74,7 +71,7 @@ class Counter:
     def tables(self, code: PolarCode | Tables) -> Tables:
         if isinstance(code, Tables):
             return code
-        if code.blocks > 1 and getattr(self.link, "blocks", None):
+        if code.blocks > 1 and self.link.shares_fades:
             raise ValueError(f"{code} has two codewords, whose shared fades are not simulated")
         tables = Tables.of(code, self.link.interleaves)
         return tables.replace(hint=self.decoder.hint(code, self.link))
@@ -100,7 +97,7 @@ class Counter:
     def failures(self, code: PolarCode | Tables, start: int, stop: int) -> np.ndarray:
         """The numbers of the frames in error, from `start` to `stop` - 1."""
         failed = [np.zeros(0, np.int64)]
-        self.run(code, Rule(0, stop - start, stop - start), start=start, failed=failed)
+        self.run(code, Rule.exactly(stop - start), start=start, failed=failed)
         return np.concatenate(failed)
 
     def among(self, code: PolarCode | Tables, frames: np.ndarray) -> np.ndarray:
@@ -160,8 +157,8 @@ class Counter:
 
     def errors(self, code: PolarCode | Tables, start: int, stop: int) -> int:
         """Among frames `start` to `stop` - 1."""
-        return self.count(code, Rule(0, stop - start, stop - start), start).errors
+        return self.count(code, Rule.exactly(stop - start), start).errors
 
-    def fer(self, code: PolarCode | Tables, budget: Budget) -> float:
-        counts = self.count(code, budget.rule)
+    def fer(self, code: PolarCode | Tables, budget: Rule) -> float:
+        counts = self.count(code, budget)
         return counts.errors / counts.frames

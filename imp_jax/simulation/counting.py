@@ -1,6 +1,5 @@
 """The stopping rule and what it counts."""
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,10 +29,8 @@ def outcomes(
     failed, chance = wrong > 0, None
     if threshold is not None:
         passed *= (chance := of_blocks(list(chances))) <= threshold
-        failed, chance = (
-            failed | (passed == 0),
-            chance.__array_namespace__().where(passed > 0, chance, REJECTED),
-        )
+        failed |= passed == 0
+        chance = chance.__array_namespace__().where(passed > 0, chance, REJECTED)
     if isinstance(link, NoiseAlone):
         wrong, failed = passed, passed > 0
     return (_FAILED + 4 * wrong + 2 * passed) * failed, chance
@@ -81,6 +78,15 @@ class Rule(NamedTuple):
     min_frames: Any
     max_frames: Any
 
+    @classmethod
+    def until(cls, errors: int, frames: int) -> "Rule":
+        """Whichever comes first."""
+        return cls(errors, 1, frames)
+
+    @classmethod
+    def exactly(cls, frames: int) -> "Rule":
+        return cls(0, frames, frames)
+
     def met(self, counts: Any) -> Any:
         enough = (counts.errors >= self.min_errors) & (counts.frames >= self.min_frames)
         return enough | (counts.frames >= self.max_frames)
@@ -99,18 +105,6 @@ def counted_on(counts: Counts, failures: Failures, stop: int, rule: Rule) -> Cou
         doubt = chances[: new.frames][chances[: new.frames] != REJECTED].astype(float)
         new = new._replace(doubt=float(doubt.sum()), doubt_squared=float(doubt @ doubt))
     return counts.plus(new)
-
-
-@dataclasses.dataclass(frozen=True)
-class Budget:
-    """Errors to collect and frames to spend on one estimate."""
-
-    errors: int
-    frames: int
-
-    @property
-    def rule(self) -> Rule:
-        return Rule(self.errors, 1, self.frames)
 
 
 def checked_rule(min_errors: int, min_frames: int, max_frames: int) -> Rule:

@@ -15,13 +15,11 @@ ROUGH = ("sc", "short_list")
 def _objection(estimator: str, link: Link, decoder: Decoder) -> str:
     if decoder.threshold is not None:
         return "misses the rejections of a threshold, which reject_above = none turns off"
-    if not (
-        decoder.symmetric and (decoder.scale_free if estimator == "tempered" else decoder.screen)
-    ):
+    declared = decoder.scale_free if estimator == "tempered" else decoder.screen
+    if not (decoder.symmetric and declared):
         if getattr(decoder, "metric", "min_sum") == "min_sum":
-            return (
-                f"holds for floating-point list decoding only, and not for {type(decoder).__name__}"
-            )
+            name = type(decoder).__name__
+            return f"holds for floating-point list decoding only, and not for {name}"
         premise = "no scaling changes a decision" if estimator == "tempered" else "its screen holds"
         return f"needs min-sum, under which {premise}"
     if isinstance(link, NoiseAlone):

@@ -50,11 +50,7 @@ class Rates(NamedTuple):
 
 
 def _signal(tables: Tables) -> jax.Array:
-    return (
-        jnp.sqrt(tables.matching.copies)
-        if tables.matching
-        else jnp.ones(len(tables.info_mask), "f4")
-    )
+    return jnp.sqrt(tables.matching.copies) if tables.matching else jnp.ones(tables.n, "f4")
 
 
 def _numbers(

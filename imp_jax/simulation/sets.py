@@ -19,7 +19,7 @@ from imp_jax.codes.tables import Tables
 from imp_jax.decoding.callbacks import on_host
 from imp_jax.simulation import estimators, screening
 from imp_jax.simulation.counter import Counter
-from imp_jax.simulation.counting import Budget, Failures, Rule
+from imp_jax.simulation.counting import Failures, Rule
 from imp_jax.simulation.frames import Simulator, Source, queue_of
 
 # Counts are int32 on the device.
@@ -68,7 +68,7 @@ class SetCounter:
         keys: jax.Array,
         info_masks: jax.Array,
         snr_db: jax.Array,
-        budget: Budget,
+        budget: Rule,
         *,
         wanted: jax.Array | bool = True,
         recurring: bool = True,
@@ -78,23 +78,25 @@ class SetCounter:
         Where `wanted` is false, nothing is simulated and the result is infinite.
         """
         *batch, n = info_masks.shape
-        each = snr_db, jnp.asarray(wanted * budget.frames, jnp.int32)
+        each = snr_db, jnp.asarray(wanted * budget.max_frames, jnp.int32)
         cases = [jnp.broadcast_to(keys, (*batch, 2)).reshape(-1, 2), info_masks.reshape(-1, n)]
         cases += [jnp.broadcast_to(x, batch).ravel() for x in each]
         no_bits = jnp.zeros((len(cases[0]), 0), jnp.int32)
-        frames, errors = self._counts(_Ask(budget.errors, False, recurring), *cases, no_bits)
+        frames, errors = self._counts(_Ask(budget.min_errors, False, recurring), *cases, no_bits)
         return jnp.log2(jnp.maximum(errors[:, 0], 0.5) / frames).reshape(batch)
 
     def subset_errors(
-        self, key: Any, mask: Any, bits: Any, snr_db: Any, budget: Budget, *, by_place: bool = False
+        self, key: Any, mask: Any, bits: Any, snr_db: Any, budget: Rule, *, by_place: bool = False
     ) -> jax.Array:
         """[1 + A]: the errors of the set [N], and of it less each of the bits [A] on its frames.
 
         Freezing a bit almost never moves the sent path down a list. So a rough count, where one
         holds, decodes the smaller sets only where that path was lost, or did not end first.
         """
-        case = (jnp.asarray(x)[None] for x in (key, mask, snr_db, np.int32(budget.frames), bits))
-        return self._counts(_Ask(budget.errors, by_place, not by_place), *case)[1][0]
+        case = (
+            jnp.asarray(x)[None] for x in (key, mask, snr_db, np.int32(budget.max_frames), bits)
+        )
+        return self._counts(_Ask(budget.min_errors, by_place, not by_place), *case)[1][0]
 
     def _counts(self, ask: _Ask, *cases: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The frames [C] and errors [C, 1 + A] for keys, masks, SNRs, most frames and bits."""
@@ -153,15 +155,10 @@ class SetCounter:
 
         def subset(queue: jax.Array, held: jax.Array, bit: jax.Array) -> jax.Array:
             smaller = code.replace(info_mask=mask & (jnp.arange(code.n) != bit))
-            if sim.estimator != "sc":
-                outcome, place, *_ = of_subsets.outcomes(smaller, at, queue, held)
-                wrong = outcome > 0
-            else:
-                verdict, place, *_ = of_subsets.decoded(smaller, at, queue, held)
-                wrong = verdict > 1
-            return jnp.where(
-                jnp.arange(room) < held, self._losses(ask, jnp, wrong, place)[0], 0
-            ).sum()
+            judge = of_subsets.decoded if few else of_subsets.outcomes
+            verdict, place, *_ = judge(smaller, at, queue, held)
+            loss, _ = self._losses(ask, jnp, verdict > 1, place)
+            return loss.sum(where=jnp.arange(room) < held)
 
         def round_(so_far: Any) -> Any:
             """Gathers frames until the queue may overflow, and decodes the smaller sets on them."""
@@ -185,7 +182,7 @@ class SetCounter:
         for key, mask, snr_db, most, bits in zip(*cases, strict=True):
             noise: Any = self, *key.tolist(), float(snr_db), _KEPT_BYTES * ask.recurring
             counter = (_kept_counter if ask.recurring else _counter)(*noise)
-            code, rule = Tables(mask, self.crc), Rule(ask.errors, 1, int(most))
+            code, rule = Tables(mask, self.crc), Rule.until(ask.errors, int(most))
             if ask.by_place or (len(bits) and counter.estimator == "sc"):
                 make = _kept_at_risk if ask.recurring else _AtRisk
                 own = make(self, counter, ask, mask.tobytes(), rule)
@@ -216,10 +213,8 @@ class _AtRisk:
 
         self.frames, counted = counter.run(self._code, rule, find=find)[:2]
         counts = (frames := np.concatenate(numbers)) < self.frames
-        self._at_risk, self.errors = (
-            frames[counts].astype(np.int32),
-            np.concatenate(losses)[counts].sum(),
-        )
+        self._at_risk = frames[counts].astype(np.int32)
+        self.errors = np.concatenate(losses)[counts].sum()
         self._hopeless = sets._hopeless(ask, self.frames, counted)
 
     def _judged(self, code: Tables, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -229,9 +224,8 @@ class _AtRisk:
     def without(self, bit: int) -> float:
         if bit not in self._known and not self._hopeless:
             mask = self._code.info_mask & (np.arange(self._code.n) != bit)
-            self._known[bit] = self._judged(self._code.replace(info_mask=mask), self._at_risk)[
-                0
-            ].sum()
+            loss, _ = self._judged(self._code.replace(info_mask=mask), self._at_risk)
+            self._known[bit] = loss.sum()
         return self._known.get(bit, self.errors)
 
 

@@ -10,7 +10,8 @@ from imp_jax.codes.channel import NoiseAlone
 from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding.decoder import Decoder
-from imp_jax.simulation import estimators, fer, tempered
+from imp_jax.simulation import estimate, estimators, tempered
+from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Counts, Rule
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.noise import Stream
@@ -35,6 +36,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         limits.real("precision", self.precision, 0.001, 1)
+        limits.seed(self.seed)
 
     def estimator_on(self, link: Link) -> str:
         if type(link) is NoiseAlone and self.decoder.threshold is not None:
@@ -43,17 +45,21 @@ class Settings:
 
     def ladder(self, code: PolarCode) -> tempered.Ladder:
         decoder = self.decoder.on(jax.default_backend())
-        return tempered.Ladder(code, decoder, limits.seed(self.seed), self.stream)
+        return tempered.Ladder(code, decoder, self.seed, self.stream)
 
-    def counted(self, code: PolarCode, link: Link) -> FerEstimate:
+    def counted(self, code: PolarCode, link: Link, failed: list | None = None) -> FerEstimate:
+        """On every device and process. Arrays of the frames in error are appended to `failed`."""
+        estimator, goal = self.estimator_on(link), f"{self.rule.min_errors} errors at {link}"
+
         def progress(counts: Counts) -> None:
-            self.progress(
-                counts.frames, f"{counts.errors} of {self.rule.min_errors} errors at {link}"
-            )
+            self.progress(counts.frames, f"{counts.errors} of {goal}")
 
-        how = {name: getattr(self, name) for name in ("decoder", "seed", "stream")}
-        estimator = self.estimator_on(link)
-        return fer.simulate(code, link, self.rule, estimator=estimator, progress=progress, **how)
+        counter = Counter(link, self.decoder, self.seed, self.stream, estimator, everywhere=True)
+        counts = counter.run(code, self.rule, progress=progress, failed=failed)
+        if isinstance(link, NoiseAlone):
+            return estimate.binomial(counts.errors, counts.frames)
+        bits, threshold = code.blocks * code.block_bits, self.decoder.threshold
+        return estimate.from_counts(counts, bits, estimator == "two_stage", threshold)
 
     def curve(self, code: PolarCode, links: Sequence[Link]) -> Iterator[tuple[Link, FerEstimate]]:
         """Each of these links of one kind with its estimate, in the order that they end."""

@@ -100,7 +100,7 @@ def required(code: PolarCode, channel: Any, target_fer: float, settings: Setting
         together = range(-_SLOPE_STEPS - 1, 2)
     else:
         most = min(settings.rule.max_frames, round(_ROUGH_ERRORS / target_fer))
-        quick = dataclasses.replace(settings, rule=Rule(_ROUGH_ERRORS, 1, most))
+        quick = dataclasses.replace(settings, rule=Rule.until(_ROUGH_ERRORS, most))
         roughly = functools.cache(lambda index: quick.counted(code, at(index)))
         ideal = bounds.snr_for("normal_approximation", code.message_bits, code.length, target_fer)
         ideal += 10 * math.log10(link.bits_per_symbol)

@@ -167,7 +167,7 @@ class IMPConfig(Config):
 
     @property
     def keeps_list(self) -> bool:
-        return self.decoder in ("list", "sequential", "fixed")
+        return self.decoder in limits.WITH_LIST
 
     @property
     def other_link(self) -> str:

@@ -15,7 +15,7 @@ from imp_jax.codes import channel
 from imp_jax.links import catalog as links
 from imp_jax.networks import algorithm
 from imp_jax.networks.q_network import Params
-from imp_jax.simulation.counting import Budget
+from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream
 from imp_jax.simulation.sets import SetCounter
 from imp_jax.training import parallel
@@ -59,7 +59,9 @@ def log2_ratios(
 ) -> jax.Array:
     """[P]: log2 of the FER of the network's codes over the classical ones'."""
     key = jnp.array([0, Stream.VALIDATION], jnp.uint32)
-    budget = Budget(config.validation_errors, config.scaled(config.validation_frames, problem.n))
+    budget = Rule.until(
+        config.validation_errors, config.scaled(config.validation_frames, problem.n)
+    )
     exact = dataclasses.replace(counter, rough=False)
 
     def ratios(case: tuple[jax.Array, jax.Array]) -> jax.Array:

@@ -18,7 +18,7 @@ def pac_in_place_of_a_design(monkeypatch):
 
     monkeypatch.setattr(payloads, "design", pac)
     for study in (designs, records):
-        monkeypatch.setattr(study, "_RULE", Rule(60, 1, 10**6))
+        monkeypatch.setattr(study, "_RULE", Rule.until(60, 10**6))
 
 
 def test_the_records_are_the_published_ones(reference_data):
@@ -90,14 +90,14 @@ def test_a_stored_design_serves_only_its_own_seconds_and_weights(tmp_path, monke
 
 
 def test_points_of_one_code_count_as_one_case():
-    row = Point(nr_code(16, 8), 0.0, 1, Rule(20, 1, 10**4)).simulate()
+    row = Point(nr_code(16, 8), 0.0, 1, Rule.until(20, 10**4)).simulate()
     worse = dataclasses.replace(row, code_id="other", fer=2 * row.fer)
     groups = [[(worse, row)] * 9, [(row, worse)]]
     assert ratios.over_groups(groups) == pytest.approx((1, 2**-12.706, 2**12.706), rel=1e-3)
 
 
 def test_a_mean_gain_takes_its_interval_from_the_cases():
-    row = Point(nr_code(16, 8), 0.0, 1, Rule(1, 1, 100)).simulate()
+    row = Point(nr_code(16, 8), 0.0, 1, Rule.until(1, 100)).simulate()
 
     def needs(x):
         snrs = {"snr_db": x, "ebn0_db": x, "snr_low": x - 0.03, "snr_high": x + 0.03}

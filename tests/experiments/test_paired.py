@@ -23,7 +23,9 @@ def rows(code, rule, seed=0):
 
 
 @pytest.mark.parametrize("list_size", [1, 4])
-@pytest.mark.parametrize("rule", [Rule(200, 1, 10**6), Rule(1, 4000, 10**6), Rule(10**4, 1, 999)])
+@pytest.mark.parametrize(
+    "rule", [Rule.until(200, 10**6), Rule(1, 4000, 10**6), Rule.until(10**4, 999)]
+)
 @pytest.mark.parametrize("code", [NEAR, construct(32, 16, method="dynamic_rm")], ids=["crc", "rm"])
 def test_keeping_the_frames_changes_no_row(code, rule, list_size):
     point = Point(code, -1.0, list_size, rule, seed=3)
@@ -34,7 +36,7 @@ def test_keeping_the_frames_changes_no_row(code, rule, list_size):
 @pytest.mark.parametrize("kept", [0, 1, 2])
 def test_common_errors_are_those_of_both_rows(kept):
     paired._failed.clear()
-    a, b = rows(NEAR, Rule(200, 1, 10**6))
+    a, b = rows(NEAR, Rule.until(200, 10**6))
     for _ in range(2 - kept):
         paired._failed.popitem()
     noise = binding.Noise(0, Stream.REPORT, *AWGN(-1.0).llr_moments())
@@ -48,9 +50,9 @@ def test_common_errors_are_those_of_both_rows(kept):
     assert paired.common_errors(BASE, b, BASE, b) == 200
 
 
-@pytest.mark.parametrize("rule", [Rule(200, 1, 10**6), Rule(1, 4000, 10**6)])
+@pytest.mark.parametrize("rule", [Rule.until(200, 10**6), Rule(1, 4000, 10**6)])
 def test_the_interval_covers_at_its_rate_and_is_narrower_than_for_independent_noise(rule):
-    a, b = rows(NEAR, Rule(10**5, 1, 10**8), 1000)
+    a, b = rows(NEAR, Rule.until(10**5, 10**8), 1000)
     truth, found = a.fer / b.fer, []
     for seed in range(1000):
         a, b = rows(NEAR, rule, seed)
@@ -60,7 +62,7 @@ def test_the_interval_covers_at_its_rate_and_is_narrower_than_for_independent_no
 
 
 def test_a_store_keeps_the_common_errors_and_redraws_without_them(tmp_path, monkeypatch):
-    points = [Point(x, -1.0, 2, Rule(200, 1, 10**6)) for x in (NEAR, BASE)]
+    points = [Point(x, -1.0, 2, Rule.until(200, 10**6)) for x in (NEAR, BASE)]
     a, b = (Store(tmp_path).row("", point) for point in points)
     cautious = Store(tmp_path, simulate=False).ratio(NEAR, a, BASE, b)
     sharp = Store(tmp_path).ratio(NEAR, a, BASE, b)

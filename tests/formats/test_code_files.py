@@ -269,3 +269,14 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="no space"):
         write_code(CODE, path)
     assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_huge_array_is_refused_at_once_but_gives_one_row(tmp_path):
+    table, path = np.zeros((5000, 1024), "u1"), tmp_path / "masks.npy"
+    table[7, -2:] = 1
+    np.save(path, table)
+    assert read_code(path, row=7, k=2) == PolarCode(1024, [1022, 1023])
+    for shape, cause in (((2, -1), "give --row"), ((-1, 2), "100,000 rows"), (-1, "304 numbers$")):
+        np.save(path, table.reshape(shape))
+        with pytest.raises(ValueError, match=f"limit of .*{cause}"):
+            read_code(path)

@@ -108,7 +108,7 @@ def test_octave_encodes_with_the_mat_file(exported):
 def rows(cli):
     codes = [dataclasses.replace(nr_code(16, 8), label=x) for x in ("plain", LABEL)]
     return [
-        Point(code, snr_db, 2, Rule(1, 1, 1000)).result(binomial(errors, 1000))
+        Point(code, snr_db, 2, Rule.until(1, 1000)).result(binomial(errors, 1000))
         for code in codes
         for snr_db, errors in ((1, 12), (0, 120), (2, 0))
     ]

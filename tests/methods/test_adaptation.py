@@ -49,7 +49,7 @@ def test_the_code_beats_5gs_on_its_link_and_a_bad_one_is_not_returned(monkeypatc
     monkeypatch.setattr(adaptation.Search, "climb", adaptation.Search.improve)
     monkeypatch.setattr(contest, "_ERRORS", (160,))
     monkeypatch.setattr(report, "_SHOWN", ())
-    monkeypatch.setattr(report, "_DETECTION_RULE", Rule(20, 1, 10**4))
+    monkeypatch.setattr(report, "_DETECTION_RULE", Rule.until(20, 10**4))
     how = {"list_size": 4, "modulation": "256qam", "snr_db": 8}
     code, standard = (
         design(12, 64, **how, seconds=1e4),
@@ -63,6 +63,7 @@ def test_the_code_beats_5gs_on_its_link_and_a_bad_one_is_not_returned(monkeypatc
         write_code(
             PolarCode(8, [7], sent=[7, 5, 6], provenance=code.provenance), tmp_path / "a.mpec"
         )
+    write_code(PolarCode(8, [7], sent=[5, 6, 7], provenance=code.provenance), tmp_path / "a.mpec")
 
     worst = PolarCode(64, range(18), "nr6", sent=code.sent, dynamic={31: [0]})
     monkeypatch.setattr(adaptation, "_searched", lambda *_: (worst, 1))

@@ -64,3 +64,10 @@ def test_other_settings_give_other_codes_and_unequal_crcs_are_named(cli):
         ("--crc=any", "detect errors alike"),
     ):
         assert cause in cli(f"{line} {flags}")[2]
+
+
+def test_on_fading_a_classical_code_is_designed_where_it_meets_the_target():
+    how = {"crc": "none", "channel": "rayleigh", "list_size": 1}
+    (point,) = comparison.points([(1, 2)], ["ga"], target_fer=3e-4, **how)
+    # A bit that is sent twice fails with 3 / (4 Es/N0)^2.
+    assert point.code.provenance["snr_db"] == pytest.approx(13.9, abs=0.7)

@@ -21,8 +21,16 @@ pytestmark = pytest.mark.xdist_group("universal")
     ],
 )
 def test_off_awgn_the_default_follows_the_real_channel(size, link, method):
-    code = construct(**size, **link, list_size=8)
+    code = construct(**size, **link, list_size=2)
     assert (code.label, code) == (method, construct(**size, **link, method=method))
+
+
+@pytest.mark.filterwarnings("error")
+def test_on_qam_with_a_short_crc_and_a_list_the_default_is_the_network():
+    case = {"crc": "4:0x3", "list_size": 8, "modulation": "16qam", "snr_db": 7.5}
+    assert construct(64, 32, **case).label == "universal"
+    for other in ({"crc": "nr11"}, {"list_size": 2}, {"channel": "rayleigh"}, {"length": 60}):
+        assert construct(64, 32, **case | other).label == "tal_vardy"
 
 
 def test_an_option_of_the_network_still_asks_for_it():

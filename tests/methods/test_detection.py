@@ -24,7 +24,7 @@ def _no_clock(monkeypatch):
     monkeypatch.setattr(detection, "_speed", lambda *_: 1)
     monkeypatch.setattr(detection, "_searched", lambda *_: ([], {"moves": 0}))
     monkeypatch.setattr(detection, "_RIVAL_ERRORS", 3000)
-    monkeypatch.setattr(report, "_DETECTION_RULE", Rule(500, 1, 10**5))
+    monkeypatch.setattr(report, "_DETECTION_RULE", Rule.until(500, 10**5))
 
 
 @pytest.mark.parametrize("limits", [(1e-3, 0.02), (2e-4, 0.1)])

@@ -22,8 +22,9 @@ from imp_jax.codes.crc import parse_crc
 from imp_jax.methods.design import api, classical, proposals, report, stages
 from imp_jax.methods.design.candidate import Candidate
 from imp_jax.methods.design.problem import Problem, checked_size
-from imp_jax.simulation import fer, target
+from imp_jax.simulation import target
 from imp_jax.simulation.noise import Stream
+from imp_jax.simulation.settings import Settings
 from tests import reference
 from tests.helpers import needs_kernel, nr_code
 
@@ -114,13 +115,13 @@ def poor_network(monkeypatch):
 
 @pytest.mark.usefixtures("poor_network")
 def test_a_better_classical_code_is_chosen_on_other_noise_than_the_reports(monkeypatch):
-    simulate, seen = fer.simulate, []
+    counted, seen = Settings.counted, []
 
-    def watched(code, *arguments, stream, **options):
-        seen.append((stream, code.label))
-        return simulate(code, *arguments, stream=stream, **options)
+    def watched(settings, code, link):
+        seen.append((settings.stream, code.label))
+        return counted(settings, code, link)
 
-    monkeypatch.setattr(fer, "simulate", watched)
+    monkeypatch.setattr(Settings, "counted", watched)
     code = design(12, 32, list_size=4, snr_db=-1.5, crc="none", seconds=0.01)
     shown = code.provenance["report"]
     assert code.label in ("ga", "nr", "rm", "pac", "polar_subcode")

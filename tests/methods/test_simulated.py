@@ -3,7 +3,7 @@ import numpy as np
 from imp_jax import PolarCode, construct, estimate_fer
 from imp_jax.codes.request import Request
 from imp_jax.methods import genalg, search
-from imp_jax.simulation.timed import Clock
+from imp_jax.methods.timed import Clock
 from tests.helpers import CRC4, needs_kernel, nr_code
 
 CASE = {"crc": CRC4, "list_size": 8, "snr_db": -0.5}

@@ -96,7 +96,7 @@ def test_screened_and_plain_count_the_errors_of_decoding_every_frame(backend, li
 @needs_kernel
 @pytest.mark.parametrize("estimator", ["screened", "two_stage"])
 def test_back_ends_agree_past_2_to_the_32_frames(estimator):
-    before, rule = Counts(2**32 - 3000, 2**31 - 5), Rule(2**31 + 400, 1, 2**40)
+    before, rule = Counts(2**32 - 3000, 2**31 - 5), Rule.until(2**31 + 400, 2**40)
     counters = (
         Counter(AWGN(-1.0), ListDecoder(4, backend=x), 0, 0, estimator) for x in ("lax", "native")
     )
@@ -284,7 +284,7 @@ def test_on_an_accelerator_short_runs_draw_few_frames_that_they_do_not_use(monke
         assert sum(drawn) < 1.2 * (stop - first)
     for errors in (24, 1000):
         drawn.clear()
-        frames = shared.count(code, Rule(errors, 1, 10**6)).frames
+        frames = shared.count(code, Rule.until(errors, 10**6)).frames
         assert frames == np.flatnonzero(truth)[errors - 1] + 1
         assert sum(drawn) < 2 * frames + 8192
 
@@ -293,7 +293,7 @@ def test_on_an_accelerator_short_runs_draw_few_frames_that_they_do_not_use(monke
 def test_an_accelerators_tiles_and_layout_count_the_same(monkeypatch, estimator):
     def counts():
         counter = Counter(AWGN(0.0), ListDecoder(2, backend="lax"), 0, 0, estimator)
-        return counter.run(nr_code(8, 5, None), Rule(10, 1, 250))
+        return counter.run(nr_code(8, 5, None), Rule.until(10, 250))
 
     expected = counts()
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")

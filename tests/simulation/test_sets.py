@@ -7,9 +7,9 @@ import pytest
 
 from imp_jax import AWGN, CRC, ListDecoder, PolarCode, estimate_fer
 from imp_jax.codes.channel import Rayleigh
-from imp_jax.simulation import fer
-from imp_jax.simulation.counting import Budget
+from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.sets import SetCounter
+from imp_jax.simulation.settings import Settings
 from tests.helpers import BACKENDS, CRC4, needs_kernel, nr_code
 
 KEY = jnp.array([4, 1], jnp.uint32)
@@ -27,13 +27,13 @@ def errors(code, bits, snr_db, budget, list_size, by_place=True, **how):
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_rewards_are_simulated_log2_fer(backend):
-    code, budget = nr_code(16, 8), Budget(30, 1000)
+    code, budget = nr_code(16, 8), Rule.until(30, 1000)
     sets = [code, PolarCode(16, range(16), CRC4), code, code]
     own, masks = counter(CRC4, 2, backend, rough=False), np.array([c.info_mask for c in sets])
     rate = jax.jit(lambda *x, wanted: own.log2_fer(*x, budget, wanted=wanted))
     found = rate(KEY, masks, jnp.array([-2.0, -2, 30, 0]), wanted=jnp.arange(4) < 3)
     expected = [
-        fer.simulate(c, AWGN(-2.0), budget.rule, list_size=2, seed=4, stream=1).fer
+        Settings(ListDecoder(2), budget, seed=4, stream=1).counted(c, AWGN(-2.0)).fer
         for c in sets[:2]
     ]
     np.testing.assert_allclose(2**found, [*expected, 0.5 / 1000, np.inf], rtol=1e-5)
@@ -46,11 +46,11 @@ def test_rewards_are_simulated_log2_fer(backend):
 @pytest.mark.parametrize(
     ("by_place", "rough", "budget", "snr_db"),
     [
-        (True, True, Budget(70, 10**4), -2),
-        (True, True, Budget(300, 333), -2),
-        (False, True, Budget(300, 10**4), -1),
-        (False, True, Budget(5, 10**4), -30),
-        (False, False, Budget(90, 700), -1),
+        (True, True, Rule.until(70, 10**4), -2),
+        (True, True, Rule.until(300, 333), -2),
+        (False, True, Rule.until(300, 10**4), -1),
+        (False, True, Rule.until(5, 10**4), -30),
+        (False, False, Rule.until(90, 700), -1),
     ],
 )
 def test_every_back_end_gives_the_same_figures(request, backend, by_place, rough, budget, snr_db):
@@ -66,7 +66,7 @@ def test_every_back_end_gives_the_same_figures(request, backend, by_place, rough
 @needs_kernel
 def test_so_they_do_on_a_link_that_the_kernel_cannot_draw():
     code = nr_code(16, 9)
-    case = code, code.info[:3], 0, Budget(70, 10**4), 3
+    case = code, code.info[:3], 0, Rule.until(70, 10**4), 3
     ours, theirs = (errors(*case, backend=x, link=Rayleigh) for x in ("lax", "native"))
     np.testing.assert_allclose(ours, theirs, rtol=1e-5)
     assert (ours[1:] < ours[0]).all()
@@ -75,7 +75,7 @@ def test_so_they_do_on_a_link_that_the_kernel_cannot_draw():
 @needs_kernel
 def test_subsets_counted_on_the_frames_at_risk_are_near_those_on_all():
     code = nr_code(64, 34)
-    case = code, code.info[:6], -1, Budget(500, 10**6), 4, False
+    case = code, code.info[:6], -1, Rule.until(500, 10**6), 4, False
     screened, whole = (errors(*case, rough=x) for x in (True, False))
     assert screened[0] == whole[0] == 500
     assert (whole[1:] < 480).all()
@@ -90,13 +90,15 @@ def test_chances_by_place_are_near_the_count_of_each_set_on_all_frames():
     counted = [
         estimate_fer(x, -0.5, list_size=4, min_errors=0, max_frames=frames).errors for x in sets
     ]
-    np.testing.assert_allclose(errors(code, bits, -0.5, Budget(frames, frames), 4), counted, 0.12)
+    np.testing.assert_allclose(
+        errors(code, bits, -0.5, Rule.until(frames, frames), 4), counted, 0.12
+    )
 
 
 @needs_kernel
 def test_a_short_crc_lets_more_wrong_paths_through():
     found = [
-        errors(PolarCode(32, nr_code(32, 16).info, crc), [31], -1, Budget(9999, 9999), 8)[0]
+        errors(PolarCode(32, nr_code(32, 16).info, crc), [31], -1, Rule.until(9999, 9999), 8)[0]
         for crc in (None, CRC4, CRC(11, 0x621))
     ]
     assert found[0] > 4 * found[1] > 6 * found[2] > 0

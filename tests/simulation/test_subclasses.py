@@ -8,8 +8,7 @@ import pytest
 
 from imp_jax import Decision, Link, ListDecoder, PolarCode, estimate_fer, transmit
 from imp_jax.codes.channel import AWGN, Rayleigh
-from imp_jax.simulation import estimators, fer
-from imp_jax.simulation.counting import Rule
+from imp_jax.simulation import estimators
 from tests.helpers import needs_kernel
 
 
@@ -27,7 +26,7 @@ def test_clipped_llrs_are_simulated_as_clipped():
     # Clipped LLRs tie, and a repetition code must then guess.
     llr = np.random.default_rng(0).normal(4, 8**0.5, (10**6, 2)).clip(-1, 1).sum(axis=1)
     expected = np.mean(llr < 0) + np.mean(llr == 0) / 2
-    found = fer.simulate(PolarCode(2, [1]), Clipped(0.0), Rule(4000, 1, 10**6), list_size=1, seed=0)
+    found = estimate_fer(PolarCode(2, [1]), 0.0, channel=Clipped, list_size=1, min_errors=4000)
     assert found.fer == pytest.approx(expected, rel=0.05)
     assert expected > 1.7 * 0.02275  # Q(2), with no clipping
 

@@ -69,7 +69,7 @@ def test_codewords_that_may_have_been_missed_raise_the_upper_ends():
 
 
 def chosen(n, fer, frames=10**8, estimator="auto"):
-    settings = Settings(ListDecoder(4), Rule(500, 1, frames), estimator=estimator)
+    settings = Settings(ListDecoder(4), Rule.until(500, frames), estimator=estimator)
     return target.choose_estimator(settings, "awgn", fer, PolarCode(n, [n - 1]))
 
 

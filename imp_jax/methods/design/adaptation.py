@@ -22,9 +22,9 @@ from imp_jax.methods.design.problem import Problem
 from imp_jax.methods.design.proposals import Proposal
 from imp_jax.methods.design.search import Search
 from imp_jax.methods.design.thresholds import TooRare
+from imp_jax.methods.timed import Clock, OutOfTime
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
-from imp_jax.simulation.timed import Clock, OutOfTime
 from imp_jax.training.models import Model
 
 # The share of the time that is gone when each stage ends.
@@ -41,31 +41,35 @@ _LIKE_LIST = 2
 
 def _proposals(
     problem: Problem, model: Model, at: stages.Point, clock: Clock
-) -> Iterator[tuple[Proposal, Candidate]]:
+) -> Iterator[Proposal]:
     """The code for BPSK and a list, and then one for each of the likeliest mappings."""
     rng, link = np.random.default_rng(problem.seed), problem.link.at(at.snr_db)
     size = problem.list_size if problem.list_size > 1 or not problem.other_decoder else _LIKE_LIST
     usual = dataclasses.replace(
         problem, link=AWGN(), list_size=size, snr_db=None, target_fer=at.fer
     )
-    found = proposals.proposals(usual, model, proposals.design_snr_db(usual, model), None)
-    found, request = found[:1], found[0].policy.request
-    snr_db = stand_in(link).equivalent_snr_db()
-    others = mappings.by_level(request.k, problem.length, link, rng)[:_MAPPINGS]
-    while found:
-        own, masks = (proposal := found.pop()).policy.request, [proposal.mask]
-        if problem.other_decoder:  # The network may misjudge it, so plain orders join.
-            masks += [np.argsort(proposal.policy.order(x)) < own.k for x in _BONUSES]
-        for mask in np.unique(masks, axis=0):
-            whole = precoding.precoded(own, mask, rng)
-            assert own.pattern
-            for pattern in mappings.by_symbol(own.pattern, link, rng):
-                sent = dataclasses.replace(own, other_channel=link, pattern=pattern)
-                yield proposal, dataclasses.replace(whole, request=sent)
-        if others and clock.used < _PROPOSING:
-            real: Any = {"snr_db": snr_db, "other_channel": link, "pattern": others.pop(0)}
-            own = dataclasses.replace(request, n=real["pattern"].n, **real)
-            found = proposals.of_requests([own], model, None)[:1]
+    first = proposals.proposals(usual, model, proposals.design_snr_db(usual, model), None)[0]
+    yield first
+    real: Any = {"snr_db": stand_in(link).equivalent_snr_db(), "other_channel": link}
+    request = dataclasses.replace(first.policy.request, **real)
+    for pattern in mappings.by_level(request.k, problem.length, link, rng)[:_MAPPINGS]:
+        if clock.used < _PROPOSING:
+            own = dataclasses.replace(request, n=pattern.n, pattern=pattern)
+            yield from proposals.of_requests([own], model, None)[:1]
+
+
+def _candidates(problem: Problem, proposal: Proposal, snr_db: float) -> Iterator[Candidate]:
+    """Its code in several orders of sending."""
+    rng, link = np.random.default_rng([problem.seed, 2]), problem.link.at(snr_db)
+    own, masks = proposal.policy.request, [proposal.mask]
+    assert own.pattern
+    if problem.other_decoder:  # The network may misjudge it, so plain orders join.
+        masks += [np.argsort(proposal.policy.order(x)) < own.k for x in _BONUSES]
+    for mask in np.unique(masks, axis=0):
+        whole = precoding.precoded(own, mask, rng)
+        for pattern in mappings.by_symbol(own.pattern, link, rng):
+            sent = dataclasses.replace(own, other_channel=link, pattern=pattern)
+            yield dataclasses.replace(whole, request=sent)
 
 
 def _raced(problem: Problem, field: list[Candidate], snr_db: float, clock: Clock) -> int:
@@ -92,7 +96,7 @@ def _searched(
     problem: Problem, proposal: Proposal, start: Candidate, fer: float, clock: Clock
 ) -> tuple[PolarCode, int]:
     """The code that swaps reach, and its moves."""
-    snr_db = contest.snr_for(problem, start.code(), fer)
+    snr_db = contest.snr_for(problem, first := start.code(), fer)
     if start.rows is not None:
         own = Search(problem, proposal, clock.until(_SEARCHING), fer, start=start)
         own.move_to(snr_db, fer)
@@ -108,8 +112,8 @@ def _searched(
         seconds=part.seconds,
         progress=lambda _, status: problem.progress(min(clock.used, 1), status),
     )
-    code = search.search(request, starts=[start.code()])
-    return code, code.provenance["moves"] + (code.info != start.code().info)
+    code = search.search(request, starts=[first])
+    return code, code.provenance["moves"] + (code.info != first.info)
 
 
 def _where(problem: Problem, code: PolarCode, clock: Clock) -> tuple[stages.Point, float]:
@@ -120,7 +124,7 @@ def _where(problem: Problem, code: PolarCode, clock: Clock) -> tuple[stages.Poin
     counter = problem.counter(snr_db, Stream.SEARCH, everywhere=True)
     frames, fer = contest.speed(counter, code) * clock.seconds, problem.target_fer
     if fer is None:
-        counts = counter.run(code, Rule(100, 1, 1 + round(frames / 20)))
+        counts = counter.run(code, Rule.until(100, 1 + round(frames / 20)))
         fer = counts.errors / counts.frames
     if fer * frames < _LEAST_ERRORS:
         raise TooRare("errors are too rare to count in this time: raise seconds")
@@ -138,9 +142,10 @@ def designed(
         wanted, fer = _where(problem, best, clock)
         at = wanted if fer == wanted.fer else stages.Point(contest.snr_for(problem, best, fer), fer)
         clock.status = "running the network"
-        found, field = zip(*_proposals(problem, model, at, clock), strict=True)
-        i = _raced(problem, list(field), at.snr_db, clock.until(_RACING))
-        code, moves = _searched(problem, found[i], field[i], fer, clock)
+        found = _proposals(problem, model, at, clock)
+        field = [(x, own) for x in found for own in _candidates(problem, x, at.snr_db)]
+        i = _raced(problem, [own for _, own in field], at.snr_db, clock.until(_RACING))
+        code, moves = _searched(problem, *field[i], fer, clock)
         codes = [stages.labelled(code, moves), best]
         codes += classical.codes(problem, code.crc, wanted.snr_db)
         # The first round compiles, and always ends. The others then have their share.

@@ -17,10 +17,12 @@ from imp_jax.methods.design import adaptation, classical, detection, proposals, 
 from imp_jax.methods.design.problem import checked
 from imp_jax.methods.design.report import measured
 from imp_jax.methods.design.thresholds import TooRare
+from imp_jax.methods.timed import Clock
 from imp_jax.networks.savings import features
-from imp_jax.simulation.timed import Clock
 from imp_jax.training import catalog, models
 from imp_jax.training.models import Model
+
+DEFAULT_SECONDS = 60
 
 
 def _warn_outside_training(code: PolarCode, list_size: int, fer: float, model: Model) -> None:
@@ -47,7 +49,7 @@ def design(
     max_undetected: float | None = None,
     max_false_alarm: float | None = None,
     static: bool = False,
-    seconds: float = 60,
+    seconds: float = DEFAULT_SECONDS,
     seed: int = 0,
     report: bool = True,
     model: Model | files.Path | None = None,

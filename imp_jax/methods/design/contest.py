@@ -10,19 +10,19 @@ from collections.abc import Iterator, Sequence
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
 from imp_jax.methods.design.problem import Problem
+from imp_jax.methods.timed import Clock, OutOfTime
 from imp_jax.simulation import target
 from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.noise import Stream
 from imp_jax.simulation.settings import Settings
-from imp_jax.simulation.timed import Clock, OutOfTime
 
 _ERRORS = 40, 160, 640, 2560
 # Only a code that seems better than the first is worth the last round.
 _USUAL_ROUNDS = 3
 _TIMED_SECONDS = 0.1
-_TEMPERED_RULE = Rule(1, 1, 2 * 10**6)
+_TEMPERED_RULE = Rule.until(1, 2 * 10**6)
 
 
 def _settings(problem: Problem, clock: Clock, rule: Rule, estimator: str) -> Settings:
@@ -36,7 +36,7 @@ def _settings(problem: Problem, clock: Clock, rule: Rule, estimator: str) -> Set
 def snr_for(problem: Problem, code: PolarCode, fer: float, errors: int = 100) -> float:
     """Roughly, on noise that no comparison uses."""
     settings = Settings(
-        problem.decoder(), Rule(errors, 1, 10**12), problem.seed, stream=Stream.SEARCH
+        problem.decoder(), Rule.until(errors, 10**12), problem.seed, stream=Stream.SEARCH
     )
     return round(target.required(code, problem.link, fer, settings).snr_db, 3)
 
@@ -62,7 +62,7 @@ def leaders(
     """The best code after each round of more errors. The first keeps its place in a near tie."""
     left = list(dict.fromkeys(codes))
     for done, errors in enumerate(_ERRORS, 1):
-        rule, rows = Rule(errors, 1, round(4 * errors / least_fer)), {}
+        rule, rows = Rule.until(errors, round(4 * errors / least_fer)), {}
         for code in left:
             clock.status = f"comparing with {code.label}"
             estimator = "two_stage" if code.n > 128 else "screened"

@@ -20,10 +20,10 @@ from imp_jax.methods.design.thresholds import (
     crc_alarms,
     estimate_holds,
 )
+from imp_jax.methods.timed import Clock, OutOfTime
 from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Counts, Rule
 from imp_jax.simulation.noise import Stream, substream
-from imp_jax.simulation.timed import Clock, OutOfTime
 from imp_jax.training.models import Model
 
 _CRCS = [parse_crc(x) for x in ("3:0x3", "nr6", "8:0x9B", "nr11", "nr16", "nr24c", "32:0x04C11DB7")]
@@ -61,13 +61,13 @@ def limits_of(problem: Problem, code: PolarCode, snr_db: float, seconds: float) 
 
     def fer(snr_db: float) -> float:
         counts = counter(snr_db, lambda: None).run(
-            code, Rule(50, 1, round(50 / (problem.target_fer or 1)))
+            code, Rule.until(50, round(50 / (problem.target_fer or 1)))
         )
         return max(counts.errors, 0.5) / counts.frames
 
     own = counter(_moved(problem, snr_db, fer), lambda: seen[-1].frames and clock.check())
     with contextlib.suppress(OutOfTime):
-        own.run(code, Rule(_RIVAL_ERRORS, 1, 10**12), progress=seen.append)
+        own.run(code, Rule.until(_RIVAL_ERRORS, 10**12), progress=seen.append)
     counts, alarms = seen[-1], crc_alarms(code, problem.list_size)
     # A block in error passes its CRC at least as often as noise does.
     share = (counts.undetected - counts.undetected**0.5) / max(counts.errors, 1)

@@ -89,9 +89,8 @@ class Problem:
         return not (self.static and code.dynamic) and (not self.keeps_crc or code.crc == self.crc)
 
     def simulates(self, code: PolarCode) -> bool:
-        return (code.blocks == 1 or not getattr(self.link, "blocks", None)) and (
-            not code.dynamic or self.decoder().dynamic
-        )
+        separable = code.blocks == 1 or not self.link.shares_fades
+        return separable and (not code.dynamic or self.decoder().dynamic)
 
     @functools.cached_property
     def _bound(self) -> Callable[[float], float]:

@@ -15,8 +15,8 @@ from imp_jax.codes.matching import Pattern
 from imp_jax.codes.request import Request
 from imp_jax.decoding.backends.native.binding import in_threads
 from imp_jax.methods.design.problem import Problem
+from imp_jax.methods.timed import Clock
 from imp_jax.networks.savings.designer import BONUSES, Policy
-from imp_jax.simulation.timed import Clock
 from imp_jax.training.models import Model
 
 # The network's FER is not trusted below this.

@@ -16,12 +16,12 @@ from imp_jax.simulation import target
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.settings import Settings
 
-_RULE = Rule(300, 1, 10**8)
-_TEMPERED_RULE = Rule(300, 1, 4 * 10**6)
+_RULE = Rule.until(300, 10**8)
+_TEMPERED_RULE = Rule.until(300, 4 * 10**6)
 # Where this would see too few errors, tempering is quicker than counting.
-_QUICK_RULE = Rule(300, 1, 10**6)
+_QUICK_RULE = Rule.until(300, 10**6)
 # For the rates of detection at the SNR that a code needs.
-_DETECTION_RULE, _ALARM_RULE = Rule(2000, 1, 10**6), Rule(200, 1, 50_000)
+_DETECTION_RULE, _ALARM_RULE = Rule.until(2000, 10**6), Rule.until(200, 50_000)
 _SHOWN = "ga", "pac", "polar_subcode"
 _KEPT = "crc", "ebn0_db", "snr_db", "snr_low", "snr_high", "errors", "frames", "runs"
 
@@ -70,7 +70,7 @@ def _measurable(problem: Problem, code: PolarCode, fer: float) -> tuple[float, s
 
 def _settings(problem: Problem, code: PolarCode, fer: float) -> Settings:
     def progress(frames: int, status: str) -> None:
-        problem.progress(1.0, f"measuring {code.label}: {status}")
+        problem.progress(1.0, f"measuring: {status}")
 
     decoder = problem.decoder(problem.backend, code.reject_above)
     settings = Settings(decoder, _RULE, problem.seed, progress=progress)
@@ -104,11 +104,8 @@ def measured(
     ]
     settings = [_settings(problem, x, fer) for x in codes]
     asked = [Point.of(x, problem.link, own, fer) for x, own in zip(codes, settings, strict=True)]
-
-    def progress(frames: int, status: str) -> None:
-        problem.progress(1.0, f"measuring: {status}")
-
-    rows = list(measuring.measured(asked, None, problem.backend, progress, bounds=problem.usual))
+    how = problem.backend, settings[0].progress
+    rows = list(measuring.measured(asked, None, *how, bounds=problem.usual))
     detection = {
         x.label: _detection(problem, x, own, row.snr_db)
         for x, own, row in zip(codes, settings, rows, strict=False)

@@ -19,10 +19,10 @@ from imp_jax.methods.design.decisions import wrong_codewords
 from imp_jax.methods.design.problem import Problem
 from imp_jax.methods.design.proposals import Proposal
 from imp_jax.methods.swaps import SwapSearch, lead
+from imp_jax.methods.timed import Clock
 from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
-from imp_jax.simulation.timed import Clock
 
 _FREED, _WEAK = 5, 8  # frozen and information bits that a round tries to swap
 _FIRST_ERRORS = 50

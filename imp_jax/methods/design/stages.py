@@ -13,7 +13,7 @@ from imp_jax.methods.design import classical, contest, precoding, prediction
 from imp_jax.methods.design.problem import Problem
 from imp_jax.methods.design.proposals import Proposal
 from imp_jax.methods.design.search import FLOOR_SHARE, Search
-from imp_jax.simulation.timed import Clock, OutOfTime
+from imp_jax.methods.timed import Clock, OutOfTime
 from imp_jax.training.models import Model
 
 BY_NETWORK, BY_SEARCH = "design", "design_searched"

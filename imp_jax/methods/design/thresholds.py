@@ -123,7 +123,9 @@ class Tuner:
         for turn in range(_TRIES):
             code = self._with_threshold(code, (code.reject_above or 1) / fall)
             how: Any = code.reject_above, substream(Stream.CHECK, 1 + turn)
-            counts = self._counter(AWGN(snr_db), *how).run(code, Rule(errors, 1, self.most_frames))
+            counts = self._counter(AWGN(snr_db), *how).run(
+                code, Rule.until(errors, self.most_frames)
+            )
             found: Any = estimate.from_counts(counts, code.message_bits, False, code.reject_above)
             # A count that is too small to confirm a limit can still refute the estimate.
             counted |= found.undetected_low > _MARGIN * found.undetected_estimate

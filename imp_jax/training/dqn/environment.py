@@ -17,7 +17,7 @@ from imp_jax.decoding import catalog
 from imp_jax.links import catalog as links
 from imp_jax.networks import algorithm, q_network
 from imp_jax.networks.graph import EDGE_SETS
-from imp_jax.simulation.counting import Budget
+from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
 from imp_jax.simulation.sets import MOST_FRAMES, SetCounter, with_subsets
 from imp_jax.training.config import IMPConfig
@@ -72,7 +72,7 @@ class Environment:
 
     def __post_init__(self) -> None:
         platform = self.platform or jax.default_backend()
-        size = self.list_size if self.decoder in catalog.WITH_LIST else None
+        size = self.list_size if self.decoder in limits.WITH_LIST else None
         decoder = catalog.checked(self.decoder, size, backend=self.backend).on(platform)
         if links.parameter_name(link := links.link_of(self.channel)) != "snr_db":
             raise ValueError(f"an episode has an SNR, which the channel {link.name} lacks")
@@ -133,7 +133,7 @@ class Environment:
     def rewards(self, key: jax.Array, state: State, actions: jax.Array) -> jax.Array:
         """[A]: what each of these actions would be paid. `step` and every agent call this."""
         mask, snr_db = state.info_mask, state.snr_db
-        budget = Budget(self.reward_errors, self.reward_frames)
+        budget = Rule.until(self.reward_errors, self.reward_frames)
         if self.estimator == "independent":
             noise = jax.vmap(_noise_key)(jax.random.split(key, 1 + len(actions)))
             sets = with_subsets(mask[None], actions[None])[0]
@@ -150,7 +150,7 @@ class Environment:
         """Of the state's set, from a few frames."""
         case = _noise_key(key), state.info_mask, jnp.zeros(0, jnp.int32), state.snr_db
         rough = dataclasses.replace(self.counter, rough=True)
-        return rough.subset_errors(*case, Budget(frames, frames), by_place=True)[0] / frames
+        return rough.subset_errors(*case, Rule.until(frames, frames), by_place=True)[0] / frames
 
     def map(self, function: Callable[..., Any], *batch: Any) -> Any:
         """function(env, *one) over a batch: in turn on a CPU, and else as many at once as fit."""

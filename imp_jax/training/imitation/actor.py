@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from imp_jax.networks.q_network import Params
-from imp_jax.simulation.counting import Budget
+from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
 from imp_jax.simulation.sets import SetCounter
 from imp_jax.training import parallel
@@ -58,13 +58,13 @@ class Actor:
     def q_values(self, params: Params, masks: jax.Array, snr_db: jax.Array, k: Any) -> jax.Array:
         return self.config.q_network()(params, masks, snr_db, k)
 
-    def budget(self, confirming: bool) -> Budget:
+    def budget(self, confirming: bool) -> Rule:
         config = self.config
         if confirming:
-            return Budget(
+            return Rule.until(
                 config.confirm_errors, config.scaled(config.confirm_frames, self.problem.n)
             )
-        return Budget(config.reward_errors, config.scaled(config.reward_frames, self.problem.n))
+        return Rule.until(config.reward_errors, config.scaled(config.reward_frames, self.problem.n))
 
     def log2_fer(
         self,

@@ -13,7 +13,7 @@ from jax import lax
 
 from imp_jax.networks import algorithm
 from imp_jax.networks.q_network import Params
-from imp_jax.simulation.counting import Budget
+from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream
 from imp_jax.training import optimizer, parallel, validation
 from imp_jax.training.dqn import environment, loss, replay
@@ -140,7 +140,7 @@ class Agent:
         self, params: Params, actor: Actor, codes: Codes, reference: jax.Array
     ) -> jax.Array:
         config, key = self.config, jnp.array([0, Stream.VALIDATION], jnp.uint32)
-        budget = Budget(config.validation_errors, config.validation_frames)
+        budget = Rule.until(config.validation_errors, config.validation_frames)
 
         def ratio(case: tuple[Codes, jax.Array]) -> jax.Array:
             (k, snr_db), classical = case

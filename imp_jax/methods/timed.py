@@ -1,6 +1,10 @@
 """Simulation for the methods that choose codes by it: on shared noise, and against the clock."""
 
+import contextlib
+import signal
+import threading
 import time
+from collections.abc import Iterator
 
 from imp_jax.codes.request import Progress, Request
 from imp_jax.decoding.decoder import Decoder
@@ -48,6 +52,28 @@ class Clock:
         if used > self._share:
             raise OutOfTime
         return self._done
+
+
+@contextlib.contextmanager
+def whole_or_not_at_all() -> Iterator[None]:
+    """On Ctrl-C, a method that simulates returns its best code so far. No study may keep that."""
+    interrupted = False
+
+    def note(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    if threading.current_thread() is not threading.main_thread():
+        yield  # Ctrl-C never reaches another thread.
+        return
+    before = signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if interrupted:
+        raise KeyboardInterrupt
 
 
 def decoder_of(request: Request) -> Decoder:
