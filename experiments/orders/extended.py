@@ -1,6 +1,6 @@
 """`nr_extended` beside β-expansion and Gaussian approximation, at L = 8 with CRC-11.
 
-usage:   python -m experiments.orders.extended [--cases=held_out|development] [--order=FILE]
+usage:   python -m experiments.orders.extended [--cases=first|second|development] [--order=FILE]
 example: python -m experiments.orders.extended --cases=development --order=a.json --out=runs/a
 
 Each K is at the SNR where Gaussian approximation's code for that SNR has an FER of 1e-2. It takes
@@ -29,12 +29,13 @@ from imp_jax.methods.classical import NR_EXTENDED
 from imp_jax.simulation.api import settings_of
 
 FOLDER = PUBLISHED / "extended"
-# The seeds and the K's were fixed before any order was trained.
-_CASES = {"held_out": (20261232, 10), "development": (4, 4)}
+# Each has its seed and its number of K's. The first were fixed before any order was trained, and
+# led to a change of the method. The second were fixed before the shipped order was trained.
+_CASES = {"first": (20261232, 10), "second": (20261233, 10), "development": (4, 4)}
 _CRC, _TARGET = "nr11", 1e-2
 _DECODING: dict[str, Any] = {"list_size": 8, "estimator": "two_stage"}
 _FLAGS = (
-    Flag("cases", str, "held_out or development.", "held_out"),
+    Flag("cases", str, "first, second or development.", "second"),
     Flag("order", str, "A code file of nested, in place of the shipped order."),
     Flag("errors", int, "For each code.", 1000),
     *FLAGS,

@@ -19,16 +19,14 @@ from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.methods import long_orders
+from imp_jax.methods.long_orders import LOSS_WEIGHT, Chain
 from imp_jax.methods.timed import Clock, OutOfTime, timed_counter
 from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Rule
 
 MAX_N = 4096
 _BEAM, _SNR_STEP, _FIRST_STAGE = 8, 0.1, 64
-# A loss at one K counts so many times more than a gain at another.
-_LOSS_WEIGHT = 8
 _LEAST_TARGET = 1e-5
-_Chain = tuple[int, ...]  # bits, best first
 
 
 def next_bits(mask: np.ndarray) -> list[int]:
@@ -45,14 +43,14 @@ def next_bits(mask: np.ndarray) -> list[int]:
 def _cost(errors: int, standard: int) -> float:
     # The best of many is lucky by about this much, so with few errors 5G's set stays.
     cost = math.log((errors + 1) / (standard + 1)) + 0.5 / math.sqrt(standard + 1)
-    return cost * _LOSS_WEIGHT if cost > 0 else cost
+    return cost * LOSS_WEIGHT if cost > 0 else cost
 
 
 class _Beam:
     def __init__(self, request: Request, target_fer: float, errors: int) -> None:
         self._request, self._target, self._errors = request, target_fer, errors
         self._clock = Clock(request.seconds, request.progress)
-        self.standard: _Chain = tuple(nr.order(request.n)[::-1].tolist())
+        self.standard: Chain = tuple(nr.order(request.n)[::-1].tolist())
         self.costs = {self.standard[: crc_bits(request.crc)]: 0.0}
         # Here even one bit, sent N times, has an FER above any target.
         self._snr_db, self.frames = -10 * math.log10(request.n) - 7, 0
@@ -67,7 +65,7 @@ class _Beam:
                 return counter
             self._snr_db += _SNR_STEP * max(1, math.log2(fer / self._target))
 
-    def _children(self, k: int) -> Iterator[tuple[float, _Chain]]:
+    def _children(self, k: int) -> Iterator[tuple[float, Chain]]:
         for chain, cost in self.costs.items():
             mask = np.bincount(np.array(chain, int), minlength=self._request.n) > 0
             standard = next(bit for bit in self.standard[:k] if not mask[bit])
@@ -76,7 +74,7 @@ class _Beam:
     def grow(self, k: int, share: float) -> None:
         """The sets of k bits race on growing noise, until this share of the time is gone."""
         self._clock.status = f"K = {k}"
-        field: dict[PolarCode, tuple[float, _Chain]] = {}
+        field: dict[PolarCode, tuple[float, Chain]] = {}
         for cost, chain in sorted(self._children(k)):
             field.setdefault(self._request.code(chain), (cost, chain))
         counter = self._counter(standard := self._request.code(self.standard[:k]))

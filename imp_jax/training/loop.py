@@ -117,8 +117,14 @@ def _start(config: Any) -> Model | None:
     return models.load_model(config.init_model, network=config.network, graph=config.graph)
 
 
-@interruptible()
-@sets.kept_for_now()
+@contextlib.contextmanager
+def _running() -> Iterator[None]:
+    # With 64-bit numbers on, a seed would give other weights, and checkpoints other types.
+    with interruptible(), sets.kept_for_now(), jax.enable_x64(False):
+        yield
+
+
+@_running()
 def train(config: Config, folder: pathlib.Path, progress: bool, command: str) -> Model:
     """Trains, or resumes. On SIGTERM it saves a checkpoint and exits."""
     started, writer, name = time.monotonic(), workdirs.writer(folder), folder.resolve().name
@@ -159,8 +165,7 @@ def train(config: Config, folder: pathlib.Path, progress: bool, command: str) ->
     return run.model(name, command)
 
 
-@interruptible()
-@sets.kept_for_now()
+@_running()
 def fine_tune(
     model: Model, config: Config, seconds: float | None, progress: Callable[[float, str], None]
 ) -> tuple[Model, int]:

@@ -10,12 +10,14 @@ from tests.helpers import ROOT
     [
         ("design.links", "design"),
         ("orders.extended", "methods"),
+        ("orders.extended --cases=first", "methods"),
         ("paper.other_links", "training"),
+        ("universal.other_links", "links"),
         ("estimators.yardsticks", "links"),
     ],
 )
 def test_the_manual_holds_what_is_stored(study, page, capsys, request):
-    flags = ["--redraw", *["--cases=development"] * study.startswith("orders")]
+    study, *flags = *study.split(), "--redraw"
     if study.endswith("yardsticks"):
         flags.append(f"--data={request.getfixturevalue('reference_data') / 'yardsticks'}")
     importlib.import_module(f"experiments.{study}").main(flags)

@@ -58,28 +58,34 @@ def test_a_long_order_keeps_5gs_and_learns_what_its_guess_lacks(monkeypatch):
     assert construct(64, method="nested", extend="nr", list_size=8) == construct(
         64, 32, method="nr"
     )
-    rated = []
+    raced = []
 
-    def rate(self, bits, *_):
-        rated.extend(bits)
-        return np.where(bits == 2000, 1e3, 1.0)
+    def race(self, field, *_):
+        """As if bit 2000 were useless."""
+        raced.append(len(field))
+        costs = {x: own + (2000 in x) for x, own in field.items()}
+        guess = next(x for x in field if {*x} == {*self.guess})
+        return {x: costs[x] for x in (min(costs, key=costs.get), guess)}
 
-    how = {"method": "nested", "extend": "nr", "list_size": 2, "crc": "nr11", "seconds": 1e6}
-    monkeypatch.setattr(long_orders.Growth, "_rate", rate)
-    order = np.array(construct(2048, **how).provenance["order"])
+    how = {"method": "nested", "extend": "nr", "list_size": 2, "crc": "nr11"}
+    guess = construct(2048, **how, seconds=0.01).provenance["order"]
+    monkeypatch.setattr(long_orders.Growth, "race", race)
+    order = np.array(construct(2048, **how, seconds=1e6).provenance["order"])
     assert sorted(order) == list(range(2048))
     np.testing.assert_array_equal(order[order < 1024][::-1], nr.order(1024))
-    assert 2000 in rated
-    assert order.tolist().index(2000) > 2 * beta_expansion.order(2048)[::-1].tolist().index(2000)
+    assert max(raced) > 4
+    assert order.tolist().index(2000) > guess.index(2000)
 
 
 @needs_kernel
-def test_a_weak_bit_adds_more_errors_than_a_strong_one():
-    request = Request(64, 32, None, 2, 0.0)
-    growth, order = long_orders.Growth(request, [], 0.05), nr.order(64)[::-1].tolist()
-    growth.order = order[:30]
-    strong, weak = growth._rate(np.array([order[30], order[45]]), 0.0, Clock(1e6, silent), 100)
-    assert weak > 5 * strong > 0
+def test_a_race_charges_a_weak_bit_and_keeps_the_guess():
+    growth, order = long_orders.Growth(Request(64, 32, None, 2, 0.0), [], 0.05), nr.order(64)[::-1]
+    good, growth.guess = (tuple(order[[*range(30), i]].tolist()) for i in (30, 63))
+    costs = growth.race({growth.guess: 0.0, good: 1.0}, good, -1.0, Clock(1e6, silent), 200)
+    assert list(costs) == [good, growth.guess]
+    assert 1 < costs[good] < 1.3
+    # Bit 0 is a toss of a coin, which takes half of the list.
+    assert costs[growth.guess] > long_orders.LOSS_WEIGHT * np.log(1.5)
 
 
 def test_the_shipped_order_continues_5gs():

@@ -59,6 +59,15 @@ def test_training_learns_and_keeps_the_best_model(unbroken):
     assert any(path.stat().st_size > 500 for path in (unbroken / "tensorboard").iterdir())
 
 
+def test_64_bit_numbers_change_no_run(unbroken, tmp_path):
+    jax.config.update("jax_enable_x64", True)  # For all threads, as JAX_ENABLE_X64 does.
+    try:
+        train(CONFIG, tmp_path)
+    finally:
+        jax.config.update("jax_enable_x64", False)
+    assert_same_run(unbroken, tmp_path)
+
+
 def test_a_killed_run_resumes_to_the_same_weights(unbroken, tmp_path):
     kill_after_a_checkpoint(
         [start(["train", f"--config={TINY}", f"--workdir={tmp_path}"])], tmp_path
