@@ -159,7 +159,7 @@ def test_a_curve_may_have_a_decoder_of_its_own(tmp_path):
     assert store.ratio(code, rows[1], code, rows[0]) == ratios.independent(rows[1], rows[0])
 
 
-def test_the_strip_holds_the_ratios_that_have_enough_errors():
+def test_the_strip_holds_the_ratios_that_have_enough_errors(tmp_path):
     panel = Panel("toy", 32, 16, 4, (0.0, 1.0, 2.0), (figures.NR, figures.Curve("$a", "rm")))
     row = Point(nr_code(32, 16), 0.0, 4, EFFORTS["quick"].rule(panel)).simulate()
     errors = {"5G": (50, 50, 9), "$a": (50, 9, 50)}
@@ -169,8 +169,8 @@ def test_the_strip_holds_the_ratios_that_have_enough_errors():
         for snr_db, count in zip(panel.snrs, counts, strict=True)
     ]
     found = [ratios.Ratio(1, 1, 1)] * 3 + [ratios.Ratio(0.5, 0.4, 0.7)] * 3
-    _, [(curves, strip)] = charts.grid([panel])
-    charts.draw((curves, strip), panel.title, rows, found, charts.styles([panel]), 10)
+    with charts.grid([panel], tmp_path / "toy.svg") as [(curves, strip)]:
+        charts.draw((curves, strip), panel.title, rows, found, charts.styles([panel]), 10)
     points = [bars[0].get_xydata().tolist() for bars in strip.containers]
     assert points == [[[0, 1], [1, 1]], [[0, 0.5]]]
     assert strip.containers[1][2][0].get_segments()[0][:, 1] == pytest.approx([0.4, 0.7])

@@ -63,7 +63,7 @@ def test_few_sets_get_no_rough_look(count, first_errors):
     budgets = []
 
     def fer(code, budget):
-        budgets.append(budget.errors)
+        budgets.append(budget.min_errors)
         return abs(code - 1) / 1000
 
     assert tabular_rl._validated(SimpleNamespace(fer=fer), list(range(count))) == 1
