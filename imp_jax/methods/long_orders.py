@@ -36,7 +36,7 @@ class Growth:
     def __init__(self, request: Request, inner: list[int], target_fer: float) -> None:
         self._request, self._inner, self._target = request, np.array(inner, int), target_fer
         self.guess: Chain = ()
-        self.costs, self.frames = {self.guess: 0.0}, 0
+        self.costs, self.frames = dict[Chain, float]({(): 0.0}), 0
         self._ks = np.unique(np.round(request.n * np.linspace(0, 1, 25) ** 1.5)).clip(2)
         self._snrs = [gaussian.snr_for_sc_bound(request.n, int(k), _SC_FER) for k in self._ks]
         self._offset_db = 0.0

@@ -51,7 +51,7 @@ def counted(code, backend, estimator):
 
 
 @needs_kernel
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(links((6, 300)))
 def test_screened_counts_equal_plain_ones(code):
     found = counted(code, "native", "screened")

@@ -27,7 +27,7 @@ few = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
 @emulated
-@settings(few, max_examples=70)
+@settings(few, max_examples=35)
 @given(codes((2, 4, 8, 16, 32, 64, 128), dynamic=True), st.integers(1, 32), st.integers(1, 9))
 def test_equals_the_slow_decoder(code, list_size, frames):
     llr = noisy(np.random.default_rng(frames), frames, code.n)

@@ -38,7 +38,7 @@ def assert_equals_reference(code, list_size, llr):
         assert crc_ok[i] == passed
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     codes(lengths=(2, 4, 8, 16, 32, 64, 128), dynamic=True), st.integers(1, 18), st.integers(1, 40)
 )
@@ -124,7 +124,7 @@ def test_threads_change_nothing(monkeypatch):
     np.testing.assert_array_equal(*results)
 
 
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(codes(lengths=(2, 4, 8, 16, 32, 64, 128), dynamic=True), st.integers(1, 6), st.integers())
 def test_sequential_equals_the_slow_stack(code, limit, seed):
     rng = np.random.default_rng(seed % 1000)

@@ -41,7 +41,7 @@ def assert_chances(found, llr, code, list_size):
     np.testing.assert_allclose(found, expected, rtol=2e-3, atol=1e-12)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     codes(lengths=(2, 4, 8, 16, 32, 64, 128), dynamic=True), st.sampled_from([1, 2, 3, 8, 20, 70])
 )

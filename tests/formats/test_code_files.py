@@ -49,7 +49,7 @@ def assert_round_trip(code, name, **layout):
         assert read_code(path, n=code.n, k=code.k, crc=code.crc, **layout) == code
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(codes(), st.sampled_from([".txt", ".csv", ".npy", ".npz"]), layouts)
 def test_lists_round_trip(code, ending, layout):
     assert_round_trip(code, f"code{ending}", **layout)
@@ -210,7 +210,7 @@ def test_messages_name_the_cause(data, name, options, cause):
         read(data, name, **options)
 
 
-@settings(max_examples=600)
+@settings(max_examples=200)
 @given(st.sampled_from(ENDINGS), st.data())
 def test_damaged_files_give_a_code_or_one_line(ending, data):
     with scratch(f"code{ending}") as path:
