@@ -23,6 +23,7 @@ FIELDS = {
 LINE = ["train", "--config=paper", "--workdir=w", *(f"--config.{k}={x}" for k, x in FIELDS.items())]
 
 
+@pytest.mark.slow
 def test_two_hosts_stop_on_sigterm_and_resume_under_each_others_numbers(tmp_path):
     a, b, whole = (tmp_path / name for name in ("a", "b", "whole"))
     for disk in (a, b, whole):
