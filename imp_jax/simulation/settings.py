@@ -47,15 +47,28 @@ class Settings:
         decoder = self.decoder.on(jax.default_backend())
         return tempered.Ladder(code, decoder, self.seed, self.stream)
 
-    def counted(self, code: PolarCode, link: Link, failed: list | None = None) -> FerEstimate:
-        """On every device and process. Arrays of the frames in error are appended to `failed`."""
+    def counted(
+        self,
+        code: PolarCode,
+        link: Link,
+        failed: list | None = None,
+        begun: dict[Link, Counts] | None = None,
+    ) -> FerEstimate:
+        """On every device and process. Arrays of the frames in error are appended to `failed`.
+
+        `begun` keeps this code's counts, from which a longer rule goes on to the same result.
+        """
         estimator, goal = self.estimator_on(link), f"{self.rule.min_errors} errors at {link}"
 
         def progress(counts: Counts) -> None:
             self.progress(counts.frames, f"{counts.errors} of {goal}")
 
         counter = Counter(link, self.decoder, self.seed, self.stream, estimator, everywhere=True)
-        counts = counter.run(code, self.rule, progress=progress, failed=failed)
+        begun = {} if begun is None else begun
+        if self.rule.met(counts := begun.get(link, Counts())):
+            counts = Counts()  # They may have passed the frame at which this rule stops.
+        counts = counter.run(code, self.rule, counts=counts, progress=progress, failed=failed)
+        begun[link] = counts
         if isinstance(link, NoiseAlone):
             return estimate.binomial(counts.errors, counts.frames)
         bits, threshold = code.blocks * code.block_bits, self.decoder.threshold

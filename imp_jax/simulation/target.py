@@ -12,17 +12,18 @@ from imp_jax.codes import limits
 from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
 from imp_jax.links import catalog as links
-from imp_jax.simulation.counting import Rule
+from imp_jax.simulation.counting import Counts, Rule
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.settings import Settings
 
 # `auto` counts if the budget gives this many errors, which is as precise as tempering.
-_ENOUGH_ERRORS, _ROUGH_ERRORS = 100, 30
+_ENOUGH_ERRORS, _ROUGH_ERRORS, _FIRST_ERRORS = 100, 30, 8
 # Where the study of coverage shows that tempered intervals hold: short codes, and long ones to an
 # FER that it can count.
 _SHORT_N, _LONG_N, _LONG_FER = 128, 1024, 1e-6
 # The slope is taken over at least this many grid steps, so that noise cannot flatten it.
 _SLOPE_STEPS = 4
+_Measure = Callable[[int], FerEstimate]  # at an index of the grid
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,7 +66,7 @@ def choose_estimator(
     return estimator
 
 
-def _first_below(measure: Callable[[int], FerEstimate], start: int, stride: int, fer: float) -> int:
+def _first_below(measure: _Measure, start: int, stride: int, fer: float) -> int:
     """A grid index that is below the FER, where the one `stride` before it is not."""
     while measure(start).fer >= fer:
         start += stride
@@ -90,6 +91,40 @@ def _grid(link: Link, step: float, target_fer: float, index: int) -> Link:
     return link.at(round(index * step, 6))
 
 
+def _tempered(code: PolarCode, at: Callable[[int], Link], settings: Settings) -> _Measure:
+    """One climb also gives the points that the slope needs."""
+    known: dict[Link, FerEstimate] = {}
+
+    def measure(index: int) -> FerEstimate:
+        if at(index) not in known:
+            near = {at(index + i) for i in range(-_SLOPE_STEPS - 1, 2)}
+            known.update(settings.curve(code, [*near - {*known}]))
+        return known[at(index)]
+
+    return measure
+
+
+def _counted(
+    code: PolarCode, at: Callable[[int], Link], settings: Settings, fer: float, start: int
+) -> tuple[int, _Measure]:
+    """The likely last index above the FER, and a full count that goes on from the rough ones.
+
+    The search starts above, as a needless count is far dearer below the FER.
+    """
+    begun: dict[Link, Counts] = {}
+
+    def until(rule: Rule) -> _Measure:
+        own = dataclasses.replace(settings, rule=rule)
+        return functools.cache(lambda index: own.counted(code, at(index), begun=begun))
+
+    first, rough = (
+        until(Rule.until(errors, min(settings.rule.max_frames, round(errors / fer))))
+        for errors in (_FIRST_ERRORS, _ROUGH_ERRORS)
+    )
+    start = _first_below(first, start, _SLOPE_STEPS, fer) - _SLOPE_STEPS + 1
+    return _first_below(rough, start, 1, fer) - 1, until(settings.rule)
+
+
 def required(code: PolarCode, channel: Any, target_fer: float, settings: Settings) -> RequiredSnr:
     estimator = choose_estimator(settings, link := links.link_of(channel), target_fer, code)
     settings = dataclasses.replace(settings, estimator=estimator)
@@ -97,22 +132,11 @@ def required(code: PolarCode, channel: Any, target_fer: float, settings: Setting
     at = functools.partial(_grid, link, step, target_fer)
     if settings.estimator == "tempered":
         guess = round(settings.ladder(code).rough_snr(target_fer, step) / step)
-        together = range(-_SLOPE_STEPS - 1, 2)
+        measure = _tempered(code, at, settings)
     else:
-        most = min(settings.rule.max_frames, round(_ROUGH_ERRORS / target_fer))
-        quick = dataclasses.replace(settings, rule=Rule.until(_ROUGH_ERRORS, most))
-        roughly = functools.cache(lambda index: quick.counted(code, at(index)))
         ideal = bounds.snr_for("normal_approximation", code.message_bits, code.length, target_fer)
         ideal += 10 * math.log10(link.bits_per_symbol)
-        guess = _first_below(roughly, round(max(ideal, -50) / step), _SLOPE_STEPS, target_fer)
-        guess, together = _first_below(roughly, guess - _SLOPE_STEPS + 1, 1, target_fer), range(1)
-    known: dict[Link, FerEstimate] = {}
-
-    def measure(index: int) -> FerEstimate:
-        if at(index) not in known:
-            known.update(settings.curve(code, [*{at(index + i) for i in together} - {*known}]))
-        return known[at(index)]
-
+        guess, measure = _counted(code, at, settings, target_fer, round(max(ideal, -50) / step))
     index = _first_below(measure, guess, 1, target_fer)
     above, below = measure(index - 1), measure(index)
     share, down, up = _between(above, below, target_fer)
