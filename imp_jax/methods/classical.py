@@ -5,7 +5,6 @@ import pathlib
 import numpy as np
 
 from imp_jax.analysis import beta_expansion, bhattacharyya, gaussian, nr, reed_muller, tal_vardy
-from imp_jax.codes import limits
 from imp_jax.codes.order import Order
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
@@ -24,8 +23,7 @@ def by_nr_extended(request: Request) -> PolarCode:
     """Our continuation of 5G's order, which `nested` found by simulation. It is no standard's."""
     if request.n <= nr.MAX_N:
         return by_nr(request)
-    order = Order.of(code_files.read_code(NR_EXTENDED))
-    order = order.up_to(limits.integer("N of nr_extended", request.n, 2, order.n))
+    order = Order.of(code_files.read_code(NR_EXTENDED)).up_to(request.n)
     return request.most_reliable(np.array(order.bits[::-1]), found_by="simulation; no standard")
 
 

@@ -30,6 +30,14 @@ _BLENDS = tuple(itertools.product((0.1, 0.03, 0.17), (1, 0.6, 1.6)))
 _SC_FER, _DB_A_NAT = 0.3, 0.06
 
 
+def set_cost(errors: int, classical: int, *, challenger: bool = True) -> float:
+    """Of a set's errors against those of the classical set, on the same frames."""
+    # The best of many is lucky by about this much, so with few errors a challenger loses.
+    luck = 0.5 / math.sqrt(classical + 1) * challenger
+    cost = math.log((errors + 1) / (classical + 1)) + luck
+    return max(cost, cost * LOSS_WEIGHT)
+
+
 class Growth:
     """Chains that keep the order of `inner` among those bits, each with its cost so far."""
 
@@ -74,10 +82,9 @@ class Growth:
             }
             self.frames, base, totals = self.frames + piece, errors[classical] + 1, {}
             for chain in (x for x in field if x in errors):
-                # The best of many is lucky by about this much, so with few errors the guess stays.
-                luck = 0.5 / math.sqrt(base) * (set(chain) != set(self.guess))
-                cost = math.log((errors[chain] + 1) / base) + luck
-                totals[chain] = field[chain] + max(cost, cost * LOSS_WEIGHT)
+                new = set(chain) != set(self.guess)
+                cost = set_cost(errors[chain], errors[classical], challenger=new)
+                totals[chain] = field[chain] + cost
             ranked = sorted(totals, key=totals.__getitem__)
             guess = next(x for x in ranked if set(x) == set(self.guess))
             if base > most or clock.used * (rounds + 1) / rounds > 1:

@@ -19,7 +19,7 @@ from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.methods import long_orders
-from imp_jax.methods.long_orders import LOSS_WEIGHT, Chain
+from imp_jax.methods.long_orders import Chain, set_cost
 from imp_jax.methods.timed import Clock, OutOfTime, timed_counter
 from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Rule
@@ -38,12 +38,6 @@ def next_bits(mask: np.ndarray) -> list[int]:
     raised = np.where((index & 3 * digit == digit) & (2 * digit < len(mask)), index + digit, index)
     better = np.vstack([index | digit, raised])
     return np.flatnonzero(~mask & (mask[better] | (better == index)).all(axis=0)).tolist()
-
-
-def _cost(errors: int, standard: int) -> float:
-    # The best of many is lucky by about this much, so with few errors 5G's set stays.
-    cost = math.log((errors + 1) / (standard + 1)) + 0.5 / math.sqrt(standard + 1)
-    return cost * LOSS_WEIGHT if cost > 0 else cost
 
 
 class _Beam:
@@ -81,7 +75,7 @@ class _Beam:
         errors, start, stop = dict.fromkeys(field, 0), 0, round(_FIRST_STAGE / self._target)
         while True:
             errors = {x: own + counter.errors(x, start, stop) for x, own in errors.items()}
-            totals = {x: field[x][0] + _cost(own, errors[standard]) for x, own in errors.items()}
+            totals = {x: field[x][0] + set_cost(own, errors[standard]) for x, own in errors.items()}
             totals[standard] = field[standard][0]
             ranked = sorted(totals, key=totals.__getitem__)
             if stop * self._target >= self._errors or self._clock.used > share:
