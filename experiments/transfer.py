@@ -21,7 +21,6 @@ from experiments.paper import transfer_cases
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
-from imp_jax.formats.points import Point
 from imp_jax.simulation.counting import Rule
 from imp_jax.training import catalog
 
@@ -48,9 +47,8 @@ def main(arguments: Sequence[str]) -> None:
         key = f"p{n}_k{k}" + f"_{crc}_l{list_size}_{snr_db:g}dB" * (name in drawn)
         how = {"crc": crc, "list_size": list_size, "snr_db": snr_db, "model": model}
         how["method"] = "imp_neighbour_search" if searched else model.config.method
-        ours, theirs = store.code(f"{model.name}_{weights}/{key}", n, k, **how), case.classical()
-        a, b = (Point(code, snr_db, list_size, rule) for code in (ours, theirs))
-        pair = store.row(model.name, a), store.row("5G" if theirs.label == "nr" else "Gaussian", b)
+        ours = store.code(f"{model.name}_{weights}/{key}", n, k, **how)
+        pair = case.beside_classical(store, model.name, ours, rule)
         rows.append([ours, list_size, f"{snr_db:g}", ratios.over_points([pair])])
         by_length[n].append(pair)
     print(ratios.table(["Code", "L", "Es/N0", "FER over the classical code's"], rows), end="\n\n")

@@ -69,17 +69,21 @@ class Measured(NamedTuple):
         return max(a.fer / b.fer for a, b in self.pairs)
 
 
+def code_with_cost(model: Callable[[], Model], n: int, k: int, **how: Any) -> PolarCode:
+    """Its provenance keeps what the training took, so that a table needs no workdir."""
+    code = imp_jax.construct(n, k, **how, model=(loaded := model()))
+    run = {key: loaded.training[key] for key in ("episodes", "seconds")}
+    return dataclasses.replace(code, provenance={**code.provenance, "training": run})
+
+
 def measure(store: Store, name: str, model: Callable[[], Model]) -> Measured:
     """`model` is called only if a code is not stored."""
 
     def build(snr_db: float) -> PolarCode:
-        loaded = model()
-        n, k, crc, list_size = loaded.config.problems[0][:4]
-        code = imp_jax.construct(n, k, crc=crc, list_size=list_size, snr_db=snr_db, model=loaded)
-        run = {key: loaded.training[key] for key in ("episodes", "seconds")}
-        return dataclasses.replace(code, provenance={**code.provenance, "training": run})
+        n, k, crc, list_size = model().config.problems[0][:4]
+        return code_with_cost(model, n, k, crc=crc, list_size=list_size, snr_db=snr_db)
 
-    pairs = []
+    model, pairs = functools.cache(model), []
     for snr_db in TEST_SNRS_DB:
         ours = store.code(f"{name}/{snr_db:g}dB", build=build, snr_db=snr_db)
         theirs = imp_jax.construct(ours.n, ours.k, crc=ours.crc, method="nr")

@@ -9,11 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 import imp_jax
+from experiments.common.store import Store
 from experiments.paper import PUBLISHED
 from imp_jax.analysis import gaussian, nr
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import files
+from imp_jax.formats.points import Point
+from imp_jax.formats.results import Result
 from imp_jax.methods import imp_range
+from imp_jax.simulation.counting import Rule
 
 _TARGET_FER = 3e-3
 _CRCS = {4: "4:0x3", 6: "nr6", 11: "nr11", 16: "nr16"}
@@ -31,6 +35,15 @@ class Case(NamedTuple):
         """5G's code, or past its N that of Gaussian approximation."""
         method = "nr" if self.n <= nr.MAX_N else "ga"
         return imp_jax.construct(self.n, self.k, crc=self.crc, snr_db=self.snr_db, method=method)
+
+    def beside_classical(
+        self, store: Store, label: str, code: PolarCode, rule: Rule
+    ) -> tuple[Result, Result]:
+        """The FER of this code here, and that of the classical one."""
+        ours, theirs = (
+            Point(x, self.snr_db, self.list_size, rule) for x in (code, self.classical())
+        )
+        return store.row(label, ours), store.row("5G" if self.n <= nr.MAX_N else "Gaussian", theirs)
 
 
 def _at_target(n: int, rate: float) -> Case:

@@ -6,7 +6,7 @@ import pytest
 import imp_jax
 from experiments import transfer
 from experiments.common.store import Store
-from experiments.paper import PUBLISHED, learning, transfer_cases
+from experiments.paper import PUBLISHED, learning, training_codes, transfer_cases
 from imp_jax.training import catalog, validation
 from tests.helpers import ROOT, needs_kernel
 
@@ -53,3 +53,14 @@ def test_transfer_is_a_ratio_over_5g(tmp_path, monkeypatch, capsys):
     ours, theirs = Store(tmp_path).rows
     assert ours.fer < theirs.fer
     assert f"| P(64,32,4) | 4 | 0 | {ours.fer / theirs.fer:.2f} [" in capsys.readouterr().out
+
+
+def test_the_sets_of_training_codes_differ_only_in_their_codes():
+    configs = {
+        name: imp_jax.train_config("dqn_general", **fields)
+        for name, (_, fields) in training_codes.SETS.items()
+    }
+    assert [max(x.lengths) for x in configs.values()] == [128, 128, 256, 512]
+    assert {sum(x.batch_sizes) for x in configs.values()} == {11}
+    assert configs["one_code"].rate_min == configs["one_code"].rate_max == 0.5
+    assert configs["to512"].lengths == imp_jax.train_config("dqn_general").lengths
