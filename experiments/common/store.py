@@ -14,6 +14,7 @@ from typing import Any
 import imp_jax
 from experiments.common import paired, ratios
 from experiments.common.ratios import Ratio
+from imp_jax.cli import progress
 from imp_jax.cli.shell import Flag
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import files, outputs, results, text_formats
@@ -92,14 +93,15 @@ class Store:
     def not_stored(self, what: str) -> NotStoredError:
         return NotStoredError(f"{what} is not stored in {self.folder}: run without --redraw")
 
-    def _may_simulate(self, what: str) -> None:
+    def _begin(self, what: str) -> None:
         if not self.simulates:
             raise self.not_stored(what)
+        progress.status(what)
 
     def code(self, name: str, *size: int, build: Any = imp_jax.construct, **how: Any) -> PolarCode:
         """The code of this name, which `build(*size, **how)` makes if it is new."""
         if name not in self.codes:
-            self._may_simulate(name)
+            self._begin(name)
             with warnings.catch_warnings(), whole_or_not_at_all():
                 warnings.filterwarnings("ignore", "model .* is outside its training range")
                 code = build(*size, **how)
@@ -111,7 +113,7 @@ class Store:
         point = dataclasses.replace(point, code=dataclasses.replace(point.code, label=label))
         if (row := point.find(self.rows)) is None or (row.outdated and self.simulates):
             where = f"an FER of {point.target_fer:g}" if point.target_fer else point.link
-            self._may_simulate(f"{label} at {where}")
+            self._begin(f"{label} at {where}")
             self.rows.append(row := paired.simulate(point))
             self.save()
         return row

@@ -12,6 +12,7 @@ from experiments.paper import PUBLISHED, charts, figures, redraw
 from experiments.paper.figures import Panel
 from experiments.paper.panels import EFFORTS, panel_code, panel_rows, spent
 from imp_jax import write_code
+from imp_jax.cli import progress
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import code_id, read_results, write_results
 from tests.helpers import ROOT, needs_kernel, nr_code
@@ -148,6 +149,14 @@ def test_a_search_that_ctrl_c_cut_short_is_not_stored(tmp_path):
     assert not store.codes
     assert not Store(tmp_path).codes
     assert signal.getsignal(signal.SIGINT) is handler
+
+
+def test_the_status_line_names_each_new_code_and_point(tmp_path, monkeypatch):
+    monkeypatch.setattr(progress, "status", (said := []).append)
+    panel = Panel("toy", 32, 16, 4, (-2.0,), (figures.NR,))
+    for _ in range(2):
+        panel_rows(Store(tmp_path), EFFORTS["quick"], panel, [])
+    assert said == ["p32_k16_m4/nr", "5G at -2 dB"]
 
 
 def test_a_curve_may_have_a_decoder_of_its_own(tmp_path):
