@@ -2,7 +2,7 @@
 
 usage:   python -m experiments.estimators.coverage [--out=FOLDER] [--redraw]
 
-It takes about an hour of one core, and the same command resumes.
+It takes about two hours of one core with AVX-512, and the same command resumes.
 """
 
 import math
@@ -23,7 +23,7 @@ from imp_jax.formats.results import Result
 from imp_jax.simulation.counting import Rule
 
 FOLDER = PUBLISHED / "coverage"
-_SEEDS, _TARGET_SEEDS = 10, 3
+_SEEDS, _TEMPERED_TARGET_SEEDS = 10, 3
 _TEMPERED_RULE, _TARGET_RULE = Rule.until(0, 2 * 10**7), Rule.until(100, 10**8)
 _TEMPERED: dict[str, Any] = {"estimator": "tempered", "precision": 0.2}
 # A second count, this far below, gives the slope that turns the count's interval into dB.
@@ -146,16 +146,15 @@ def _fer_table(store: Store, cases: Sequence[Case]) -> str:
 
 def _target_table(store: Store) -> str:
     table = []
-    for name, cases, seeds, how in (
-        ("counted to 100 errors, on the first 3 codes", LONG[:3], 1, {}),
-        (f"tempered, with {_TARGET_SEEDS} seeds a code", LONG, _TARGET_SEEDS, _TEMPERED),
+    for name, seeds, how in (
+        ("counted to 100 errors", _SEEDS, {}),
+        ("tempered", _TEMPERED_TARGET_SEEDS, _TEMPERED),
     ):
-        found = [x for case in cases for x in targets(store, case, seeds, **how)]
+        found = [x for case in LONG for x in targets(store, case, seeds, **how)]
         offsets, agree = zip(*found, strict=True)
-        table.append(
-            [name, f"{np.mean(offsets):+.3f}", f"{max(offsets, key=abs):+.3f}", _tally(agree)]
-        )
-    return ratios.table(("Target", "Mean offset in dB", "Largest", "Agree"), table)
+        figures = f"{np.mean(offsets):+.3f}", f"{max(offsets, key=abs):+.3f}"
+        table.append([name, seeds, *figures, _tally(agree)])
+    return ratios.table(("Target", "Seeds a code", "Mean offset in dB", "Largest", "Agree"), table)
 
 
 def main(arguments: Sequence[str]) -> None:

@@ -28,5 +28,10 @@ def test_the_stored_intervals_hold_on_long_codes(store):
     assert min(np.mean(agree), np.mean(cover)) >= 0.9
 
 
+def test_the_stored_default_targets_agree_with_the_counts(store):
+    agree = [hit for case in coverage.LONG for _, hit in coverage.targets(store, case, 10)]
+    assert np.mean(agree) >= 0.9
+
+
 def test_no_stored_row_is_of_the_earlier_estimator(store):
     assert "0.1.0" not in {row.version for row in store.rows if row.estimator == "tempered"}
