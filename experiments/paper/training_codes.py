@@ -3,7 +3,7 @@
 usage:   python -m experiments.paper.training_codes [--sets=LIST] [--seeds=LIST] [--redraw]
 example: python -m experiments.paper.training_codes --sets=one_code --seeds=2 --out=runs/sets
 
-Each run takes about 16 minutes of one core, and is judged on the development codes of
+Each run takes about 10 minutes of one core with AVX-512, and is judged on the development codes of
 experiments.transfer. The same command resumes.
 """
 
@@ -36,7 +36,7 @@ _TO_256: dict[str, Any] = {
 SETS: dict[str, tuple[str, dict[str, Any]]] = {
     "one_code": ("P(128,64,4)", _N128 | {"rate_min": 0.5, "rate_max": 0.5, "iterations": 2400}),
     "n128": ("N = 128, every K", _N128 | {"iterations": 2400}),
-    "to256": ("N = 32 to 256", _TO_256 | {"iterations": 590}),
+    "to256": ("N = 32 to 256", _TO_256 | {"iterations": 800}),
     "to512": ("N = 32 to 512", {"iterations": 390}),
 }
 _FLAGS = (

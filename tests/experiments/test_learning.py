@@ -55,6 +55,13 @@ def test_transfer_is_a_ratio_over_5g(tmp_path, monkeypatch, capsys):
     assert f"| P(64,32,4) | 4 | 0 | {ours.fer / theirs.fer:.2f} [" in capsys.readouterr().out
 
 
+def test_the_manual_holds_the_stored_results_of_the_training_codes(capsys):
+    training_codes.main(["--redraw"])
+    table = capsys.readouterr().out.strip()
+    assert table.count("\n") == 9
+    assert table in (ROOT / "docs/training.md").read_text()
+
+
 def test_the_sets_of_training_codes_differ_only_in_their_codes():
     configs = {
         name: imp_jax.train_config("dqn_general", **fields)
