@@ -117,9 +117,9 @@ def poor_network(monkeypatch):
 def test_a_better_classical_code_is_chosen_on_other_noise_than_the_reports(monkeypatch):
     counted, seen = Settings.counted, []
 
-    def watched(settings, code, link):
+    def watched(settings, code, link, **more):
         seen.append((settings.stream, code.label))
-        return counted(settings, code, link)
+        return counted(settings, code, link, **more)
 
     monkeypatch.setattr(Settings, "counted", watched)
     code = design(12, 32, list_size=4, snr_db=-1.5, crc="none", seconds=0.01)
