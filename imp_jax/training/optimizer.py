@@ -98,6 +98,16 @@ def make(
     return optax.chain(shrink, *_clipped(config, rates, steps, weight_decay), shrink)
 
 
+def holding(layer: str, inner: optax.GradientTransformation) -> optax.GradientTransformation:
+    """The layer's gradient takes no part in the clipped norm, and its weights do not decay."""
+
+    def in_layer(params: Params) -> Params:
+        return jax.tree.map_with_path(lambda path, _: layer in _name(path).split("/"), params)
+
+    hold = optax.masked(optax.set_to_zero(), in_layer)
+    return optax.chain(hold, inner, hold)
+
+
 def apply(
     optimizer: optax.GradientTransformation, weights: Weights, gradient: Params, decay: float
 ) -> Weights:

@@ -177,6 +177,7 @@ def fine_tuning(config: IMPConfig, code: Problem, **fields: Any) -> Config:
     if isinstance(config, GeneralConfig):
         own |= {"lengths": (n,), "crcs": (crc_name(crc),), "rate_min": k / n, "rate_max": k / n}
         own |= {"target_fer": 0.0, "snr_db": snr_db, "snr_spread": 0.0, "batch_sizes": (4,)}
+        own |= {"half_list_from": 0}
         own |= {"reward_frames": max(config.reward_frames, DQNConfig.reward_frames)}
         own |= {"learning_rate": config.learning_rate / 4, "average": min(config.average, 0.98)}
         return dataclasses.replace(config, **tuning | own | fields)

@@ -9,10 +9,12 @@ import pytest
 
 from imp_jax import Environment, construct, load_model, train
 from imp_jax.training import optimizer, presets
+from imp_jax.training.config import Problem
 from imp_jax.training.dqn import loss
 from imp_jax.training.dqn.general import coordinates
 from imp_jax.training.dqn.general.actor import Actor, Codes
 from imp_jax.training.dqn.general.config import GeneralConfig
+from imp_jax.training.dqn.general.learner import GeneralLearner
 from tests.helpers import needs_kernel
 
 TOY = presets.preset(
@@ -131,6 +133,24 @@ def test_a_step_in_the_coordinates_is_the_optimisers_own_on_them():
     start = coordinates.steepened(optimizer.fresh_params(GeneralConfig(), KEY, True))
     assert start["params"]["local_c"]["kernel"].tolist() == [[3, 16, 80, 400]]
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, 1e-4, 1e-4), *both(start))
+
+
+def test_fixed_positions_neither_learn_nor_decay():
+    config = dataclasses.replace(TOY, fixed_positions=True, steep_positions=False)
+    steps = dataclasses.replace(GeneralLearner.agent(config, "cpu"), rates=(0.1, 0.1)).optimizer
+    params = {"local_c": {"kernel": jnp.ones(4)}, "local_y": {"kernel": jnp.ones(4)}}
+    step = steps.update(params, steps.init(params), params)[0]
+    assert not step["local_c"]["kernel"].any()
+    assert step["local_y"]["kernel"].all()
+
+
+def test_the_longest_codes_may_have_half_the_list_except_in_fine_tuning():
+    config = GeneralConfig(half_list_from=512)
+    assert [x.env.list_size for x in GeneralLearner.agent(config, "cpu").actors] == [8, 8, 8, 8, 4]
+    assert "L=4" in config.trained_on()[-1]
+    code = Problem.checked(512, 256, "nr11", 8, 0, 0)
+    assert not config.covers(code)
+    assert presets.fine_tuning(config, code).covers(code)
 
 
 @pytest.mark.parametrize(

@@ -52,10 +52,12 @@ class Agent:
         config = self.config
         steps = config.iterations * config.updates
         if coordinates.apply_to(config):
-            return coordinates.stepping_in_them(
+            inner = coordinates.stepping_in_them(
                 optimizer.plain(config, self.rates, steps, config.weight_decay)
             )
-        return optimizer.make(config, self.rates, steps, config.weight_decay, rescale=True)
+        else:
+            inner = optimizer.make(config, self.rates, steps, config.weight_decay, rescale=True)
+        return optimizer.holding("local_c", inner) if config.fixed_positions else inner
 
     def init(self, params: Params, grids: Grids) -> State:
         return State(

@@ -19,6 +19,8 @@ class GeneralConfig(IMPConfig):
     crcs: tuple[str, ...] = ("4:0x3", "4:0x3", "4:0x3", "nr11", "nr11")
     batch_sizes: tuple[int, ...] = field((1, 2, 2, 3, 3), 1, 65536)
     list_size: int = field(8, 1, limits.MAX_LIST_SIZE)
+    # From this N on, if it is not 0, the list is half as long.
+    half_list_from: int = field(0, 0, limits.MAX_N)
     rate_min: float = field(0.1, 0, 1)
     rate_max: float = field(0.9, 0, 1)
 
@@ -49,6 +51,7 @@ class GeneralConfig(IMPConfig):
     weight_decay: float = field(0.1, 0, 10)
     average: float = field(0.99, 0, 1)
     steep_positions: bool = True
+    fixed_positions: bool = False
     validate_every: int = field(250, 1, MANY)
     validation_errors: int = field(400, 1, MANY)
 
@@ -76,6 +79,9 @@ class GeneralConfig(IMPConfig):
     def codes(self) -> list[tuple[int, CRC | None]]:
         return [(n, parse_crc(crc)) for n, crc in zip(self.lengths, self.crcs, strict=True)]
 
+    def list_size_at(self, n: int) -> int:
+        return max(self.list_size // 2, 1) if 0 < self.half_list_from <= n else self.list_size
+
     def k_range(self, n: int, crc: CRC | None) -> tuple[int, int]:
         """The least and the greatest K, with at least one message bit and one frozen bit."""
         low, high = (
@@ -86,7 +92,7 @@ class GeneralConfig(IMPConfig):
 
     def covers(self, code: Problem) -> bool:
         n, k, crc, list_size, snr_db, _ = code
-        if (n, crc) not in self.codes or list_size != self.list_size:
+        if (n, crc) not in self.codes or list_size != self.list_size_at(n):
             return False
         low, high = self.k_range(n, crc)
         return low <= k <= high and bool(
@@ -106,10 +112,9 @@ class GeneralConfig(IMPConfig):
 
     def trained_on(self) -> list[str]:
         where = f"an FER of {self.target_fer:g}" if self.target_fer else f"{self.snr_db:g} dB"
-        size = f" L={self.list_size}" * self.keeps_list
         return [
-            "N={} K={} to {} CRC {}{} near {}".format(
-                n, *self.k_range(n, crc), crc_name(crc), size, where + self.other_link
-            )
+            "N={} K={} to {} CRC {}".format(n, *self.k_range(n, crc), crc_name(crc))
+            + f" L={self.list_size_at(n)}" * self.keeps_list
+            + f" near {where}{self.other_link}"
             for n, crc in self.codes
         ]

@@ -31,8 +31,8 @@ class GeneralLearner(IMPLearner):
 
     @staticmethod
     def agent(config: GeneralConfig, platform: str) -> Agent:
-        make = functools.partial(environment.of_config, config, platform, estimator="at_risk")
-        return Agent(config, tuple(Actor(config, make(n=n, crc=x)) for n, x in config.codes))
+        actors = (Actor(config, _environment(config, platform, *code)) for code in config.codes)
+        return Agent(config, tuple(actors))
 
     def fresh_params(self, key: jax.Array) -> Params:
         params = optimizer.fresh_params(self.config, key, True)
@@ -49,7 +49,7 @@ class GeneralLearner(IMPLearner):
         config = self.config
         if not config.target_fer:
             return config.snr_db
-        env = environment.of_config(config, "", n=n, crc=crc)
+        env = _environment(config, "", n, crc)
         return _snr_for(n, k, crc, config.target_fer, env.channel, env.decoder)
 
     def grids(self) -> Grids:
@@ -69,6 +69,13 @@ class GeneralLearner(IMPLearner):
 
     def params(self, state: State) -> Params:
         return state.weights.average
+
+
+def _environment(
+    config: GeneralConfig, platform: str, n: int, crc: CRC | None
+) -> environment.Environment:
+    code = {"n": n, "crc": crc, "list_size": config.list_size_at(n)}
+    return environment.of_config(config, platform, estimator="at_risk", **code)
 
 
 def _classical(n: int, k: int, link: Any) -> np.ndarray:
