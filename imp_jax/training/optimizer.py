@@ -104,7 +104,7 @@ def holding(layer: str, inner: optax.GradientTransformation) -> optax.GradientTr
     def in_layer(params: Params) -> Params:
         return jax.tree.map_with_path(lambda path, _: layer in _name(path).split("/"), params)
 
-    hold = optax.masked(optax.set_to_zero(), in_layer)
+    hold = optax.freeze(in_layer)
     return optax.chain(hold, inner, hold)
 
 
