@@ -1,7 +1,7 @@
 """The preset `dqn_general` for about ten hours of one core.
 
-Most of the time goes to more episodes and larger batches. With 20 times the steps instead, the
-order of the lengths that training never sees drifts.
+Most of the time goes to more episodes and larger batches, and not to more steps. Either way, longer
+training has given worse codes at the lengths that it never sees.
 """
 
 import ml_collections
