@@ -131,7 +131,7 @@ def _decode(values: flags.FlagValues) -> None:
 
 
 def _construct(_: flags.FlagValues) -> None:
-    case: dict[str, Any] = {"crc": "nr11", "list_size": 16, "snr_db": -1.3, "method": "imp"}
+    case: dict[str, Any] = {"crc": "nr11", "list_size": 16, "snr_db": -1.3, "model": "dqn_general"}
     first, again = (_seconds(lambda: imp_jax.construct(1024, 512, **case).k) for _ in range(2))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1 << (20 if sys.platform == "darwin" else 10)

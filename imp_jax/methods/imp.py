@@ -29,6 +29,7 @@ _NEIGHBOUR_BUDGET = Rule.until(errors=500, frames=10**7)
 _CHECK_BUDGET = Rule.until(errors=1000, frames=10**8)
 # Of a time budget, the rest of which compares the codes from before and after.
 _TUNING_SHARE = 0.8
+_INSTEAD = "use the method universal, or name a model"
 
 
 def _problem(request: Request) -> Problem:
@@ -54,8 +55,7 @@ def _resolve(request: Request, model: Model | files.Path | None, *, warn: bool =
     unmeasured = imp_range.outside(request)
     if model is None and unmeasured:
         raise ValueError(
-            f"the model {catalog.GENERAL} is known to be sound for {unmeasured}:"
-            " use the method universal, or name a model"
+            f"the model {catalog.GENERAL} is known to be sound for {unmeasured}: {_INSTEAD}"
         )
     loaded = models.for_method("imp", catalog.GENERAL if model is None else model)
     # By the request, as a user's own folder may have the shipped model's name.
@@ -70,6 +70,15 @@ def _resolve(request: Request, model: Model | files.Path | None, *, warn: bool =
             stacklevel=4,
         )
     return loaded
+
+
+def _served(request: Request, code: PolarCode, model: Model | files.Path | None) -> PolarCode:
+    """With no model named, a code that is clearly worse than 5G's is refused."""
+    if model is None and (ratio := imp_range.worse_than_5g(request, code)):
+        raise ValueError(
+            f"the model {catalog.GENERAL} has about {ratio:.1f} times 5G's FER here: {_INSTEAD}"
+        )
+    return code
 
 
 def _design(request: Request, model: Model, snr_db: float, steps: int | None) -> PolarCode:
@@ -92,7 +101,8 @@ def imp(
 ) -> PolarCode:
     """Algorithm 1. With `steps`, Gaussian approximation freezes all but the last so many bits."""
     loaded = _resolve(request, model)
-    return _design(request, loaded, _input_snr_db(request, loaded.config), steps)
+    code = _design(request, loaded, _input_snr_db(request, loaded.config), steps)
+    return _served(request, code, model)
 
 
 def imp_neighbour_search(
@@ -111,9 +121,8 @@ def imp_neighbour_search(
         for code in found if len(found) > 1 else ():
             fers[code] = counter.fer(code, _NEIGHBOUR_BUDGET)
     best = min(fers, key=fers.__getitem__)
-    return request.code(
-        best.info, **best.provenance, input_snr_db=found[best], frames=counter.frames
-    )
+    record = {**best.provenance, "input_snr_db": found[best], "frames": counter.frames}
+    return _served(request, request.code(best.info, **record), model)
 
 
 def _clearly_better(request: Request, code: PolarCode, other: PolarCode) -> bool:
@@ -149,16 +158,15 @@ def imp_fine_tuned(
 
     limits.one_of("keep", keep, ("better", "last"))
     loaded = _resolve(request, model, warn=False)
+    before = _served(request, _design(request, loaded, request.snr_db, None), model)
     if request.k == request.n:
-        return _design(request, loaded, request.snr_db, None)
+        return before
     fields = {"seed": request.seed, "backend": request.backend}
     fields |= {} if iterations is None else {"iterations": iterations}
     config = presets.fine_tuning(loaded.config, _problem(request), **fields)
     seconds = request.seconds and _TUNING_SHARE * request.seconds
     tuned, episodes = loop.fine_tune(loaded, config, seconds, request.progress)
     code, kept = _design(request, tuned, request.snr_db, None), "after"
-    if keep == "better":
-        before = _design(request, loaded, request.snr_db, None)
-        if code == before or not _clearly_better(request, code, before):
-            code, kept = before, "before"
+    if keep == "better" and (code == before or not _clearly_better(request, code, before)):
+        code, kept = before, "before"
     return request.code(code.info, **code.provenance, episodes=episodes, kept=kept)

@@ -3,12 +3,22 @@
 `python -m experiments.transfer --cases=range` measures it on random requests of these kinds.
 """
 
+import dataclasses
 import math
 from typing import NamedTuple
 
 from imp_jax.analysis import gaussian
 from imp_jax.codes.crc import crc_bits
+from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
+from imp_jax.methods import classical
+from imp_jax.methods.timed import Clock, timed_counter
+from imp_jax.simulation.counting import Rule
+from imp_jax.simulation.noise import Stream, substream
+
+_ERRORS = 1000
+_WORK = 1 << 31  # the most frames, times N and L
+_TOLERATED = 1.15
 
 
 class Range(NamedTuple):
@@ -50,3 +60,20 @@ def outside(request: Request) -> str:
     if not least <= request.snr_db <= most:
         return f"{least:g} to {most:g} dB at this N and K, not {request.snr_db:g}"
     return ""
+
+
+def worse_than_5g(request: Request, code: PolarCode) -> float | None:
+    """Its FER over 5G's, if that is above the tolerated ratio, and above 1 by more than chance.
+
+    One K can be several times worse than its neighbours, so no range is enough alone.
+    """
+    # One seed, so that the same request always has the same answer.
+    noise = dataclasses.replace(request, seed=0)
+    clock = Clock(math.inf, lambda *_: request.progress(1.0, "comparing with 5G"))
+    counter = timed_counter(noise, clock, stream=substream(Stream.CHECK, 1))
+    budget = Rule.until(_ERRORS, _WORK // (request.n * request.list_size))
+    own, its = (counter.count(x, budget) for x in (code, classical.by_nr(request)))
+    errors = own.errors + 0.5, its.errors + 0.5
+    ratio = errors[0] / own.frames / (errors[1] / its.frames)
+    chance = math.exp(2 * math.sqrt(1 / errors[0] + 1 / errors[1]))
+    return ratio if ratio > max(_TOLERATED, chance) else None

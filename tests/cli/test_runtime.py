@@ -37,7 +37,7 @@ def test_a_url_is_refused_in_python(tmp_path, monkeypatch):
 def test_a_second_command_reuses_compiled_code_even_after_damage(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setenv("JAX_LOG_COMPILES", "1")
-    line = ["construct", "--n=64", "--k=32", "--crc=4:0x3", "--list_size=4", "--method=imp"]
+    line = ["construct", "--n=64", "--k=32", "--crc=4:0x3", "--list_size=4", "--model=dqn_general"]
     line += [f"--out={tmp_path}/a.json", "--snr_db=0"]
     hit = "cache hit for 'jit_imp_algorithm'"
     assert hit not in finish(start(line))

@@ -5,7 +5,7 @@ import pytest
 
 from imp_jax import PolarCode, construct, estimate_fer, load_model
 from imp_jax.codes.request import Request
-from imp_jax.methods import imp
+from imp_jax.methods import imp, imp_range
 from imp_jax.simulation import sets
 from imp_jax.training import loop, optimizer, presets
 from tests.helpers import CRC4, needs_kernel, nr_code
@@ -28,6 +28,31 @@ TOY = {"n": 16, "k": 8, "list_size": 1, "snr_db": 1.0}
 def test_with_no_model_an_unmeasured_request_is_refused(method, change, cause):
     with pytest.raises(ValueError, match=f"{cause}.*use the method universal"):
         construct(**SERVED | change, method=method)
+
+
+@needs_kernel
+@pytest.mark.filterwarnings("ignore:model .* is outside")
+@pytest.mark.parametrize("method", ["imp", "imp_neighbour_search", "imp_fine_tuned"])
+def test_with_no_model_a_code_that_is_worse_than_5g_is_refused(method):
+    case = SERVED | {"k": 22, "snr_db": -1.3}
+    with pytest.raises(ValueError, match=r"times 5G's FER here: use the method universal") as error:
+        construct(**case, method=method)
+    ours, theirs = (
+        estimate_fer(x, -1.3, list_size=4, min_errors=1000).fer
+        for x in (construct(**case, model="dqn_general"), nr_code(64, 22))
+    )
+    said = float(str(error.value).split("about ")[1].split()[0])
+    assert said == pytest.approx(ours / theirs, rel=0.2)
+
+
+@needs_kernel
+@pytest.mark.parametrize(("frames", "worse"), [(10_000, True), (40, False)])
+def test_a_code_is_worse_than_5g_only_by_more_than_chance(monkeypatch, frames, worse):
+    monkeypatch.setattr(imp_range, "_WORK", frames * 32 * 2)
+    standard, request = nr_code(32, 16), Request(32, 16, CRC4, 2, 0.0)
+    weak = PolarCode(32, [3, *standard.info[1:]], CRC4)
+    assert bool(imp_range.worse_than_5g(request, weak)) == worse
+    assert imp_range.worse_than_5g(request, standard) is None
 
 
 def test_another_model_of_the_default_ones_name_is_not_taken_as_measured():
