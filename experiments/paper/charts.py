@@ -20,7 +20,9 @@ _YARDSTICKS = {
     "5G": {"color": "#000000", "marker": "x", "ls": "--", "zorder": 4},
     "Tal-Vardy": {"color": "#999999", "marker": "+", "ls": "-.", "zorder": 3.5},
 }
-_COLOURS, _MARKERS = (*plots.COLOURS[:6], "#882255", "#999933"), "os^DP*<h"
+_COLOURS, _MARKERS = (*plots.COLOURS[:6], "#882255", "#999933", "#332288"), "os^DP*<h>"
+# A curve that is always above this ratio would flatten the others in the strip.
+_FAR = 5
 
 
 def styles(panels: Sequence[Panel]) -> Styles:
@@ -56,7 +58,8 @@ def _draw_ratios(axes: Axes, points: Sequence[tuple[Result, Ratio]], looks: Styl
     for label, style in looks.items():
         own = [(row.snr_db, *ratio) for row, ratio in points if row.code == label]
         x, y, low, high = np.reshape(np.array(own, float), (-1, 4)).T
-        axes.errorbar(x, y, [y - low, high - y], elinewidth=0.8, **style)
+        if (y < _FAR).any():
+            axes.errorbar(x, y, [y - low, high - y], elinewidth=0.8, **style)
     axes.set_yscale("log")
     span = np.ptp(np.log10(axes.get_ylim()))
     steps = (1,) if span > 2 else (1, 2, 5) if span > 0.7 else (1, 1.5, 2, 3, 4, 6, 8)

@@ -64,12 +64,14 @@ def _searched(curve: Curve) -> Curve:
 NR, TAL_VARDY = Curve("5G", "nr"), Curve("Tal-Vardy", "tal_vardy")
 GENALG, TABULAR = Curve("GenAlg", "genalg"), Curve("tabular RL (reconstructed)", "tabular_rl")
 NESTED = Curve("nested (our stand-in)", "nested", {"errors": 1024})
-# The paper's model for other N and K, its earlier weights, and a model that was trained on them.
-_LAST = _imp("dqn_p128_k64_l4")
-_EARLY = _imp(str(PUBLISHED / "transfer/dqn_p128_k64_l4_early"), "IMP, early weights")
+_GENERAL = _imp("dqn_general", "IMP of many codes")
+# The paper's training for other N and K, its earlier weights, and a model that was trained on them.
+_LAST = _imp("dqn_p128_k64_l4", "IMP of one code")
+_EARLY = _imp(str(PUBLISHED / "transfer/dqn_p128_k64_l4_early"), "IMP of one code, early weights")
 _MULTI = _imp("multi_nk", "imitation, trained on these codes")
-_TRANSFER = _LAST, _EARLY, _MULTI
-_SEARCHED = _searched(_LAST), _searched(_EARLY)
+_DQN = _GENERAL, _LAST, _EARLY
+_TRANSFER = *_DQN, _MULTI
+_SEARCHED = tuple(map(_searched, _DQN))
 _SNRS_64 = (-3.0, -2.0, -1.0, 0.0, 0.5, 1.0)
 _SNRS_1024 = (-1.9, -1.6, -1.3, -1.1)
 
@@ -183,7 +185,7 @@ FIGURES: dict[str, tuple[Panel, ...]] = {
         ),
     ),
     "fig11": (
-        Panel("fig11a", 1024, 512, 16, _SNRS_1024, (NR, _LAST, _EARLY, *_SEARCHED), "nr11"),
+        Panel("fig11a", 1024, 512, 16, _SNRS_1024, (NR, *_DQN, *_SEARCHED), "nr11"),
         Panel(
             "fig11b", 1024, 523, 32, _SNRS_1024, (NR, *_SEARCHED, _subcode(0), _subcode(53)), "nr11"
         ),
