@@ -24,23 +24,23 @@ def test_the_manual_holds_the_stored_results_of_the_shipped_models(capsys):
 
 
 @pytest.mark.parametrize(
-    ("cases", "errors", "table"),
+    ("cases", "errors", "table", "rows"),
     [
-        ("development", 1000, 0),
-        ("lengths", 400, 1),
-        ("range", 200, 1),
-        ("paper", 1000, 0),
-        ("random", 1000, 1),
-        ("long", 1000, 0),
+        ("development", 1000, 0, 6),
+        ("lengths", 400, 1, 6),
+        ("range", 200, 1, 6),
+        ("paper", 1000, 0, 6),
+        ("random", 1000, 1, 6),
+        ("long", 1000, 0, 5),
     ],
 )
 def test_the_manual_holds_the_stored_results_of_many_codes(
-    monkeypatch, capsys, cases, errors, table
+    monkeypatch, capsys, cases, errors, table, rows
 ):
     monkeypatch.setattr(transfer, "Store", lambda _: Store(PUBLISHED / "transfer", simulate=False))
     transfer.main(["--model=dqn_general", f"--cases={cases}", f"--errors={errors}"])
     tables = capsys.readouterr().out.strip().split("\n\n")
-    assert tables[table].count("\n") >= 6
+    assert tables[table].count("\n") == rows + 1
     assert tables[table] in (ROOT / "docs/training.md").read_text()
     if cases == "range":
         assert max(map(float, re.findall(r"\[([\d.]+),", tables[0]))) <= 1
