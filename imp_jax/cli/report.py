@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from imp_jax.codes import limits
+from imp_jax.codes.channel import NO_FRAME
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import BOUNDS, Result, gain_text
 
@@ -42,12 +43,12 @@ def _cells(r: Result, soft: bool, work: bool) -> list[tuple[str, int, str]]:
         cells += [(unit, 10, f"{r.visits:.2f}" if r.visits else "")]
     if r.target_fer:
         return cells
-    interval = _interval(r, "fer") * measured
-    cells += [("FER" if r.channel != "noise" else "alarms", 10, _rate(r.fer, 3))]
+    interval, sent = _interval(r, "fer") * measured, r.channel not in NO_FRAME
+    cells += [("FER" if sent else "alarms", 10, _rate(r.fer, 3))]
     cells += [("95% interval", 21, interval)]
-    if r.channel != "noise":
+    if sent:
         cells += [("BER", 9, _rate(r.ber)), ("undetected", 10, _rate(r.undetected))]
-    if soft and r.channel != "noise":
+    if soft and sent:
         cells += [("95% interval", 21, _interval(r, "undetected"))]
         for name, heading in (("undetected_estimate", "its estimate"), ("rejected", "rejected")):
             cells += [

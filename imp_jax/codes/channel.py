@@ -101,6 +101,27 @@ class ScaledNoise(NoiseAlone):
         return 0.0, AWGN(self.parameter).llr_moments()[1]
 
 
+class RandomSymbols(NoiseAlone):
+    """Another sender's BPSK symbols at this SNR, which are no codeword of ours."""
+
+    name = "symbols"
+    ties, gaussian = False, False
+
+    def zero_llr(self, draws: Draws) -> Any:
+        return AWGN(self.parameter).zero_llr(draws) * draws.signs()
+
+    def llr_moments(self) -> tuple[Any, Any]:
+        mean, deviation = AWGN(self.parameter).llr_moments()
+        return 0.0, (mean**2 + deviation**2) ** 0.5
+
+    def __str__(self) -> str:
+        return f"random symbols at {self.parameter:g} dB"
+
+
+# What a receiver may hear when no frame was sent to it.
+NO_FRAME = NoiseAlone.name, RandomSymbols.name
+
+
 class Rayleigh(Channel):
     """BPSK with an independent gain on each bit, which the receiver knows. The SNR is the mean."""
 
@@ -200,7 +221,12 @@ def stand_in(link: Link) -> Channel:
     return link.stand_in() or AWGN(link.parameter)
 
 
-def noise_alone(snr_db: float | None) -> NoiseAlone:
+def noise_alone(snr_db: float | None, on: str = NoiseAlone.name) -> NoiseAlone:
+    """The link on which false alarms are counted. `on` is one of NO_FRAME."""
+    if limits.one_of("what false alarms are counted on", on, NO_FRAME) == RandomSymbols.name:
+        if snr_db is None:
+            raise ValueError("random symbols need an SNR: give snr_db too")
+        return RandomSymbols(limits.snr_db(snr_db))
     return NoiseAlone(0.0) if snr_db is None else ScaledNoise(limits.snr_db(snr_db))
 
 

@@ -3,14 +3,14 @@
 import dataclasses
 from collections.abc import Iterable
 
-from imp_jax.codes import limits
+from imp_jax.codes import limits, partial_order
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.polar import PolarCode
 
 
 @dataclasses.dataclass(frozen=True, init=False)
 class Order:
-    """Each of the N bits once, best first."""
+    """Each of the N bits once, best first. An order that runs the other way is refused."""
 
     bits: tuple[int, ...]
 
@@ -20,6 +20,7 @@ class Order:
         own = [limits.integer("an order's bit", x, 0, last) for x in own]
         if missing := set(range(len(own))) - set(own):
             raise ValueError(f"an order has each bit once, and this one lacks bit {min(missing)}")
+        partial_order.refuse_backwards(own, best_first=True)
         object.__setattr__(self, "bits", tuple(own))
 
     @classmethod

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from imp_jax.codes import limits, matching
+from imp_jax.codes import limits, matching, partial_order
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
 
 Constraints = tuple[tuple[int, tuple[int, ...]], ...]
@@ -36,6 +36,10 @@ def indices(name: str, values: Iterable[Any], n: int) -> tuple[int, ...]:
 def _unless_natural(name: str, values: Iterable[int] | None, n: int) -> tuple[int, ...] | None:
     found = None if values is None else index_list(name, values, n)
     return None if found is None or found == tuple(range(n)) else found
+
+
+def checked_norm(llr_norm: Any) -> float:
+    return limits.real("llr_norm", llr_norm, 1e-6, 1e12)
 
 
 def pack(bits: np.ndarray) -> np.ndarray:
@@ -77,8 +81,10 @@ class PolarCode:
         odd A has a 0 put before it, and an odd E ends with a 0.
       reject_above: its receivers reject a decision whose chance of being wrong is above this.
       confirmed_for: the L of the list decoder with which that threshold was confirmed.
+      llr_norm: with a threshold, the Euclidean norm to which a block's LLRs are scaled first, so
+        that their scale decides nothing. Without it, the threshold takes them for true LLRs.
       label: a name for tables and plots.
-      provenance: how the code was made, as JSON data. Equality ignores these last four.
+      provenance: how the code was made, as JSON data. Equality ignores these last five.
     """
 
     n: int
@@ -92,6 +98,7 @@ class PolarCode:
     two_blocks: tuple[int, int] | None
     reject_above: float | None = dataclasses.field(compare=False)
     confirmed_for: int | None = dataclasses.field(compare=False)
+    llr_norm: float | None = dataclasses.field(compare=False)
     label: str = dataclasses.field(compare=False)
     provenance: Mapping[str, Any] = dataclasses.field(compare=False, repr=False)
 
@@ -109,6 +116,7 @@ class PolarCode:
         two_blocks: Iterable[int] | None = None,
         reject_above: float | None = None,
         confirmed_for: int | None = None,
+        llr_norm: float | None = None,
         label: str = "",
         provenance: Mapping[str, Any] | None = None,
     ) -> None:
@@ -133,6 +141,7 @@ class PolarCode:
             two_blocks=None if two_blocks is None else tuple(map(limits.plain, two_blocks)),
             reject_above=None if reject_above is None else limits.threshold(reject_above),
             confirmed_for=None if confirmed_for is None else limits.list_size(confirmed_for),
+            llr_norm=None if None in (reject_above, llr_norm) else checked_norm(llr_norm),
             label=label,
             provenance=dict(provenance or {}),
         )
@@ -168,9 +177,10 @@ class PolarCode:
     def from_order(
         cls, order: Any, k: int, crc: CRC | str | None = None, **extra: Any
     ) -> "PolarCode":
-        """From all positions, least reliable first."""
-        n = len(order)
+        """From all positions, least reliable first. An order that runs the other way is refused."""
+        n = limits.block_length(len(order))
         indices("order", np.asarray(order).tolist(), n)
+        partial_order.refuse_backwards(order, best_first=False)
         k = limits.dimension(k, n, crc_bits(parse_crc(crc)))
         return cls(n, np.asarray(order)[n - k :].tolist(), crc, **extra)
 

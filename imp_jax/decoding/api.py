@@ -16,6 +16,7 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding import catalog, combining
 from imp_jax.decoding.backends.native import binding
+from imp_jax.decoding.decoder import heard_enough
 from imp_jax.decoding.list import ListDecoder
 
 
@@ -46,6 +47,10 @@ def checked_llr(llr: Any, name: str, count: int) -> Any:
     llr = llr if isinstance(llr, jax.Array) else np.asarray(llr)
     if llr.shape[-1:] != (count,):
         raise ValueError(f"llr has shape {llr.shape}: its last axis must be {name} = {count}")
+    if any(jnp.issubdtype(llr.dtype, kind) for kind in (jnp.bool_, jnp.unsignedinteger)):
+        raise ValueError(
+            f"llr has type {llr.dtype}, which has no sign: for bits, give 1 - 2.0 * bits"
+        )
     if not any(jnp.issubdtype(llr.dtype, kind) for kind in (jnp.floating, jnp.integer)):
         raise ValueError(f"llr has type {llr.dtype}: it must hold real numbers")
     if _traced(llr):
@@ -84,7 +89,8 @@ def decode(
     false if fewer LLRs are nonzero than there are message bits, as the decision is then a guess.
 
     It works under jit and vmap, and passes no gradient. LLRs are taken as float32 and clipped at
-    ±1e30. NaN is refused, except under a trace, where it cannot be seen and counts as 0.
+    ±1e30. Booleans and unsigned integers are refused, as they are bits. So is NaN, except under a
+    trace, where it cannot be seen and counts as 0.
 
     Args:
       llr: [..., E] channel LLRs in the order sent. With a mask, [..., N] in natural bit order.
@@ -126,9 +132,8 @@ def _offset_input(code: PolarCode) -> jax.Array:
 def decoder_of(
     code: PolarCode, list_size: Any, metric: str, backend: str, reject_above: Any, **other: Any
 ) -> Any:
-    threshold = catalog.threshold_for(code, reject_above, list_size)
-    decoder = other.pop("decoder", "list")
-    return catalog.checked(decoder, list_size, metric, backend, threshold, **other)
+    how = other | {"metric": metric, "backend": backend}
+    return catalog.for_code(code, how.pop("decoder", "list"), list_size, reject_above, **how)
 
 
 def decode_blocks(values: Any, code: PolarCode, decoder: Any) -> tuple[Decoded, Any]:
@@ -137,12 +142,10 @@ def decode_blocks(values: Any, code: PolarCode, decoder: Any) -> tuple[Decoded, 
     if code.pattern or code.crc_mask or code.blocks > 1:
         refuse_nan(values)
         values = combining.block_llr(values, code)
-    known = int(np.count_nonzero(tables.matching.known)) if tables.matching else 0
-    return _decode_tables(values, tables, decoder, known)
+    return _decode_tables(values, tables, decoder)
 
 
-def _decode_tables(values: Any, code: Tables, decoder: Any, known: int = 0) -> tuple[Decoded, Any]:
-    """`known` of the N LLRs are of shortened bits, which tell nothing of the message."""
+def _decode_tables(values: Any, code: Tables, decoder: Any) -> tuple[Decoded, Any]:
     rows = values.reshape(-1, code.n)
     u: Any
     crc_ok: Any
@@ -160,8 +163,7 @@ def _decode_tables(values: Any, code: Tables, decoder: Any, known: int = 0) -> t
         refuse_nan(values)
         u, crc_ok, _, p_wrong, _ = decoder.decide(rows, code)
     if erased:
-        needed = code.info_mask.sum() - crc_bits(code.crc) + known
-        crc_ok &= (abs(rows) > 0).sum(axis=-1) >= needed
+        crc_ok &= heard_enough(rows, code)
     return Decoded(
         *jax.device_put((u.reshape(values.shape), crc_ok.reshape(values.shape[:-1])))
     ), p_wrong

@@ -88,21 +88,38 @@ def given_threshold(given: Any) -> float | None:
     return None if none else limits.threshold(given)
 
 
-def threshold_for(code: PolarCode, given: Any, list_size: int | None) -> float | None:
-    """The one that is given, or else the code's own. "none" asks for none."""
+def _threshold_for(code: PolarCode, given: Any, list_size: int | None) -> float | None:
     if given is not None:
         return given_threshold(given)
     if list_size and code.confirmed_for not in (None, list_size):
         warnings.warn(
             f"the code's threshold was confirmed for L = {code.confirmed_for}: measure its"
             f" undetected errors and false alarms at L = {list_size}",
-            stacklevel=3,
+            stacklevel=4,
         )
     return code.reject_above
 
 
+def for_code(
+    code: PolarCode | None, decoder: Any, list_size: int | None, reject_above: Any, **options: Any
+) -> Decoder:
+    """`checked`, with the given threshold or else the code's own, and the code's scaling."""
+    threshold = None if code is None else _threshold_for(code, reject_above, list_size)
+    own = checked(decoder, list_size, reject_above=threshold, **options)
+    if code is None or code.llr_norm is None or own.threshold is None:
+        return own
+    if "llr_norm" not in vars(own):
+        raise ValueError(
+            f"{type(own).__name__} has no field llr_norm, by which this code's threshold scales its"
+            " frames: use the list decoder, or give reject_above = none"
+        )
+    return dataclasses.replace(own, llr_norm=code.llr_norm)  # type: ignore[call-arg]
+
+
 def label(decoder: Decoder) -> str:
     """Its word in result tables."""
+    if type(decoder) is ListDecoder and decoder.llr_norm:
+        return f"list:{decoder.llr_norm:g}"
     for name, kind in DECODERS.items():
         if type(decoder) is kind:
             return ":".join([name, *(str(getattr(decoder, x)) for x in _FIELDS.get(name, ()))])

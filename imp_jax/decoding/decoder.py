@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from imp_jax.codes import bits, claims
+from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
@@ -28,6 +29,15 @@ class Decision(NamedTuple):
         if not code.crc:
             return cls(u, jnp.ones(len(u), bool))
         return cls(u, bits.passes_crc(bits.pack(u.T), code))
+
+
+def heard_enough(llr: Any, code: Tables) -> Any:
+    """[frames]: whether as many of the LLRs [frames, N] are nonzero as there are message bits.
+
+    With fewer, ties decide. They give the all-zero word, which passes every CRC.
+    """
+    shortened = 0 if code.shortened is None else code.shortened.sum()
+    return (abs(llr) > 0).sum(axis=-1) >= code.info_mask.sum() - crc_bits(code.crc) + shortened
 
 
 @dataclasses.dataclass(frozen=True)

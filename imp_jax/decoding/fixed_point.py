@@ -11,7 +11,7 @@ from imp_jax.codes.matching import KNOWN_LLR
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding.backends import lax_decoder
 from imp_jax.decoding.backends.tuning import tuning_for
-from imp_jax.decoding.decoder import Decision, Decoder
+from imp_jax.decoding.decoder import Decision, Decoder, heard_enough
 
 # Whole numbers are exact in float32 up to 2^24.
 MAX_BITS = 20
@@ -67,4 +67,5 @@ class FixedPointDecoder(Decoder):
             "limit": limit,
             "tuning": tuning_for(self.platform, code.n, self.list_size),
         }
-        return Decision(*lax_decoder.decode_frames(steps, code.for_decoding(False), **how)[:2])
+        u, crc_ok = lax_decoder.decode_frames(steps, code.for_decoding(False), **how)[:2]
+        return Decision(u, crc_ok & heard_enough(steps, code))

@@ -4,9 +4,12 @@ import dataclasses
 from typing import Self
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 
 from imp_jax.codes import limits
+from imp_jax.codes.matching import KNOWN_LLR
+from imp_jax.codes.polar import checked_norm
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding import metrics
 from imp_jax.decoding.backends import lax_decoder
@@ -17,18 +20,30 @@ from imp_jax.decoding.backends.tuning import tuning_for
 from imp_jax.decoding.decoder import Decision, Decoder
 
 
+def _scaled(llr: jax.Array, code: Tables, norm: float) -> jax.Array:
+    """Each frame [frames, N] with this Euclidean norm. Shortened bits are no input, and stay."""
+    known = False if code.shortened is None else code.shortened
+    heard = jnp.where(known, 0, jnp.nan_to_num(llr).clip(-KNOWN_LLR, KNOWN_LLR))
+    # Dividing by the largest first keeps the squares within float32.
+    heard /= abs(heard).max(axis=1, keepdims=True).clip(1e-37)
+    heard *= norm * lax.rsqrt((heard**2).sum(axis=1, keepdims=True).clip(1))
+    return jnp.where(known, llr, heard)
+
+
 @dataclasses.dataclass(frozen=True)
 class ListDecoder(Decoder):
     """Returns the best-metric path that passes the CRC, or else the best-metric path.
 
     With `reject_above` it takes exact arithmetic, gives the chance that its decision is wrong, and
-    accepts no frame where that is higher. So 1 gives the chance alone.
+    accepts no frame where that is higher. So 1 gives the chance alone. With `llr_norm` it first
+    scales each frame to that norm.
     """
 
     list_size: int
     metric: str = "min_sum"
     backend: str = "auto"
     reject_above: float | None = dataclasses.field(default=None, kw_only=True)
+    llr_norm: float | None = dataclasses.field(default=None, kw_only=True)
     # Empty for whichever the caller's program is lowered for.
     platform: str = dataclasses.field(default="", kw_only=True, repr=False)
     dynamic = True
@@ -40,6 +55,10 @@ class ListDecoder(Decoder):
         if self.reject_above is not None:
             object.__setattr__(self, "reject_above", limits.threshold(self.reject_above))
             object.__setattr__(self, "metric", "exact")
+        if self.llr_norm is not None:
+            object.__setattr__(self, "llr_norm", checked_norm(self.llr_norm))
+            if self.reject_above is None:
+                raise ValueError("llr_norm goes with reject_above")
 
     @property
     def symmetric(self) -> bool:
@@ -51,11 +70,12 @@ class ListDecoder(Decoder):
 
     @property
     def scale_free(self) -> bool:
-        return self.metric == "min_sum"
+        return self.metric == "min_sum" or self.llr_norm is not None
 
     @property
     def kernel(self) -> str:
-        return self.backend if self.backend in ("native", "cuda") else ""
+        # The kernels do not scale the frames that they draw.
+        return self.backend if self.backend in ("native", "cuda") and not self.llr_norm else ""
 
     def on(self, platform: str, *, short_runs: bool = False) -> Self:
         # Short runs in turn cannot fill an accelerator.
@@ -70,6 +90,8 @@ class ListDecoder(Decoder):
 
     def decide(self, llr: jax.Array, code: Tables) -> Decision:
         code = code.for_decoding(soft=self.reject_above is not None)
+        if self.llr_norm:
+            llr = _scaled(llr, code, self.llr_norm)
         if self.platform:
             return self._decide(llr, code)
         cpu, tpu, gpu = (self.on(x)._decide for x in ("cpu", "tpu", "gpu"))

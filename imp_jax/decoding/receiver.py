@@ -72,9 +72,9 @@ def receive_soft(
 ) -> SoftReceived:
     """The message [..., A], whether it is accepted [...], and the chance that it is wrong [...].
 
-    The chance holds only for true LLRs, which a wrong estimate of the noise would scale. A message
-    is accepted if it passes any CRC and its chance is at most `reject_above`, which by default is
-    the code's own threshold, if it has one. The rest is as for `receive`.
+    A message is accepted if it passes any CRC and its chance is at most `reject_above`, which by
+    default is the code's own threshold, if it has one. The chance is that of true LLRs, or of the
+    LLRs scaled to the code's `llr_norm` if it has one. The rest is as for `receive`.
     """
     decoder = api.decoder_of(code, list_size, "exact", backend, reject_above)
     decoder = dataclasses.replace(decoder, reject_above=decoder.reject_above or 1)

@@ -30,8 +30,7 @@ def settings_of(
 ) -> Settings:
     """From the keywords of `estimate_fer` that are not the link's."""
     rule = checked_rule(min_errors, min_frames, max_frames)
-    threshold = code and catalog.threshold_for(code, reject_above, list_size)
-    own = catalog.checked(decoder, list_size, reject_above=threshold, **options)  # type: ignore[arg-type]
+    own = catalog.for_code(code, decoder, list_size, reject_above=reject_above, **options)
     return Settings(own, rule, limits.seed(seed), estimator, precision)
 
 
@@ -112,10 +111,13 @@ def required_snr(
     return target.required(code, link, target_fer, settings_of(code, **options))
 
 
-def false_alarm_rate(code: PolarCode, snr_db: float | None = None, **options: Any) -> FerEstimate:
-    """How often noise alone is accepted, as the `errors` and `fer` of an estimate.
+def false_alarm_rate(
+    code: PolarCode, snr_db: float | None = None, *, on: str = "noise", **options: Any
+) -> FerEstimate:
+    """How often a frame that was never sent is accepted, as the `errors` and `fer` of an estimate.
 
-    A threshold needs `snr_db`, by which the receiver scales what it hears. The options are those of
-    `estimate_fer`.
+    `on` is "noise", or "symbols" for another sender's random BPSK symbols at `snr_db`. Noise needs
+    `snr_db` only for a threshold that takes its LLRs for true ones, as the receiver then scales
+    them by that SNR. The options are those of `estimate_fer`.
     """
-    return settings_of(code, **options).counted(code, channels.noise_alone(snr_db))
+    return settings_of(code, **options).counted(code, channels.noise_alone(snr_db, on))

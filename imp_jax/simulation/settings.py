@@ -39,7 +39,8 @@ class Settings:
         limits.seed(self.seed)
 
     def estimator_on(self, link: Link) -> str:
-        if type(link) is NoiseAlone and self.decoder.threshold is not None:
+        trusts_scale = self.decoder.threshold is not None and not self.decoder.scale_free
+        if type(link) is NoiseAlone and trusts_scale:
             raise ValueError("with a threshold, false alarms depend on the SNR: give snr_db too")
         return estimators.choose(self.estimator, link, self.decoder)
 

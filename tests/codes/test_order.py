@@ -26,3 +26,18 @@ def test_only_each_bit_once_is_an_order():
     ):
         with pytest.raises(ValueError, match=cause):
             bad()
+
+
+@pytest.mark.parametrize("n", [2, 16, 1024])
+def test_an_order_that_runs_backwards_is_refused(n):
+    worst_first = nr.order(n)
+    assert PolarCode.from_order(worst_first, n // 2) == Order(worst_first[::-1]).code(n // 2)
+    with pytest.raises(ValueError, match="must have the best bit first"):
+        Order(worst_first)
+    with pytest.raises(ValueError, match="must have the worst bit first"):
+        PolarCode.from_order(worst_first[::-1], n // 2)
+
+
+def test_an_order_with_no_plain_direction_is_taken_as_it_is():
+    bits = np.random.default_rng(0).permutation(64)
+    assert Order(bits).code(9) == PolarCode.from_order(bits[::-1], 9) == PolarCode(64, bits[:9])
