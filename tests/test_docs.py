@@ -21,12 +21,11 @@ PAGES = [
 BLOCK = re.compile(r"^```(python|console|json)\n(.*?)^```", re.S | re.M)
 
 
-def run_examples(page, cli):
-    """Returns how many blocks the page has."""
-    names, blocks = {}, BLOCK.findall(page.read_text())
+def run_blocks(blocks, name, cli):
+    names = {}
     for language, text in blocks:
         if language == "python":
-            exec(compile(text, page.name, "exec"), names)
+            exec(compile(text, name, "exec"), names)
         elif language == "json":
             pathlib.Path("example.json").write_text(text)
             assert imp_jax.read_code("example.json").k
@@ -34,7 +33,6 @@ def run_examples(page, cli):
             for line in re.findall(r"^\$ imp-jax (.*)", text, re.M):
                 status, _, error = cli(line)
                 assert status == 0, error
-    return len(blocks)
 
 
 # One worker compiles for these pages and for those of the last release.
@@ -43,7 +41,7 @@ def run_examples(page, cli):
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
 def test_examples_run(page, cli):
-    assert run_examples(page, cli)
+    run_blocks(BLOCK.findall(page.read_text()), page.name, cli)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

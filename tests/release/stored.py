@@ -5,14 +5,28 @@ import json
 import pathlib
 import tarfile
 
+import pytest
+
 import imp_jax
 
 HERE = pathlib.Path(__file__).parent
+RELEASES = "b9122cf", "86ef26f", "3ae8e0d"
 
 
 def entries(release, name):
     lines = (HERE / release / f"{name}.jsonl").read_text().splitlines()
     return [json.loads(line) for line in lines]
+
+
+def each(name, key, releases=RELEASES, marks=lambda release, entry: ()):
+    """Runs a test on every entry of the releases that have the file `name`."""
+    cases = [
+        pytest.param(release, entry, id=f"{release}-{entry[key]}", marks=marks(release, entry))
+        for release in releases
+        if (HERE / release / f"{name}.jsonl").exists()
+        for entry in entries(release, name)
+    ]
+    return pytest.mark.parametrize(("release", "entry"), cases)
 
 
 def unpack(release, folder):

@@ -21,6 +21,18 @@ def test_requests_give_the_same_codes():
     assert [x for x in entries if code_id(imp_jax.construct(**x["request"])) != x["code_id"]] == []
 
 
+@pytest.mark.xfail(strict=False, raises=ValueError, reason="the default model refuses some")
+@pytest.mark.xdist_group("manual")
+@pytest.mark.parametrize(("n", "list_size"), [(64, 4), (128, 8)])
+def test_the_papers_codes_need_no_model_named(n, list_size):
+    code = imp_jax.construct(n, n // 2, crc="4:0x3", list_size=list_size, snr_db=0.0, method="imp")
+    ours, theirs = (
+        imp_jax.estimate_fer(x, 0.0, list_size=list_size, min_errors=200)
+        for x in (code, nr_code(n, n // 2))
+    )
+    assert ours.fer_low < 1.15 * theirs.fer_high
+
+
 @needs_kernel
 @pytest.mark.parametrize("entry", stored.entries(RELEASE, "counts"))
 def test_a_seed_gives_the_same_counts(entry):
@@ -42,13 +54,6 @@ def test_dynamic_codes_open(released_files, ending):
 def test_a_result_table_resumes(released_files, cli):
     line = "evaluate --code=code.json --code=pac.json --list_size=4 --snr_db=-1,0 --min_errors=50"
     stored.assert_table_resumes(cli, "fer.csv", f"{line} --out=fer.csv")
-
-
-@needs_kernel
-@pytest.mark.xdist_group("training")
-@pytest.mark.parametrize("entry", stored.entries(RELEASE, "commands"), ids=lambda x: x["workdir"])
-def test_a_half_done_workdir_resumes(released_files, cli, entry):
-    stored.assert_run_resumes(cli, **entry)
 
 
 def test_the_teachers_shards_open(released_files):
