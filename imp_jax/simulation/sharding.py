@@ -1,5 +1,6 @@
 """One axis over every device of every process."""
 
+import functools
 import json
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,27 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 AXIS = "devices"
 # Compiler options. A GPU's scatters and tuned products otherwise sum in an order that varies.
 REPEATABLE = {"xla_gpu_deterministic_ops": True}
+
+
+@functools.cache
+def _hasty_options() -> dict[str, Any]:
+    options = REPEATABLE | {"xla_backend_optimization_level": 0}
+    older_emitters = options | {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(abs).lower(0).compile(older_emitters)
+    except jax.errors.JaxRuntimeError:  # Not every XLA has them.
+        return options
+    return older_emitters
+
+
+@functools.cache
+def hastily(program: Any, static_argnums: int | tuple[int, ...] = ()) -> Any:
+    """A jitted program for a short run: on a CPU it compiles in a seventh of the time, and runs
+    at half the speed.
+    """
+    return jax.jit(
+        program.__wrapped__, static_argnums=static_argnums, compiler_options=_hasty_options()
+    )
 
 
 def all_devices() -> Mesh:
