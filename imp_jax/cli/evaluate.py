@@ -9,6 +9,7 @@ Each point is saved as it ends. The same command again resumes.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -37,11 +38,12 @@ _FLAGS = (
     Flag("ebn0_db", str, "The same as Eb/N0, at each code's rate A / E."),
     Flag("probability", str, "The same for the bsc and the bec."),
     Flag("target_fer", list, "In place of those: find the SNR that reaches each of these FERs."),
+    Flag("false_alarms", bool, "How often a frame that was never sent is accepted.", False),
     Flag(
-        "false_alarms",
-        bool,
-        "How often noise alone is accepted; a threshold needs SNRs too.",
-        False,
+        "false_alarms_on",
+        list,
+        "What is heard in its place: noise, another sender's random symbols at each SNR, or both.",
+        "noise",
     ),
     *options.LINK,
     Flag("bounds", bool, "Add the normal approximation and the meta-converse.", False),
@@ -76,6 +78,8 @@ def _axis(values: flags.FlagValues) -> tuple[str, list[Any]]:
     if len(given) != 1:
         raise ValueError(f"give either --snr_db or --ebn0_db, or one of --{', --'.join(_AXES[2:])}")
     (name,) = given
+    if values["false_alarms_on"].present and not (values.false_alarms and values.false_alarms_on):
+        raise ValueError("--false_alarms_on takes noise, symbols or both, and needs --false_alarms")
     other_link = type(options.link(values)) is not channel.AWGN
     if values.bounds and (other_link or values.false_alarms):
         raise ValueError("--bounds holds for BPSK on the channel awgn only")
@@ -92,6 +96,7 @@ def _axis(values: flags.FlagValues) -> tuple[str, list[Any]]:
 
 def _points(values: flags.FlagValues) -> list["Point"]:
     from imp_jax.decoding import catalog
+    from imp_jax.formats import labels
     from imp_jax.formats.points import Point
     from imp_jax.simulation.api import settings_of
 
@@ -104,23 +109,23 @@ def _points(values: flags.FlagValues) -> list["Point"]:
     how.setdefault("max_frames", max(_MAX_FRAMES, values.min_frames))
     settings_of(None, **how)
 
-    def at(code: "PolarCode", x: Any) -> Any:
+    def at(code: "PolarCode", x: Any, heard: str) -> Any:
         if axis == "ebn0_db":
             x = round(channel.from_ebn0_db(x, link.rate(code.message_bits, code.length)), 6)
         if values.false_alarms:
-            return channel.noise_alone(x)
+            return channel.noise_alone(x, heard)
         name = "probability" if axis == "probability" else "snr_db"
         return link if axis == "target_fer" else links.checked(link, **{name: x})
 
-    codes, points = options.read(values.code, values), []
-    for path, code in zip(values.code, codes, strict=True):
-        if any(other.label == code.label and other != code for other in codes):
-            code = dataclasses.replace(code, label=f"{code.label} ({path})")
+    codes, points = labels.told_apart(options.read(values.code, values), values.code), []
+    sources = list(dict.fromkeys(values.false_alarms_on))
+    for code, heard in itertools.product(codes, sources):
+        if len(sources) > 1:
+            code = dataclasses.replace(code, label=f"{code.label} on {heard}")
         settings = settings_of(code, **how)
         for x in places:
-            points.append(
-                Point.of(code, at(code, x), settings, x if axis == "target_fer" else None)
-            )
+            target_fer = x if axis == "target_fer" else None
+            points.append(Point.of(code, at(code, x, heard), settings, target_fer))
     return points
 
 
@@ -147,11 +152,10 @@ def main(arguments: Sequence[str]) -> None:
 
     with outputs.claim(values.out):
         first = points[0].result_columns
-        how = (
-            first["channel"],
-            *dict.fromkeys([*(x.estimator for x in points), *(x.metric for x in points)]),
-        )
-        size = f"{first['decoder']}, " * (first["decoder"] != "list") + f"L = {first['list_size']}"
+        names = "channel", "estimator", "metric"
+        how = dict.fromkeys(x.result_columns[name] for name in names for x in points)
+        plain = first["decoder"].partition(":")[0] == "list"
+        size = f"{first['decoder']}, " * (not plain) + f"L = {first['list_size']}"
         print(f"{size}, {', '.join(how)}, {backend} back end, seed {values.seed}")
         found = measuring.measured(
             points, values.out, backend, progress.of_frames, bounds=values.bounds, note=shell.note

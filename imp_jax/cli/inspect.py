@@ -43,12 +43,14 @@ def main(arguments: Sequence[str]) -> None:
     from imp_jax.analysis import nr, spectrum
     from imp_jax.codes.crc import crc_name
     from imp_jax.codes.polar import PolarCode
+    from imp_jax.formats import labels
 
     if values.plot:
         from imp_jax.formats import plots
 
         plots.check_path(values.plot)
-    code, *others = options.read([path, *filter(None, [values.against])], values, same_length=True)
+    paths = [path, *filter(None, [values.against])]
+    code, *others = labels.told_apart(options.read(paths, values, same_length=True), paths)
     other = None
     if others:
         (other,) = others

@@ -1,7 +1,7 @@
 """A status line that keeps every command from falling silent, even while JAX compiles.
 
 On a terminal it is redrawn in place. In a pipe or a log it is a whole line after each pause, so
-that it never runs into the results.
+that it never runs into the results. While a progress bar is shown, it stands at the bar's end.
 """
 
 import contextlib
@@ -42,34 +42,46 @@ class _Console:
         self._errors, self._terminal = sys.stderr, sys.stdout.isatty() and sys.stderr.isatty()
         self._lock = threading.RLock()
         self._started = self._last = time.monotonic()
-        self._drawn = 0  # the width of the status on the terminal
-        self._inside_line = False  # such as a training run's own bar
+        self._drawn = 0  # the width of the line that shows the status
+        self._line = ""  # what the command has written since its last newline, or last redrawn
+
+    @property
+    def _bar(self) -> str:
+        """A line that its writer redraws in place, such as a training run's progress bar."""
+        return self._line[1:] if self._line.startswith("\r") else ""
 
     def erase(self) -> None:
         if self._drawn:
-            print(f"\r{' ' * self._drawn}\r", end="", file=self._errors, flush=True)
+            print(f"\r{' ' * self._drawn}\r{self._bar}", end="", file=self._errors, flush=True)
             self._drawn = 0
 
     def write(self, stream: TextIO, text: str) -> int:
         with self._lock:
             if text:
                 self.erase()
-                self._last, self._inside_line = time.monotonic(), not text.endswith("\n")
+                line = (self._line + text).rpartition("\n")[2]
+                self._last, self._line = time.monotonic(), line[max(line.rfind("\r"), 0) :]
             return stream.write(text)
 
     def tick(self) -> None:
         with self._lock, contextlib.suppress(OSError):
-            now, in_place = time.monotonic(), self._terminal and not self._inside_line
-            if now - self._last < (_TERMINAL_PAUSE if in_place else LONGEST_PAUSE):
+            now, quick = time.monotonic(), self._terminal and (self._drawn or not self._line)
+            if now - self._last < (_TERMINAL_PAUSE if quick else LONGEST_PAUSE):
                 return
             line = f"[{datetime.timedelta(seconds=int(now - self._started))}] {_status}"
-            start, self._last, self._inside_line = "\n" * self._inside_line, now, False
-            if self._terminal:
-                line = line.ljust(self._drawn)[: shutil.get_terminal_size().columns - 1]
-                print(f"{start}\r{line}", end="", file=self._errors, flush=True)
+            width, self._last = shutil.get_terminal_size().columns - 1, now
+            if self._bar:
+                room = max(width - len(line) - 1, 0) if self._terminal else None
+                line = f"{self._bar.rstrip()[:room]} {line}"
+            elif self._line.strip("\r"):
+                print(file=self._errors)
+                self._line = ""
+            if self._terminal or self._bar:
+                line = line.ljust(self._drawn)[: width if self._terminal else None]
+                print(f"\r{line}", end="", file=self._errors, flush=True)
                 self._drawn = len(line)
             else:
-                print(f"{start}{line}", file=self._errors, flush=True)
+                print(line, file=self._errors, flush=True)
 
 
 class _Watched:

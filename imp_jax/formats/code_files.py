@@ -156,6 +156,6 @@ def write_code(
         else:
             suffix = code_writing.ending(path)
             written = {path: code_writing.to_bytes(code, suffix, how, crc_as_constraints)}
-    outputs.check(*written)
+    outputs.check(path)
     for name, data in written.items():
         outputs.write(name, data)

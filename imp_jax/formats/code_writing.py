@@ -8,6 +8,7 @@ import numpy as np
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import arrays, files, layout, specification, text_formats, variables
 from imp_jax.formats.layout import Layout
+from imp_jax.links.catalog import CHANNELS
 
 ENDINGS = (".json", ".pc", ".mpec", ".hex", ".npy", ".npz", ".mat", ".txt", ".csv")
 _FIXED = {".pc": Layout("order", None, 0, "best_first"), ".hex": Layout("hex", "information")}
@@ -62,7 +63,8 @@ def check_holds(suffix: str, fields: Collection[str], crc_as_constraints: bool) 
     if "reject_above" in fields:
         raise ValueError(
             f"{suffix} files cannot hold the threshold by which this code detects errors: use"
-            " .json, design it with --crc, or drop it with convert --out_reject_above=none"
+            " .json, design it with no limits of detection, or drop it with"
+            " convert --out_reject_above=none"
         )
     if "dynamic" in fields and suffix != ".mpec":
         raise ValueError(f"{suffix} files cannot hold dynamic frozen bits: use .json or .mpec")
@@ -71,6 +73,14 @@ def check_holds(suffix: str, fields: Collection[str], crc_as_constraints: bool) 
             ".mpec files cannot hold a CRC: use .json, or give --crc_as_constraints for the same"
             " codewords with no detection of errors"
         )
+
+
+def _needs_its_order(code: PolarCode) -> bool:
+    """Whether it has an interleaver of its own, or was made for a link on which order matters."""
+    if not code.pattern or list(code.pattern.sent) == sorted(code.pattern.sent):
+        return False
+    link = str(code.provenance.get("channel", "awgn"))
+    return code.pattern.interleaved or not (link in CHANNELS or link.startswith("awgn:qpsk"))
 
 
 def to_bytes(code: PolarCode, suffix: str, how: Layout, crc_as_constraints: bool) -> bytes:
@@ -82,9 +92,7 @@ def to_bytes(code: PolarCode, suffix: str, how: Layout, crc_as_constraints: bool
         raise ValueError(
             ".mpec files cannot hold rate matching that repeats or only reorders bits: use .json"
         )
-    # The labels with a colon are those of modulated links and users' own, where order may matter.
-    ordered = ":" in str(code.provenance.get("channel"))
-    if suffix == ".mpec" and ordered and code.sent and list(code.sent) != sorted(code.sent):
+    if suffix == ".mpec" and _needs_its_order(code):
         raise ValueError(
             ".mpec files cannot hold the order of sending that its link may need: use .json"
         )

@@ -6,6 +6,7 @@ All is modulo 2: sent = message · generator + offset, and parity_check · (sent
 import json
 import pathlib
 import re
+import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from imp_jax import __version__
 from imp_jax.codes import limits, polar
 from imp_jax.codes.encoder import encode
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats import arrays, files
+from imp_jax.formats import arrays, files, outputs
 
 FORMAT = 1
 MAX_LENGTH = 8192
@@ -83,7 +84,8 @@ def _c_array(name: str, bits: np.ndarray) -> str:
 _HEADER = """\
 /* Made by imp-jax {version}. Bit i of a row is bit i % 32 of its word i / 32. Modulo 2,
    sent = message * generator + offset, and parity_check * (sent + offset) = 0. */
-#ifndef {P}_H
+#ifndef {P}_{digest}_H
+#define {P}_{digest}_H
 #define {P}_H
 
 #include <stdint.h>
@@ -130,9 +132,17 @@ static inline int {p}_failures(void) {{
 """
 
 
+def _threshold(code: PolarCode) -> dict[str, float]:
+    return {name: x for name in ("reject_above", "llr_norm") if (x := getattr(code, name))}
+
+
 def _header(code: PolarCode, found: Matrices, stem: str) -> bytes:
-    prefix = "polar_" + re.sub(r"[^a-z0-9]+", "_", stem.lower()).strip("_")
-    threshold = f"#define {prefix.upper()}_REJECT_ABOVE {code.reject_above!r}\n"
+    # A letter that C lacks is spelled by its number, so that other names give other identifiers.
+    spelled = re.sub(r"[^\x00-\x7f]", lambda letter: f"u{ord(letter[0]):04x}", stem.lower())
+    prefix = "polar_" + re.sub(r"[^a-z0-9]+", "_", spelled).strip("_")
+    # Two codes under one name then clash in the compiler, where one guard would hide the second.
+    digest = zlib.crc32(b"".join(x.tobytes() for x in found) + repr(_threshold(code)).encode())
+    defines = (f"#define {prefix.upper()}_{x.upper()} {y!r}\n" for x, y in _threshold(code).items())
     return _HEADER.format(
         p=prefix,
         P=prefix.upper(),
@@ -144,27 +154,29 @@ def _header(code: PolarCode, found: Matrices, stem: str) -> bytes:
         words=-(-code.length // 32),
         checks=len(found.parity_check),
         vectors=_VECTORS,
-        threshold=threshold * bool(code.reject_above),
+        threshold="".join(defines),
+        digest=f"{digest:08X}",
         arrays="".join(_c_array(f"{prefix}_{name}", x) for name, x in found._asdict().items()),
     ).encode()
 
 
 def to_files(code: PolarCode, path: files.Path) -> dict[files.Path, bytes]:
-    """By their names. An .alist file holds one matrix, so it has two more beside it."""
+    """By their names."""
     name, found = pathlib.Path(path), of_code(code)
     if (suffix := name.suffix.lower()) == ".h":
         return {path: _header(code, found, name.stem)}
     about = {"label": code.label, "version": __version__, "format": FORMAT}
-    about |= {"reject_above": code.reject_above} if code.reject_above else {}
+    about |= _threshold(code)
     if suffix == ".alist":
         if not len(found.parity_check):
             raise ValueError("a code of rate 1 has no parity checks: use .npz, .mat or .h")
         rest = about | {x: getattr(found, x).tolist() for x in ("offset", "messages", "codewords")}
-        return {
-            path: _alist(found.parity_check),
-            name.with_suffix(".generator.alist"): _alist(found.generator),
-            name.with_suffix(".vectors.json"): json.dumps(rest).encode() + b"\n",
-        }
+        parts = (
+            _alist(found.parity_check),
+            _alist(found.generator),
+            f"{json.dumps(rest)}\n".encode(),
+        )
+        return dict(zip(outputs.with_companions(path), parts, strict=True))
     stored = {key: np.array(x) for key, x in about.items()}
     if suffix == ".npz":
         return {path: arrays.npz_bytes(stored | found._asdict())}

@@ -25,9 +25,17 @@ def _same(a: files.Path, b: files.Path) -> bool:
         return files.resolved(a) == files.resolved(b)
 
 
+def with_companions(path: files.Path) -> list[files.Path]:
+    """All the files that are written for this name. An .alist holds just one of the matrices."""
+    name = pathlib.Path(path)
+    endings = (".generator.alist", ".vectors.json") if name.suffix.lower() == ".alist" else ()
+    return [path, *map(name.with_suffix, endings)]
+
+
 def check(*paths: files.Path | None, inputs: Iterable[files.Path | None] = ()) -> None:
     """Refuses an output that cannot be written, or that is an input. None is a flag not given."""
-    given, inputs = [path for path in paths if path is not None], list(inputs)
+    given = [x for path in paths if path is not None for x in with_companions(path)]
+    inputs = list(inputs)
     for i, path in enumerate(given):
         files.check_writable(path)
         if any(_same(path, source) for source in inputs if source):

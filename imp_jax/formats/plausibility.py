@@ -1,29 +1,17 @@
 """Noticing a code that was probably read with the wrong convention."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from imp_jax.analysis import bhattacharyya
 from imp_jax.codes.channel import AWGN
+from imp_jax.codes.partial_order import PLAINLY_FEWER, inversions
 from imp_jax.codes.polar import bit_reversal
 
 # A shorter code has too few bits to tell one convention from another.
 LEAST_N = 16
 _PLAINLY_BETTER = 2.0
-# Published orders hold a few inversions, from rounding at their ends.
-_PLAINLY_FEWER = 4
 # Of the pairs that a set splits, a random one inverts half, and searched ones a few in a hundred.
 _IRREGULAR_SHARE = 0.15
-
-
-def inversions(quality: ArrayLike) -> int:
-    """Pairs of bits that this ranks the wrong way round on any channel, in either bit order.
-
-    Setting a binary digit of a position always improves it. `quality` [N] is high at good bits.
-    """
-    values, index = np.asarray(quality), np.arange(np.size(quality))
-    digits = 1 << np.arange(len(index).bit_length() - 1)[:, None]
-    return int((values[index | digits] < values).sum())
 
 
 def reads_as_ranks(values: list[float], *, unless_equal: bool = True) -> bool:
@@ -34,19 +22,19 @@ def reads_as_ranks(values: list[float], *, unless_equal: bool = True) -> bool:
         min(inversions(x), inversions(-x)) for x in (np.array(values), np.argsort(values))
     )
     if unless_equal:
-        return _PLAINLY_FEWER * as_ranks < as_order
-    return not _PLAINLY_FEWER * as_order < as_ranks
+        return PLAINLY_FEWER * as_ranks < as_order
+    return not PLAINLY_FEWER * as_order < as_ranks
 
 
 def is_plainly_better_order(order: list[float], other: list[float]) -> bool:
     """Each may run either way."""
     ranks = np.argsort(order), np.argsort(other)
     few, many = (min(inversions(x), inversions(-x)) for x in ranks)
-    return _PLAINLY_FEWER * few < many
+    return PLAINLY_FEWER * few < many
 
 
 def plainly_sounder(mask: np.ndarray, other: np.ndarray) -> bool:
-    return _PLAINLY_FEWER * inversions(mask) < inversions(other)
+    return PLAINLY_FEWER * inversions(mask) < inversions(other)
 
 
 def is_flipped(mask: np.ndarray) -> bool:
@@ -83,7 +71,7 @@ def _swap_inversions(mask: np.ndarray) -> int:
 
 def is_better_reversed(mask: np.ndarray) -> bool:
     other = mask[bit_reversal(len(mask))]
-    if _PLAINLY_FEWER * _swap_inversions(other) < _swap_inversions(mask):
+    if PLAINLY_FEWER * _swap_inversions(other) < _swap_inversions(mask):
         return True
     # Compare Bhattacharyya bounds at the SNR where a good code of this rate starts to work.
     for snr_db in np.arange(-40, 20.0):

@@ -68,7 +68,7 @@ class Point:
             estimator = settings.estimator_on(link)
             if type(link) is not channels.NoiseAlone:
                 where[links.parameter_name(link)] = link.parameter
-        by_name = name in (*links.CHANNELS, channels.NoiseAlone.name)
+        by_name = name in (*links.CHANNELS, *channels.NO_FRAME)
         return cls(
             code,
             list_size=getattr(decoder, "list_size", 1),
@@ -116,8 +116,8 @@ class Point:
 
     @property
     def link(self) -> Link:
-        if self.channel == channels.NoiseAlone.name:
-            return channels.noise_alone(self.snr_db)
+        if self.channel in channels.NO_FRAME:
+            return channels.noise_alone(self.snr_db, self.channel)
         return links.checked(self.channel, self.snr_db, self.probability)
 
     def decoder_on(self, backend: str) -> Decoder:

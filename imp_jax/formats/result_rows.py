@@ -140,7 +140,9 @@ def _number(name: str, cell: str, kind: type, rates: str) -> Any:
 def _word(name: str, cell: str) -> str:
     word = unicodedata.normalize("NFKC", cell).strip().lower()
     # A bound has no code, CRC or metric.
-    if not re.fullmatch(r"[\w:]+", word) and (word or name not in ("crc", "code_id", "metric")):
+    if not re.fullmatch(r"[\w:.+-]*\w", word) and (
+        word or name not in ("crc", "code_id", "metric")
+    ):
         raise ValueError(f"the column {name} holds {limits.shown(cell)}")
     return word
 

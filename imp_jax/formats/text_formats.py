@@ -10,8 +10,8 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import files, numbers
 
 # Of JSON. A code is written in the first format that has all its keys.
-FORMAT = 3
-_NOT_WHOLE = ("version", "crc", "label", "reject_above")
+FORMAT = 4
+_NOT_WHOLE = ("version", "crc", "label", "reject_above", "llr_norm")
 _CHANNELS = ("awgn", "bec", "bsc")
 
 
@@ -46,6 +46,7 @@ def read_json(document: Any) -> PolarCode:
         "two_blocks": list,
         "reject_above": float | int,
         "confirmed_for": int,
+        "llr_norm": float | int,
         "label": str,
         "provenance": dict,
     }
@@ -69,8 +70,9 @@ def read_json(document: Any) -> PolarCode:
 
 
 def json_bytes(code: PolarCode) -> bytes:
+    newest_keys = {4: code.llr_norm, 3: code.reject_above, 2: code.link_fields, 1: True}
     document = {
-        "format": 3 if code.reject_above else 2 if code.link_fields else 1,
+        "format": next(format for format, used in newest_keys.items() if used),
         "version": __version__,
         "n": code.n,
         "info": code.info,
@@ -81,6 +83,7 @@ def json_bytes(code: PolarCode) -> bytes:
         **code.link_fields,
         "reject_above": code.reject_above,
         "confirmed_for": code.reject_above and code.confirmed_for,
+        "llr_norm": code.llr_norm,
         "label": code.label,
         "provenance": dict(code.provenance),
     }

@@ -8,6 +8,7 @@ from typing import Any
 from pylatexenc.latexencode import unicode_to_latex
 
 from imp_jax import __version__
+from imp_jax.codes.channel import NO_FRAME
 from imp_jax.codes.limits import printable
 from imp_jax.formats import files, outputs
 from imp_jax.formats.results import BOUNDS, Result, by_label
@@ -77,7 +78,7 @@ def _cells(r: Result) -> dict[str, str]:
     elif r.snr_db is not None:
         ends = (None if x is None else x + r.ebn0_db - r.snr_db for x in (r.snr_low, r.snr_high))
         cells["$E_b/N_0$ (dB)"] = _with_interval(".2f", r.ebn0_db, *ends)
-    rate = "False alarms" if r.channel == "noise" else "FER"
+    rate = "False alarms" if r.channel in NO_FRAME else "FER"
     cells[rate] = _with_interval(".2e" if r.errors else ".1e", r.fer, r.fer_low, r.fer_high)
     if r.target_fer:
         cells["Gain (dB)"] = _with_interval("+.2f", r.gain_db, r.gain_low, r.gain_high)

@@ -90,7 +90,7 @@ def test_inspect_shows_the_pattern_and_the_least_weight(run):
             "construct --n=16 --k=4 --method=nr --length=12 --out=fer.csv",
             "cannot hold rate matching",
         ),
-        ("convert a.json --out=fer.mpec", "cannot hold a CRC"),
+        ("convert a.json --out=fer.mpec", "cannot hold the order of sending"),
         ("inspect a.json --paths=1", "paths"),
     ],
 )

@@ -4,6 +4,7 @@ import threading
 import types
 
 import pytest
+import tqdm
 
 from imp_jax.cli import progress, shell
 
@@ -40,7 +41,7 @@ def run(monkeypatch):
     monkeypatch.setattr(progress, "time", types.SimpleNamespace(monotonic=lambda: clock.now))
     monkeypatch.setattr(progress, "_TICK", 0.001)
 
-    def run(terminal):
+    def run(terminal, with_bar=False):
         def pause(expected):
             clock.now += 4.5
             screen.wait_for(expected)
@@ -55,10 +56,14 @@ def run(monkeypatch):
             progress.of_share("search")(0.5, "")
             pause("50%")
 
+        def training(_):
+            for step in tqdm.trange(2, mininterval=0, bar_format="step {n} of 2"):
+                pause(f"step {step} of 2 [")
+
         with monkeypatch.context() as patch:
             patch.setattr(sys, "stdout", screen := Screen(terminal))
             patch.setattr(sys, "stderr", screen)
-            assert shell.guarded(command, []) == 0
+            assert shell.guarded(training if with_bar else command, []) == 0
         return screen
 
     return run
@@ -78,3 +83,8 @@ def test_each_pause_gets_a_whole_line_in_a_pipe(run):
 
 def test_the_status_leaves_no_trace_on_a_terminal(run):
     assert list(run(terminal=True).lines()) == ["row 1", "row 2", "a bar", ""]
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_the_status_never_breaks_a_progress_bar(run, terminal):
+    assert list(run(terminal, with_bar=True).lines()) == ["step 2 of 2", ""]

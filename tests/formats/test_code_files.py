@@ -192,7 +192,7 @@ def test_settled_readings(data, options, info):
         pytest.param("1 " * 600_000, "a.pc", {"k": 1}, "line is longer than", id="long line"),
         ("1\n" * 100_001, "a.hex", {}, "limit of 100,000 lines"),
         (json.dumps(dict.fromkeys(range(10_001))), "a.json", {}, "limit of 10,000 variables"),
-        ('{"format": 4}', "a.json", {}, "later imp-jax"),
+        ('{"format": 5}', "a.json", {}, "later imp-jax"),
         ('{"format": 1, "n": 4, "info": [3]}', "a.json", {}, '"crc" is missing'),
         ('{"format": 1, "n": 4, "n": 8}', "a.json", {}, "repeats"),
         ('{"format": 1, "n": 4, "info": [3], "crc": "none"}', "a.json", {"k": 2}, "K = 2"),

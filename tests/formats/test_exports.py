@@ -94,6 +94,37 @@ def test_the_header_builds_and_passes_its_vectors(exported):
     assert run("./main").decode() == LABEL
 
 
+@needs("cc")
+def test_no_header_hides_another(cli):
+    for k, name in enumerate(["код.h", "码.h", "a-b.h", "a_b.h"], 2):
+        write_code(nr_code(8, k, None), name, kind="matrices")
+    texts = (pathlib.Path(x).read_text() for x in ("код.h", "码.h"))
+    first, second = (re.findall(r"define (\w+_BITS)", text)[0] for text in texts)
+    pathlib.Path("main.c").write_text(
+        f'#include "код.h"\n#include "码.h"\n#include "码.h"\nint a[{second} - {first}] = {{0}};\n'
+    )
+    run("cc", "-std=c99", "-Werror", "-c", "main.c")
+    pathlib.Path("clash.c").write_text('#include "a-b.h"\n#include "a_b.h"\n')
+    assert b"redefin" in subprocess.run(["cc", "-c", "clash.c"], capture_output=True).stderr
+
+
+@pytest.mark.parametrize("name", ["w.vectors.json", "w.generator.alist"])
+def test_the_files_beside_an_alist_never_replace_the_input(cli, name):
+    write_code(nr_code(8, 3, None), "a.json")
+    saved = pathlib.Path("a.json").rename(name).read_bytes()
+    status, _, error = cli(f"convert {name} --out_kind=matrices --out=w.alist")
+    assert (status, "must differ from every input" in error) == (2, True)
+    assert [x.read_bytes() for x in pathlib.Path().iterdir()] == [saved]
+
+
+def test_the_scaling_of_a_threshold_is_exported(cli):
+    code = dataclasses.replace(nr_code(8, 3, None), reject_above=0.1, llr_norm=12.5)
+    for name in "a.h", "a.npz":
+        write_code(code, name, kind="matrices")
+    assert "#define POLAR_A_LLR_NORM 12.5\n" in pathlib.Path("a.h").read_text()
+    assert np.load("a.npz")["llr_norm"] == 12.5
+
+
 @needs("octave")
 def test_octave_encodes_with_the_mat_file(exported):
     exported("mat")

@@ -104,3 +104,19 @@ def test_a_crc_becomes_constraints_only_when_asked(cli):
     assert "--crc_as_constraints" in cli("convert a.json --out=a.mpec")[2]
     assert cli("convert a.json --out=a.mpec --crc_as_constraints")[0] == 0
     assert (read_code("a.mpec").k, len(read_code("a.mpec").dynamic)) == (10, 6)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        dataclasses.replace(
+            construct(64, 20, length=60, method="nr"), provenance={"channel": "awgn:16qam"}
+        ),
+        construct(method="nr_uplink", message_bits=20, length=60),
+        dataclasses.replace(nr_code(8, 3, None), sent=[7, 1, 6, 2, 5, 3, 4], provenance={}),
+    ],
+    ids=["made for QAM", "5G's channel interleaver", "a user's order"],
+)
+def test_an_order_of_sending_that_matters_is_never_lost(code):
+    with pytest.raises(ValueError, match="cannot hold the order of sending"):
+        written(code, crc_as_constraints=True)

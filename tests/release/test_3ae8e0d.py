@@ -2,6 +2,7 @@
 
 import json
 import pathlib
+import re
 
 import jax
 import numpy as np
@@ -45,6 +46,8 @@ def test_matrices_are_exported_as_other_tools_have_read_them(released_files):
         imp_jax.write_code(code, f"new/matrices.{ending}", kind="matrices")
     for ending in "alist", "generator.alist", "vectors.json", "h":
         old, new = (pathlib.Path(x, f"matrices.{ending}").read_text() for x in (".", "new"))
+        guard = r"#ifndef \w+_[0-9A-F]{8}_H\n.*\n"
+        new = re.sub(guard, "#ifndef POLAR_MATRICES_H\n", new)
         assert new == old.replace("0.2.0", imp_jax.__version__)
     for ending, load in ("npz", np.load), ("mat", scipy.io.loadmat):
         old, new = (dict(load(f"{x}/matrices.{ending}")) for x in (".", "new"))
