@@ -18,7 +18,7 @@ REPEATABLE = {"xla_gpu_deterministic_ops": True}
 @functools.cache
 def _hasty_options() -> dict[str, Any]:
     options = REPEATABLE | {"xla_backend_optimization_level": 0}
-    older_emitters = options | {"xla_cpu_use_fusion_emitters": False}
+    older_emitters: dict[str, Any] = options | {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(abs).lower(0).compile(older_emitters)
     except jax.errors.JaxRuntimeError:  # Not every XLA has them.
