@@ -20,7 +20,7 @@ from imp_jax.networks.q_network import Params
 from imp_jax.networks.savings import designer_features as features
 from imp_jax.networks.savings import rollout
 from imp_jax.networks.savings.features import graph, in_32_bits
-from imp_jax.simulation.sharding import REPEATABLE
+from imp_jax.simulation.sharding import REPEATABLE, hastily
 
 # Longer codes take several steps a pass.
 _BITS_FOR_EACH_STEP = 256
@@ -51,10 +51,13 @@ def _savings_of(network: nn.Module) -> Callable[..., jax.Array]:
 
 
 class Policy:
-    """The network on one request."""
+    """The network on one request. If `hasty`, it compiles sooner and runs slower."""
 
     @in_32_bits
-    def __init__(self, network: nn.Module, params: Params, request: Request) -> None:
+    def __init__(
+        self, network: nn.Module, params: Params, request: Request, hasty: bool = False
+    ) -> None:
+        self._hasty, self._predicted = hasty, hastily(_predicted, 0) if hasty else _predicted
         self.request, self._log_mean = (
             request,
             gaussian.log_means(request.n, request.channel, request.pattern),
@@ -66,7 +69,7 @@ class Policy:
     @in_32_bits
     def predict(self, mask: np.ndarray) -> tuple[np.ndarray, float]:
         """The logarithms of the FER that freezing each bit saves, and of the FER."""
-        z, level, unit = jax.device_get(_predicted(self._network, *self._fixed, mask))
+        z, level, unit = jax.device_get(self._predicted(self._network, *self._fixed, mask))
         return np.where(mask, z + unit, -np.inf), float(level + unit)
 
     def order(self, bonus: tuple[float, float] = BONUSES[0]) -> np.ndarray:
@@ -83,7 +86,7 @@ class Policy:
         predict = jax.tree_util.Partial(_savings_of(self._network), *self._fixed)
         request = self.request
         return self._proposal(
-            rollout.design(predict, order, request.k, steps, request.progress).mask
+            rollout.design(predict, order, request.k, steps, request.progress, self._hasty).mask
         )
 
     def start(self, bonus: tuple[float, float]) -> Proposal:

@@ -15,7 +15,7 @@ from jax.tree_util import Partial
 
 from imp_jax.codes.request import Progress
 from imp_jax.networks import algorithm
-from imp_jax.simulation.sharding import REPEATABLE
+from imp_jax.simulation.sharding import REPEATABLE, hastily
 
 # A run that takes several steps a pass ends with this many single ones.
 _SINGLE_STEPS = 32
@@ -86,7 +86,12 @@ def _turns(n: int, steps: Steps) -> np.ndarray:
 
 
 def design(
-    predict: Partial, classical: np.ndarray, k: int, steps: Steps, progress: Progress
+    predict: Partial,
+    classical: np.ndarray,
+    k: int,
+    steps: Steps,
+    progress: Progress,
+    hasty: bool = False,
 ) -> Design:
     """`classical` has the best bit first. predict(mask, last) gives what freezing each bit saves,
     where `last` says that the mask is one bit from its end.
@@ -96,13 +101,12 @@ def design(
     taken[first:total] = classical[k + first : k + total]
     state = _State(place < k + first, taken, np.zeros(n, np.float32))  # type: ignore[arg-type]
     (predict, state), size = jax.device_put((predict, state)), algorithm.steps_between_reports(n)
+    run = hastily(_rollout) if hasty else _rollout
     for done in range(0, len(turns), size):
         progress(done / len(turns), "")
         part = turns[done : done + size]
         padded = np.resize(part, (size, part.shape[1]))
-        state = jax.block_until_ready(
-            _rollout(predict, state, padded, len(part), np.float32(steps.lead))
-        )
+        state = jax.block_until_ready(run(predict, state, padded, len(part), np.float32(steps.lead)))
     mask, frozen, savings = jax.device_get(state)
     place[frozen[:total]] = np.arange(total)
     order = np.lexsort((np.where(mask, savings, place), ~mask))
