@@ -5,14 +5,13 @@ example: python -m experiments.reproduce --figure=fig4 --budget=quick
 """
 
 import dataclasses
-import pathlib
 import sys
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import imp_jax
 from experiments.common.ratios import Ratio
-from experiments.common.store import NotStoredError, Store
+from experiments.common.store import RUNS, NotStoredError, Store
 from experiments.paper import PUBLISHED, charts, redraw
 from experiments.paper.figures import FIGURES, Curve, Panel
 from experiments.paper.panels import EFFORTS, Effort, panel_code, panel_rows, spent
@@ -95,9 +94,10 @@ _FLAGS = (
     Flag(
         "out",
         str,
-        "The folder; by default the published one, or runs/BUDGET for other budgets.",
+        "The folder. By default a plain run at the published budget goes on in the published one,"
+        " and any other goes into runs/.",
     ),
-    Flag("redraw", bool, "Only draw what is stored, and never simulate.", False),
+    Flag("redraw", bool, "Only draw what --out holds, or else what is published.", False),
     Flag("supply", shell.REPEATED, "PANEL=FILE or PANEL=FILE=LABEL adds your code to a panel.", []),
     Flag("models", shell.REPEATED, "LABEL=FOLDER adds your model's codes to every panel.", []),
     Flag("network", str, "The FILE.py:NAME of those models' network, if it is your own."),
@@ -141,10 +141,8 @@ def main(arguments: Sequence[str]) -> None:
         ]
         if twice := [label for label in own if own.count(label) > 1]:
             raise ValueError(f"{name} would have two curves {limits.shown(twice[0])}: give a LABEL")
-    folder = values.out or (
-        PUBLISHED / "figures" if values.budget == "published" else f"runs/{values.budget}"
-    )
-    store = Store(pathlib.Path(folder), simulate=not values.redraw)
+    home = PUBLISHED / "figures" if values.budget == "published" else RUNS / values.budget
+    store = Store.of(values, home, apart=bool(supplied or models))
     effort = redraw.stored_effort(store, values.budget) if values.redraw else EFFORTS[values.budget]
     missing = []
     for name in names:

@@ -7,6 +7,7 @@ import dataclasses
 import itertools
 import json
 import pathlib
+import re
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -24,9 +25,10 @@ from imp_jax.methods.timed import whole_or_not_at_all
 
 # Below so many errors, a ratio's logarithm is far from normal.
 _ENOUGH_TO_PAIR = 30
+RUNS = pathlib.Path("runs")
 FLAGS = (
     Flag("out", str, "The folder for codes and results; by default the published one."),
-    Flag("redraw", bool, "Only print and plot what is stored, and never simulate.", False),
+    Flag("redraw", bool, "Only print and plot what is stored, by default into runs/.", False),
 )
 
 
@@ -39,31 +41,48 @@ def _pair_name(row: Result, other: Result) -> str:
     return f"{name} {row.snr_db:g}dB L{row.list_size} seed{row.seed}"
 
 
-class Store:
-    """Each new code and point is saved as it ends. With `simulate` false, a new one is an error."""
+def _tables(folder: pathlib.Path) -> list[pathlib.Path]:
+    """The current table alone. Any other file may hold rows that were set aside as wrong."""
+    if (folder / "codes.jsonl").exists() or not (folder / "codes").is_dir():
+        return list(folder.glob("fer.csv"))
+    # The first release kept a table for each panel or case.
+    found = sorted([*folder.glob("*.csv"), *folder.glob("codes/*/fer.csv")])
+    return [x for x in found if not re.search(r"(cases|\.old(-\d+)?)$", x.stem)]
 
-    def __init__(self, folder: pathlib.Path, *, simulate: bool = True) -> None:
-        self.folder, self.simulates = folder, simulate
+
+class Store:
+    """Each new code and point is saved as it ends. With `simulate` false, a new one is an error.
+
+    It begins with what `source` holds, by default its own folder, and writes only to its own.
+    """
+
+    def __init__(
+        self, folder: pathlib.Path, *, simulate: bool = True, source: pathlib.Path | None = None
+    ) -> None:
+        self.folder, self.simulates, self.source = folder, simulate, source or folder
         self.codes: dict[str, PolarCode] = {}
-        self.rows: list[Result] = []
         self._common: dict[str, int] = {}
-        # The first release kept a file for each code, and a table for each panel or case.
-        for path in sorted(folder.glob("codes/*/*.json")):
+        # The first release kept a file for each code.
+        for path in sorted(self.source.glob("codes/*/*.json")):
             self.codes[f"{path.parent.name}/{path.stem}"] = imp_jax.read_code(path)
-        for path in sorted([*folder.glob("*.csv"), *folder.glob("codes/*/fer.csv")]):
-            self.rows += results.read_results(path) if not path.stem.endswith("cases") else []
-        self._read()
+        self.rows = [row for path in _tables(self.source) for row in results.read_results(path)]
+        self._saved = set(self.rows if (folder / "codes.jsonl").exists() else ())
+        self._read(self.source)
 
     @classmethod
-    def of(cls, values: Any, published: pathlib.Path) -> "Store":
-        """As a study's FLAGS ask."""
-        return cls(pathlib.Path(values.out or published), simulate=not values.redraw)
+    def of(cls, values: Any, home: pathlib.Path, *, apart: bool = False) -> "Store":
+        """As a study's FLAGS ask. A redraw, or a run that is kept `apart`, only reads `home`."""
+        beside = RUNS / home.name if apart or values.redraw else home
+        folder = files.resolved(values.out) if values.out else beside
+        # A new folder starts afresh, unless nothing may be simulated into it.
+        own = all([values.out, _tables(folder)]) if values.redraw else values.out or _tables(folder)
+        return cls(folder, simulate=not values.redraw, source=folder if own else home)
 
-    def _read(self) -> None:
-        if (path := self.folder / "common.json").exists():
+    def _read(self, folder: pathlib.Path) -> None:
+        if (path := folder / "common.json").exists():
             with files.naming(path):
                 self._common |= files.read_versioned(path, 1)
-        if (path := self.folder / "codes.jsonl").exists():
+        if (path := folder / "codes.jsonl").exists():
             with files.naming(path):
                 for entry in map(files.parse_json, path.read_text().splitlines()):
                     self.codes[entry["name"]] = text_formats.read_json(entry["code"])
@@ -75,7 +94,7 @@ class Store:
             self._merge_and_write()
 
     def _merge_and_write(self) -> None:
-        self._read()
+        self._read(self.folder)
         if self._common:
             files.write_atomically(
                 self.folder / "common.json", files.json_bytes({"format": 1} | self._common)
@@ -86,12 +105,15 @@ class Store:
         ]
         files.write_atomically(self.folder / "codes.jsonl", "".join(lines).encode())
         table = self.folder / "fer.csv"
-        rows = [*(results.read_results(table) if table.exists() else []), *self.rows]
+        # Of the rows that it has read before, the table may have replaced or dropped some since.
+        new = [row for row in self.rows if row not in self._saved]
+        rows = [*(results.read_results(table) if table.exists() else []), *new]
         self.rows = list({Point.settings_of(row): row for row in rows}.values())
         results.write_results(table, self.rows)
+        self._saved = set(self.rows)
 
     def not_stored(self, what: str) -> NotStoredError:
-        return NotStoredError(f"{what} is not stored in {self.folder}: run without --redraw")
+        return NotStoredError(f"{what} is not stored in {self.source}: run without --redraw")
 
     def _begin(self, what: str) -> None:
         if not self.simulates:

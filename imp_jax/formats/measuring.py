@@ -15,8 +15,10 @@ from imp_jax.simulation import sharding
 from imp_jax.simulation.settings import Progress, quiet
 
 
-def _stored(path: files.Path, note: Callable[[str], None]) -> list[Result]:
-    """The rows that can be read. Whatever else the file holds is kept aside when it is written."""
+def _stored(
+    path: files.Path, points: Sequence[Point], bounds: bool, note: Callable[[str], None]
+) -> list[Result]:
+    """The rows that can be used. Whatever else the file holds is kept aside when it is written."""
     if not (file := files.resolved(path)).exists() or not file.stat().st_size:
         return []
     try:
@@ -24,12 +26,13 @@ def _stored(path: files.Path, note: Callable[[str], None]) -> list[Result]:
     except ValueError as error:
         note(f"{path} cannot be resumed: {error}")
         return []
+    wanted = still_wanted(rows, points, bounds, faults.append)
     if faults:
         more = f", as are {len(faults) - 1} more" * (len(faults) > 1)
         note(f"{path}: {faults[0]}; that row is passed over{more}")
     if any(row.outdated for row in rows):
         note(f"{path}: release 0.1.0's tempered rows past N = 128 ran low, and are not used")
-    return rows
+    return wanted
 
 
 def unknown(
@@ -53,7 +56,7 @@ def measured(
     note: Callable[[str], None] = warnings.warn,
 ) -> Iterator[Result]:
     """A row for each point in order, with its gain, and then any bounds. Each is saved at once."""
-    stored = still_wanted(_stored(out, note), points, bounds) if out else []
+    stored = _stored(out, points, bounds, note) if out else []
     known = {Point.settings_of(row): row for row in reversed(stored)}
     table = results.GrowingTable(out, stored) if out else None
     waiting, gained, rows = collections.deque(points), Gains(), list[Result]()

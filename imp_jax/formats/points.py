@@ -1,10 +1,12 @@
 """A point of a result table: what to simulate, and whether a stored row already answers it."""
 
+import collections
+import contextlib
 import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,11 +14,13 @@ from scipy import special
 
 from imp_jax.analysis import bounds
 from imp_jax.codes import channel as channels
+from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_name
 from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding import catalog
 from imp_jax.decoding.decoder import Decoder
+from imp_jax.formats import rounding
 from imp_jax.formats.results import BOUNDS, Result, code_id
 from imp_jax.links import catalog as links
 from imp_jax.simulation import target
@@ -110,9 +114,20 @@ class Point:
     def labelled(self, row: Result) -> Result:
         return dataclasses.replace(row, code=self.code.label)
 
+    def restored(self, row: Result) -> Result:
+        """A row with this point's key. It is refused if rounding has lost its SNRs."""
+        if row.snr_db is None:
+            return row
+        offset_db = channels.to_ebn0_db(0.0, self._rate)
+        return dataclasses.replace(row, **rounding.restored_snrs(row, offset_db))
+
     def find(self, stored: Iterable[Result]) -> Result | None:
         key = self.key
-        return next((self.labelled(row) for row in stored if self.settings_of(row) == key), None)
+        for row in stored:
+            with contextlib.suppress(ValueError):
+                if self.settings_of(row) == key:
+                    return self.labelled(self.restored(row))
+        return None
 
     @property
     def link(self) -> Link:
@@ -157,14 +172,27 @@ def simulated(points: Sequence[Point], backend: str, progress: Progress) -> Iter
             yield by_link[link].result(found)
 
 
-def still_wanted(stored: Sequence[Result], points: Sequence[Point], bounds: bool) -> list[Result]:
+def still_wanted(
+    stored: Sequence[Result], points: Sequence[Point], bounds: bool, fault: Callable[[str], None]
+) -> list[Result]:
     """The rows that answer these points, and if asked the bounds that belong to them."""
 
     def place(row: Result) -> tuple[Any, ...]:
         return row.payload, row.target_fer, None if row.target_fer else row.snr_db
 
-    keys = {point.key for point in points}
-    own = [row for row in stored if Point.settings_of(row) in keys and not row.outdated]
+    by_key, own = {point.key: point for point in points}, []
+    counts = collections.defaultdict(set)
+    for row in stored:
+        if (point := by_key.get(Point.settings_of(row))) and not row.outdated:
+            try:
+                own.append(point.restored(row))
+                counts[point.key].add((row.frames, row.errors))
+            except ValueError as error:
+                fault(f"{limits.printable(row.code)}: {error}")
+    # One point has one count, so these were different points until their columns were rounded.
+    for key in (key for key, found in counts.items() if len(found) > 1):
+        fault(f"{limits.printable(by_key[key].code.label)}: two rows of one point disagree")
+    own = [row for row in own if len(counts[Point.settings_of(row)]) == 1]
     places = {place(row) for row in own if bounds}
     return own + [row for row in stored if row.estimator in BOUNDS and place(row) in places]
 

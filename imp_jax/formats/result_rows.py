@@ -13,7 +13,7 @@ from typing import Any
 from imp_jax import __version__
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits, parse_crc
-from imp_jax.formats import files, spreadsheets
+from imp_jax.formats import files, rounding, spreadsheets
 from imp_jax.links.modulated import FADINGS
 
 FORMAT = 3
@@ -23,10 +23,6 @@ BOUNDS = {"normal_approximation": "normal approximation", "metaconverse": "meta-
 _NEEDS_QUOTE = tuple("=+-@\t\r\n'")
 # The releases that recorded no version both called themselves this.
 _UNRECORDED = "0.1.0"
-# A spreadsheet saves three digits of a number that it shows with an exponent.
-_ROUNDING = 0.011
-# Numbers as we write them, which have one reading.
-_PLAIN = {int: re.compile(r"[0-9]{1,18}"), float: re.compile(r"-?[0-9]{1,2}(\.[0-9]+)?(e-[0-9]+)?")}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -122,33 +118,17 @@ def labelled_line(label: str, cells: Iterable[Any]) -> bytes:
     return line.getvalue().encode(errors="replace")
 
 
-def _number(name: str, cell: str, kind: type, rates: str) -> Any:
-    """The row's `rates` show its decimal mark. Where that is a point, 1,000 is a thousand."""
-    if _PLAIN[kind].fullmatch(cell):
-        return kind(cell)
-    readings = spreadsheets.readings(cell).values()
-    # Only counts reach a thousand.
-    values = {x for x in readings if (x == int(x) if kind is int else abs(x) < 1000)}
-    if len(values) == 2 and (marks := {*rates} & {*".,"}) and not marks & {*cell}:
-        values = {max(values)}
-    if len(values) != 1:
-        why = ", which may mean two numbers: save it with no separators" if values else ""
-        raise ValueError(f"the column {name} holds {limits.shown(cell)}{why}")
-    return kind(values.pop())
-
-
 def _word(name: str, cell: str) -> str:
     word = unicodedata.normalize("NFKC", cell).strip().lower()
     # A bound has no code, CRC or metric.
-    if not re.fullmatch(r"[\w:.+-]*\w", word) and (
-        word or name not in ("crc", "code_id", "metric")
-    ):
+    optional = name in ("crc", "code_id", "metric")
+    if not re.fullmatch(r"\w[\w:.+-]*", word) and (word or not optional):
         raise ValueError(f"the column {name} holds {limits.shown(cell)}")
     return word
 
 
 def _check(row: Result) -> None:
-    """Refuses what a spreadsheet's rounding or a slip has turned into another result."""
+    """Refuses a row that has lost a cell."""
     needed = ["snr_db", "ebn0_db"] * (row.channel.partition(":")[0] in FADINGS)
     needed += ["snr_low", "snr_high"] * bool(row.target_fer)
     if row.estimator not in BOUNDS:
@@ -156,28 +136,21 @@ def _check(row: Result) -> None:
         # A row that has lost its threshold would pass for one of plain decoding.
         needed += ["reject_above"] * (row.rejected is not None)
         needed += ["visits"] * (row.decoder == "sequential")
-    for rate in ("fer", "ber", "undetected", "rejected", "undetected_estimate"):
+    for rate in rounding.RATES:
         needed += [f"{rate}_low", f"{rate}_high"] * (getattr(row, rate) is not None)
     for name in needed:
         if getattr(row, name) is None:
             raise ValueError(f"the column {name} holds no number")
     if row.reject_above == 0:
         raise ValueError("the column reject_above is rounded to 0")
-    slack = 1 + _ROUNDING
-    if not 0 <= row.fer_low <= row.fer * slack <= row.fer_high * slack**2 or row.fer > slack:
-        raise ValueError(f"the FER {row.fer:g} lies outside [{row.fer_low:g}, {row.fer_high:g}]")
-    if row.estimator in ("plain", "screened") and not row.target_fer:
-        if not math.isclose(row.fer * row.frames, row.errors, rel_tol=_ROUNDING):
-            raise ValueError(f"the FER {row.fer:g} is not {row.errors} in {row.frames} frames")
-    elif row.estimator not in BOUNDS and not row.fer_high:
-        raise ValueError("the column fer_high is rounded to 0")
 
 
 def from_cells(cells: dict[str, str]) -> Result:
-    rates = "".join(cells.get(name, "") for name in ("fer", "fer_low", "fer_high"))
-    format = _number("format", cells.get("format", ""), int, rates)
+    marks = spreadsheets.decimal_marks(cells.get(x, "") for x in ("ebn0_db", "fer", "fer_high"))
+    format = int(spreadsheets.number("format", cells.get("format", ""), marks, whole=True))
     files.versioned({"format": format}, FORMAT)
     values: dict[str, Any] = {"version": cells.get("version", "").strip() or _UNRECORDED}
+    shown = {}
     for field in (x for x in _FIELDS[: WIDTHS[format] - 1] if x.name != "version"):
         name, kind, cell = field.name, _KINDS[field.name], cells.get(field.name, "")
         if (field.default is None or field.type is Any) and spreadsheets.is_blank(cell):
@@ -185,8 +158,14 @@ def from_cells(cells: dict[str, str]) -> Result:
         elif name not in cells:
             raise ValueError(f"the column {name} is missing")
         elif kind is not str:
-            values[name] = _number(name, cell, kind, rates)
+            # Only counts reach a thousand, though a spreadsheet may take 1.234567 for a million.
+            most = math.inf if kind is int or name == "visits" else 1000
+            shown[name] = spreadsheets.number(name, cell, marks, whole=kind is int, below=most)
+            values[name] = kind(shown[name])
         else:
             values[name] = cell.removeprefix("'") if name == "code" else _word(name, cell)
     _check(row := Result(**values))
-    return row
+    if row.estimator in BOUNDS:  # Every run computes these anew.
+        return row
+    derived = rounding.restored_rates(row, shown)
+    return dataclasses.replace(row, **derived) if derived else row

@@ -53,7 +53,7 @@ class Stored(NamedTuple):
 def read_table(path: files.Path) -> Stored:
     """Empty rows, totals and notes are no results, and further columns are passed over."""
     data, rows, faults = files.read_bytes(path), [], []
-    for line, cells in spreadsheets.records(files.decode_text(data), "code_id", COLUMNS):
+    for line, cells in spreadsheets.records(files.decode_text(data), ["code_id"], COLUMNS):
         if cells.get("estimator", "").strip() or _CODE_ID.search(" ".join(cells.values())):
             try:
                 rows.append(from_cells(cells))

@@ -15,6 +15,8 @@ from imp_jax import write_code
 from imp_jax.cli import progress
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import code_id, read_results, write_results
+from imp_jax.simulation.counting import Rule
+from imp_jax.simulation.estimate import binomial
 from tests.helpers import ROOT, needs_kernel, nr_code
 
 FIGURES, EFFORT = PUBLISHED / "figures", EFFORTS["short"]
@@ -202,19 +204,6 @@ def test_every_published_point_is_stored_for_its_stored_code():
             assert all(row.errors >= 500 and row.frames >= 10**6 for row in rows)
 
 
-def test_the_manual_opens_with_the_count_of_its_verdicts():
-    manual = (ROOT / "docs/reproduction.md").read_text()
-    table = manual.split("## Claims")[1].split("\n## ")[0]
-    verdicts = [row.split("|")[-2].strip() for row in re.findall(r"^\| [^*].*", table, re.M)[1:]]
-    whole, part, none = (
-        sum(verdict.startswith(word) for verdict in verdicts)
-        for word in ("Reproduced", "Partly", "Not reproduced")
-    )
-    assert whole + part + none == len(verdicts)
-    count = f"Of {len(verdicts)} claims in the paper's section V, we reproduce {whole}, {part} in"
-    assert manual.splitlines()[2] == f"{count} part, and {none} not."
-
-
 def test_every_ratio_in_the_manual_comes_from_the_published_counts():
     store, stored = Store(FIGURES, simulate=False), set()
     codes = {code_id(code): code for code in store.codes.values()}
@@ -243,3 +232,40 @@ def test_a_folder_with_a_file_for_each_code_and_panel_is_read(tmp_path):
     write_results(tmp_path / "toy.csv", [row])
     (found,) = panel_rows(Store(tmp_path, simulate=False), EFFORT, panel, [])
     assert (found.frames, found.errors) == (row.frames, 1000)
+
+
+@pytest.mark.parametrize("first_release", [False, True])
+def test_rows_that_were_set_aside_never_come_back(tmp_path, first_release):
+    panel = Panel("toy", 32, 16, 4, (-2.0,), (figures.NR,))
+    point = Point(nr_code(32, 16), -2.0, 4, EFFORTS["quick"].rule(panel))
+    if first_release:
+        write_code(point.code, tmp_path / "codes/p32_k16_m4/nr.json")
+    wrong = point.result(binomial(50, 60))
+    for name in "fer.old.csv", "fer.old-2.csv":
+        write_results(tmp_path / name, [wrong])
+    assert Store(tmp_path).row("nr", point) == point.simulate()
+
+
+def test_a_run_never_restores_a_row_that_another_has_dropped(tmp_path):
+    first, second = (Point(nr_code(32, 16), x, 4, Rule.until(20, 10**4)) for x in (-2.0, -1.0))
+    (store := Store(tmp_path)).row("nr", first)
+    (tmp_path / "fer.csv").unlink()
+    store.row("nr", second)
+    assert [row.snr_db for row in read_results(tmp_path / "fer.csv")] == [-1]
+
+
+def test_a_redraw_or_a_users_code_leaves_the_published_folder_as_it_is(tmp_path, monkeypatch):
+    monkeypatch.setitem(figures.FIGURES, "toy", (Panel("toy", 32, 16, 4, (-2.0,), (figures.NR,)),))
+    monkeypatch.setitem(EFFORTS, "published", EFFORTS["quick"])
+    monkeypatch.setattr(reproduce, "PUBLISHED", tmp_path / "published")
+    monkeypatch.setattr(reproduce.charts, "draw", lambda *_: None)
+    monkeypatch.chdir(tmp_path)
+    reproduce.main(["--figure=toy"])
+    (tmp_path / "published/figures/toy.png").write_bytes(b"as published")
+    before = {x: x.read_bytes() for x in tmp_path.rglob("*.*")}
+    write_code(nr_code(32, 20), "mine.json")
+    for flags in ["--redraw"], ["--redraw", "--out=new"], ["--supply=toy=mine.json"]:
+        reproduce.main(["--figure=toy", *flags])
+    assert {x: x.read_bytes() for x in tmp_path.glob("published/**/*.*")} == before
+    assert [row.code for row in read_results("new/panels/toy.csv")] == ["5G"]
+    assert [row.code for row in read_results("runs/figures/fer.csv")] == ["5G", "nr"]

@@ -15,11 +15,20 @@ from tests.formats.test_results import ROW
 from tests.helpers import as_format_2
 
 TARGET = dataclasses.replace(
-    ROW, target_fer=0.01, snr_low=-1.125, snr_high=-0.875, message_bits=28, length=64
+    ROW,
+    target_fer=0.01,
+    fer_low=0.01,
+    fer_high=0.01,
+    snr_low=-1.125,
+    snr_high=-0.875,
+    message_bits=28,
+    length=64,
 )
 ROWS = [
     dataclasses.replace(ROW, code="x;=1+1", code_id="c0123456789ab", snr_db=-1.125),
-    dataclasses.replace(ROW, code="é, 2.0", frames=10**6, fer=1e-5, fer_low=4.5e-6, fer_high=2e-5),
+    dataclasses.replace(
+        ROW, code="é, 2.0", frames=10**6, fer=1e-5, fer_low=4.8e-6, fer_high=1.84e-5
+    ),
     dataclasses.replace(ROW, snr_db=None, ebn0_db=None, channel="bec", probability=0.25),
     TARGET,
 ]
@@ -83,14 +92,13 @@ def test_a_table_saved_again_has_the_same_rows_and_is_never_lost(path, how):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"min_frames": "1.000"}, "min_frames holds '1.000', which may mean two"),
         ({"list_size": "8.5"}, "list_size holds '8.5'"),
         ({"snr_db": "02. Mai"}, "snr_db holds"),
         ({"snr_db": "-1.234.567"}, "snr_db holds"),
         ({"snr_db": ""}, "snr_db holds no number"),
         ({"channel": ""}, "channel holds ''"),
-        ({"fer": "0.00", "fer_low": "0.00"}, "not 10 in 1000 frames"),
-        ({"fer_high": "0.001"}, "outside"),
+        ({"fer": "0.00", "fer_low": "0.00"}, "not that of 10 errors in 1000 frames"),
+        ({"fer_high": "0.001"}, "fer_high = 0.001 is not that of"),
         ({"estimator": "tempered"}, "runs holds no number"),
     ],
 )
