@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import os
 import pathlib
 import re
@@ -104,3 +105,18 @@ def as_format_2(table):
     """A result table's bytes as 0.1.0 wrote them, without the version and the later columns."""
     table = re.sub(rb"(,[^,]*){8}\r\n", b"\r\n", table)
     return table.replace(b",100000000,3,", b",100000000,2,")
+
+
+def _measured(line):
+    """The figures of a table's row, past its name."""
+    return re.findall(r"\d+\.\d+|\d+ of \d+", line.partition(" | ")[2])
+
+
+def assert_published(tables):
+    """Some page shows each row's figures. Their words and their page are free to change."""
+    pages = ROOT.glob("README.md"), ROOT.glob("docs/*.md"), ROOT.glob("experiments/**/*.md")
+    lines = (line for page in itertools.chain(*pages) for line in page.read_text().splitlines())
+    shown = [_measured(line) for line in lines if line.startswith("|")]
+    rows = [line for line in tables.splitlines() if line.startswith("|") and _measured(line)]
+    assert rows
+    assert [row for row in rows if _measured(row) not in shown] == []

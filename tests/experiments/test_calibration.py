@@ -1,12 +1,12 @@
 import pytest
 
 from experiments.estimators import calibration
-from tests.helpers import ROOT, needs_kernel
+from tests.helpers import assert_published, needs_kernel
 
 
 def test_the_manual_holds_the_stored_sums():
     found = calibration.stored(calibration.FOLDER)
-    assert calibration.table(found) in (ROOT / "docs/simulation.md").read_text()
+    assert_published(calibration.table(found))
     for own in found.values():
         assert calibration.summed(own, slice(None))[1].value == pytest.approx(1, abs=0.25)
 

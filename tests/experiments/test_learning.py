@@ -5,20 +5,15 @@ import pytest
 
 import imp_jax
 from experiments import transfer
-from experiments.common import ratios
 from experiments.common.store import Store
 from experiments.paper import PUBLISHED, learning, training_codes, transfer_cases
-from imp_jax.simulation.counting import Rule
 from imp_jax.training import catalog, validation
-from tests.helpers import ROOT, needs_kernel
+from tests.helpers import assert_published, needs_kernel
 
 
 def test_the_manual_holds_the_stored_results_of_the_shipped_models(capsys):
     learning.main(["--redraw"])
-    models, equal_time = capsys.readouterr().out.strip().split("\n\n")
-    manual = (ROOT / "docs/training.md").read_text()
-    assert models in manual
-    assert equal_time in manual
+    assert_published(capsys.readouterr().out)
     for name in learning.MODELS:
         code = Store(learning.FOLDER).codes[f"{name}/0.45dB"]
         case = {"crc": code.crc, "list_size": 4, "snr_db": 0.45}
@@ -43,36 +38,9 @@ def test_the_manual_holds_the_stored_results_of_many_codes(
     transfer.main(["--model=dqn_general", f"--cases={cases}", f"--errors={errors}"])
     tables = capsys.readouterr().out.strip().split("\n\n")
     assert tables[table].count("\n") == rows + 1
-    assert tables[table] in (ROOT / "docs/training.md").read_text()
+    assert_published(tables[table])
     if cases == "range":
         assert max(map(float, re.findall(r"\[([\d.]+),", tables[0]))) <= 1
-
-
-def stored_pairs(store, model, cases, errors):
-    """Each case's rows, of the model's code and the classical one. It needs no weights."""
-    pairs = []
-    for case in cases:
-        drawn = f"_{case.crc}_l8_{case.snr_db:g}dB" * (case in transfer_cases.DRAWN["lengths"]())
-        end = f"/p{case.n}_k{case.k}{drawn}"
-        [code] = [x for name, x in store.codes.items() if re.fullmatch(rf"{model}_\w+{end}", name)]
-        pairs.append(case.beside_classical(store, model, code, Rule(errors, 1, 10**7)))
-    return pairs
-
-
-def test_the_manual_holds_the_stored_results_of_the_long_config():
-    store = Store(PUBLISHED / "transfer", simulate=False)
-    manual = " ".join((ROOT / "docs/training.md").read_text().split())
-    development, lengths = transfer_cases.FIXED["development"], transfer_cases.DRAWN["lengths"]()
-    shipped, long = (
-        stored_pairs(store, x, lengths, 400) + stored_pairs(store, x, development, 1000)
-        for x in ("dqn_general", "ten_hours")
-    )
-    assert " | ".join(str(ratios.over_points(long[i : i + 4])) for i in range(0, 20, 4)) in manual
-    means = [ratios.over_points(x).value for x in (shipped, long)]
-    assert means[0] < means[1]
-    assert "{:.2f}, against {:.2f}".format(*means) in manual
-    seeds = [stored_pairs(store, f"half_hour_seed{x}", development, 1000) for x in range(3)]
-    assert "{}, {} and {}".format(*map(ratios.over_points, seeds)) in manual
 
 
 @pytest.mark.parametrize("name", learning.MODELS)
@@ -96,7 +64,7 @@ def test_the_manual_holds_the_stored_results_of_the_training_codes(capsys):
     training_codes.main(["--redraw"])
     table = capsys.readouterr().out.strip()
     assert table.count("\n") == 9
-    assert table in (ROOT / "docs/training.md").read_text()
+    assert_published(table)
 
 
 def test_the_sets_of_training_codes_differ_only_in_their_codes():

@@ -2,25 +2,25 @@ import importlib
 
 import pytest
 
-from tests.helpers import ROOT
+from tests.helpers import assert_published
 
 
 @pytest.mark.parametrize(
-    ("study", "page"),
+    "study",
     [
-        ("design.links", "design"),
-        ("orders.extended", "methods"),
-        ("orders.extended --cases=first", "methods"),
-        ("paper.other_links", "training"),
-        ("universal.other_links", "links"),
-        ("estimators.yardsticks", "links"),
+        "design.links",
+        "orders.extended",
+        "orders.extended --cases=first",
+        "paper.other_links",
+        "universal.other_links",
+        "estimators.yardsticks",
     ],
 )
-def test_the_manual_holds_what_is_stored(study, page, capsys, request):
+def test_the_manual_holds_what_is_stored(study, capsys, request):
     study, *flags = *study.split(), "--redraw"
     if study.endswith("yardsticks"):
         flags.append(f"--data={request.getfixturevalue('reference_data') / 'yardsticks'}")
     importlib.import_module(f"experiments.{study}").main(flags)
     table = capsys.readouterr().out
     assert table.count("\n") > 3
-    assert table in (ROOT / f"docs/{page}.md").read_text()
+    assert_published(table)

@@ -13,16 +13,15 @@ from imp_jax.codes.request import Request
 from imp_jax.formats.points import Point
 from imp_jax.networks.savings import rollout
 from imp_jax.networks.savings import universal as policy
-from tests.helpers import ROOT, needs_kernel, nr_code
+from tests.helpers import assert_published, needs_kernel, nr_code
 
 
 def test_the_manual_holds_the_stored_results(capsys):
     universal.main(["--redraw"])
     tables = capsys.readouterr().out.strip().split("\n\n")
     assert len(tables) >= 4
-    assert all(table in (ROOT / "docs/universal.md").read_text() for table in tables)
-    overall = tables[0].splitlines()[-1].strip("| ").split(" | ")[2:5]
-    assert all(figure in (ROOT / "README.md").read_text() for figure in overall)
+    for table in tables:
+        assert_published(table)
 
 
 @pytest.mark.xdist_group("universal")
@@ -70,7 +69,7 @@ def test_the_manual_holds_the_results_of_long_codes(capsys):
     long_codes.main(["--redraw"])
     text = capsys.readouterr().out
     assert text.count("\n| P(") == 4
-    assert text in (ROOT / "docs/universal.md").read_text()
+    assert_published(text)
 
 
 def test_the_study_of_long_codes_compares_with_one_step_a_pass(tmp_path, monkeypatch, capsys):
