@@ -3,9 +3,8 @@
 usage:   python -m experiments.transfer --model=NAME|DIR [--cases=NAME]
 example: python -m experiments.transfer --model=runs/trial
 
-Choose between models on the cases `development` and `lengths` only. `range` samples the requests
-that --method=imp serves by default. The tests are `paper` (its figures 9 to 11), `random` (N from
-64 to 1024) and `long` (N = 2048).
+Choose between models on the cases `development` and `lengths` only. The tests are `paper` (its
+figures 9 to 11), `random` (N from 64 to 1024) and `long` (N = 2048).
 """
 
 import collections
@@ -18,7 +17,7 @@ import imp_jax
 from experiments.common import ratios
 from experiments.common.store import Store
 from experiments.paper import transfer_cases
-from imp_jax.cli import runtime, shell
+from imp_jax.cli import options, runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.simulation.counting import Rule
@@ -26,7 +25,9 @@ from imp_jax.training import catalog
 
 _FLAGS = (
     Flag("model", str, "A shipped model's name or a training folder."),
-    Flag("cases", str, "development, lengths, range, paper, random or long.", "development"),
+    *options.OWN_MODEL,
+    Flag("method", str, "imp or universal; by default imp, if that runs the model."),
+    Flag("cases", str, "development, lengths, paper, random or long.", "development"),
     Flag("errors", int, "Errors to collect for each code.", 300),
     Flag("out", str, "The folder for codes and results.", "runs/transfer"),
 )
@@ -38,15 +39,17 @@ def main(arguments: Sequence[str]) -> None:
     name = limits.one_of("cases", values.cases, [*fixed, *drawn])
     rule = Rule(limits.count("errors", values.errors, 1), 1, 10**7)
     runtime.start_jax()
-    store, model = Store(pathlib.Path(values.out)), imp_jax.load_model(values.model)
+    model = imp_jax.load_model(values.model, network=values.network, graph=values.graph)
+    store, method = Store(pathlib.Path(values.out)), values.method or model.config.methods[-1]
     # A training folder's model changes as it learns.
     weights = catalog.read_record(values.model)[0]["sha256"][:8]
+    weights += f"_{method}" * (method != model.config.methods[-1])
     rows, by_length = [], collections.defaultdict(list)
     for case in fixed[name] if name in fixed else drawn[name]():
         n, k, crc, list_size, snr_db, searched = case
         key = f"p{n}_k{k}" + f"_{crc}_l{list_size}_{snr_db:g}dB" * (name in drawn)
         how = {"crc": crc, "list_size": list_size, "snr_db": snr_db, "model": model}
-        how["method"] = "imp_neighbour_search" if searched else model.config.method
+        how["method"] = "imp_neighbour_search" if searched and method == "imp" else method
         ours = store.code(f"{model.name}_{weights}/{key}", n, k, **how)
         pair = case.beside_classical(store, model.name, ours, rule)
         rows.append([ours, list_size, f"{snr_db:g}", ratios.over_points([pair])])
@@ -55,7 +58,7 @@ def main(arguments: Sequence[str]) -> None:
     groups = {"all": list(itertools.chain(*by_length.values()))}
     groups |= {str(n): pairs for n, pairs in by_length.items() if name in drawn}
     # Random cases stand for others like them, so their mean's interval covers their choice.
-    mean = ratios.over_cases if name in ("range", "random") else ratios.over_points
+    mean = ratios.over_cases if name == "random" else ratios.over_points
     summary = [
         [group, len(pairs), mean(pairs), max(ratios.over_points([x]) for x in pairs)]
         for group, pairs in groups.items()

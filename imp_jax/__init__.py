@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from imp_jax.training.api import train_config as train_config
     from imp_jax.training.dqn.environment import Environment as Environment
     from imp_jax.training.models import load_model as load_model
+    from imp_jax.training.models import save_model as save_model
     from imp_jax.training.sweeps import learning_curves as learning_curves
 
 __version__ = "0.2.0"
@@ -80,6 +81,7 @@ _HOMES = {
     "receive": "decoding.receiver",
     "receive_soft": "decoding.receiver",
     "required_snr": "simulation.api",
+    "save_model": "training.models",
     "sweep": "training.api",
     "train": "training.api",
     "train_config": "training.api",

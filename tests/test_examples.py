@@ -40,6 +40,14 @@ def test_reinforce_learns_for_every_seed():
         assert_as_good_as_5g(code)
 
 
+def test_ppo_learns_and_is_compared_under_its_own_name(tmp_path):
+    standard, ours = run("ppo", tmp_path / "mine")
+    assert (standard.code, ours.code) == ("nr", "imp:mine")
+    code = imp_jax.construct(16, 8, list_size=2, snr_db=1, model=tmp_path / "mine")
+    assert code.provenance["learned_by"] == "PPO"
+    assert_as_good_as_5g(code)
+
+
 def test_a_jraph_network_learns_and_opens_only_once_it_is_named(tmp_path):
     code = run("jraph_network", tmp_path / "run")
     assert_as_good_as_5g(code)

@@ -1,13 +1,9 @@
 """The codes and points of a figure's panel, at a given effort."""
 
 import dataclasses
-import hashlib
 import itertools
 import pathlib
 from typing import Any
-
-import jax
-import numpy as np
 
 from experiments.common.store import Store
 from experiments.paper.figures import Curve, Panel
@@ -46,8 +42,7 @@ def _model_name(model: Any) -> str:
     """A user's model, which may be trained further or share its name, is known by its weights."""
     if isinstance(model, str):
         return pathlib.Path(model).name
-    weights = b"".join(np.asarray(x).tobytes() for x in jax.tree.leaves(model.params))
-    return f"{model.name}_{hashlib.sha256(weights).hexdigest()[:8]}"
+    return f"{model.name}_{model.weights_id}"
 
 
 def panel_code(

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,11 +15,9 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import files
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import Result
-from imp_jax.methods import imp_range
 from imp_jax.simulation.counting import Rule
 
 _TARGET_FER = 3e-3
-_CRCS = {4: "4:0x3", 6: "nr6", 11: "nr11", 16: "nr16"}
 
 
 class Case(NamedTuple):
@@ -72,19 +69,6 @@ def _random() -> list[Case]:
     return _stored("random", list(zip(lengths, rates, strict=True)))
 
 
-def _range() -> list[Case]:
-    """At each N that the default model serves, every pair of an end of the CRC's and L's ranges."""
-    rng, cases = np.random.default_rng(1105), []
-    for own in imp_range.SOUND:
-        for n in 1 << np.arange(own.n[0].bit_length() - 1, own.n[1].bit_length()):
-            for bits, size in [(bits, size) for bits in own.crc_bits for size in own.list_size] * 2:
-                k = int(rng.integers(math.ceil(own.rate[0] * n), own.rate[1] * n, endpoint=True))
-                sc_fer = math.exp(rng.uniform(*np.log(own.sc_fer)))
-                snr_db = round(gaussian.snr_for_sc_bound(int(n), k, sc_fer), 2)
-                cases.append(Case(int(n), k, _CRCS[bits], size, snr_db))
-    return cases
-
-
 # 5G's FER is some in a thousand at each of these.
 FIXED = {
     "development": [
@@ -108,7 +92,6 @@ DRAWN: dict[str, Callable[[], list[Case]]] = {
     "lengths": lambda: _stored(
         "lengths", [(n, x) for n in (128, 256, 512, 1024, 2048) for x in (0.22, 0.41, 0.58, 0.78)]
     ),
-    "range": _range,
     "random": _random,
     "long": lambda: _stored("long", [(2048, x) for x in (0.2, 0.35, 0.5, 0.65, 0.8)]),
 }

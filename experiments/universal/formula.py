@@ -82,7 +82,8 @@ def formula_code(request: Request, coefficients: Any = None) -> PolarCode:
         coefficients = json.loads(COEFFICIENTS.read_text())["coefficients"]
     params = {"params": {"a": np.float32(coefficients)}}
     steps = min(rollout.default_steps(request.n), request.n - request.k)
-    return request.code(np.flatnonzero(policy.design(Formula(), params, request, steps).mask))
+    savings = policy.supervised_savings(Formula(), params, request)
+    return request.code(np.flatnonzero(policy.design(savings, request, steps).mask))
 
 
 def fit(found: Sequence[examples.Example]) -> tuple[np.ndarray, float]:

@@ -41,11 +41,16 @@ _NR_CRC = CRC(11, 0x621)
 _PAST_5G = ("ga", "universal")
 
 
-def _point(request: Request, code: PolarCode) -> Point:
-    """4,000 errors, or what about ten seconds of one core give."""
+def case_name(request: Request) -> str:
+    n, k, m = request.n, request.k, crc_bits(request.crc)
+    return f"p{n}_k{k}_m{m}_l{request.list_size}_{request.snr_db:g}dB"
+
+
+def point(request: Request, code: PolarCode, errors: int = 4000) -> Point:
+    """So many errors, or what about a second of one core for each 400 of them gives."""
     n, list_size = request.n, request.list_size
     estimator = "two_stage" if n >= 256 and list_size > 1 else "screened"
-    rule = Rule.until(4000, int(1e10 / (n * (2 + list_size / 5))))
+    rule = Rule.until(errors, int(2.5e6 * errors / (n * (2 + list_size / 5))))
     return Point(code, request.snr_db, list_size, rule, estimator=estimator)
 
 
@@ -64,7 +69,7 @@ def _code(store: Store, request: Request, name: str) -> PolarCode | None:
     case: dict[str, Any] = {x: getattr(request, x) for x in ("crc", "list_size", "snr_db")}
     if name in ("nr", "ga"):
         return imp_jax.construct(n, k, **case, method=name)
-    stored = f"p{n}_k{k}_m{m}_l{request.list_size}_{request.snr_db:g}dB/{name}"
+    stored = f"{case_name(request)}/{name}"
     if name == "formula":
         return store.code(stored, build=lambda: formula.formula_code(request))
     return store.code(stored, n, k, **case, **METHODS[name])
@@ -72,7 +77,7 @@ def _code(store: Store, request: Request, name: str) -> PolarCode | None:
 
 def measure(store: Store, request: Request, names: Sequence[str]) -> Outcome:
     codes = {name: _code(store, request, name) for name in names}
-    rows = {name: store.row(name, _point(request, code)) for name, code in codes.items() if code}
+    rows = {name: store.row(name, point(request, code)) for name, code in codes.items() if code}
     return Outcome(request, rows)
 
 

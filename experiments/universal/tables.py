@@ -48,7 +48,7 @@ _KINDS: dict[str, Callable[[int, int], bool]] = {
 }
 
 
-def _means(
+def means(
     title: str, groups: Mapping[str, list[Outcome]], columns: Mapping[str, tuple[str, str]]
 ) -> str:
     rows = [
@@ -80,19 +80,26 @@ def _long(outcomes: Sequence[Outcome]) -> str:
     return table(["Case", "Network (errors / frames)", "Gaussian approximation", "Ratio"], rows)
 
 
-def tables(outcomes: Sequence[Outcome]) -> str:
-    inside = [x for x in outcomes if x.request.n <= nr.MAX_N]
-    lengths = sorted({x.request.n for x in inside})
-    by_length = {str(n): [x for x in inside if x.request.n == n] for n in lengths}
-    by_kind = {
-        name: [x for x in inside if holds(x.request.list_size, crc_bits(x.request.crc))]
+def by_length(outcomes: Sequence[Outcome]) -> dict[str, list[Outcome]]:
+    lengths = sorted({x.request.n for x in outcomes})
+    return {str(n): [x for x in outcomes if x.request.n == n] for n in lengths}
+
+
+def by_decoder(outcomes: Sequence[Outcome]) -> dict[str, list[Outcome]]:
+    return {
+        name: [x for x in outcomes if holds(x.request.list_size, crc_bits(x.request.crc))]
         for name, holds in _KINDS.items()
     }
+
+
+def tables(outcomes: Sequence[Outcome]) -> str:
+    inside = [x for x in outcomes if x.request.n <= nr.MAX_N]
+    by_kind = by_decoder(inside)
     parts = [
-        _means("N", by_length | {"All": inside}, _COLUMNS),
-        _means("Decoder", by_kind, _COLUMNS),
+        means("N", by_length(inside) | {"All": inside}, _COLUMNS),
+        means("Decoder", by_kind, _COLUMNS),
         _spread(inside),
-        _means("Decoder", by_kind | {"All": inside}, _ABLATION),
+        means("Decoder", by_kind | {"All": inside}, _ABLATION),
         _long([x for x in outcomes if x.request.n > nr.MAX_N]),
     ]
     return "\n\n".join(parts)

@@ -9,6 +9,7 @@ The codes go to a folder beside the table, here study.codes. The same command ag
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from imp_jax.cli import options, progress, runtime, shell
 from imp_jax.cli.shell import Flag
@@ -31,7 +32,12 @@ _SETTINGS = (
 )
 _FLAGS = (
     Flag("payloads", list, "Message bits and bits to send, as in 24/96,40/108."),
-    Flag("methods", list, "design, or those of construct. Gains are over the first."),
+    Flag(
+        "methods",
+        list,
+        "design, or those of construct, as in nr,imp,imp:runs/mine. Gains are over the first.",
+    ),
+    *options.OWN_MODEL,
     *_SETTINGS,
     Flag("reject_above", str, "One threshold for all codes, or none; by default each code's own."),
     Flag("out", shell.OUTPUT, "The CSV table to write."),
@@ -43,6 +49,16 @@ def _payload(text: str) -> tuple[int, int]:
     if not (match := re.fullmatch(r" *([0-9]{1,6}) */ *([0-9]{1,6}) *", text)):
         raise ValueError(f"payload = {limits.shown(text)}: write A/E, as in 24/96")
     return int(match[1]), int(match[2])
+
+
+def _with_own_code(method: str, own: dict[str, str]) -> Any:
+    """A model gets --network and --graph only if its record names such code of a user's."""
+    from imp_jax.training import catalog, models
+
+    name, _, model = method.partition(":")
+    config = model and catalog.read_record(model)[1]
+    needed = {x: spec for x, spec in own.items() if ":" in getattr(config, x, "")}
+    return (name, models.load_model(model, **needed)) if needed else method
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -57,6 +73,8 @@ def main(arguments: Sequence[str]) -> None:
     if values.plot:
         plots.check_path(values.plot)
     runtime.start_jax()
+    if code := shell.given(values, ("network", "graph")):
+        methods = [_with_own_code(x, code) for x in methods]
     given = shell.given(values, [flag.name for flag in _SETTINGS])
     given |= {"reject_above": options.threshold(values.reject_above), "out": values.out}
     given["target_fer"] = options.number("target_fer", values.target_fer)

@@ -5,7 +5,7 @@ example: imp-jax construct --n=128 --k=64 --crc=4:0x3 --list_size=8 --snr_db=0 -
          imp-jax construct --method=nr_uplink --message_bits=32 --length=216 --out=5g.json
 
 methods: universal                                        one network for any request
-         imp, imp_neighbour_search, imp_fine_tuned        the paper's network
+         imp, imp_neighbour_search, imp_fine_tuned        the paper's Algorithm 1
          search, genalg, tabular_rl                       by simulation, within --seconds
          nested                                           the same, for one order at every K
          nr_extended                                      our order past 5G's, to N = 4096
@@ -62,7 +62,7 @@ _FLAGS = (
     Flag("shortened", str, "For your own pattern: code bits to make 0 and leave out."),
     Flag("repeated", str, "For your own pattern: code bits to send again."),
     Flag("systematic", bool, "Put the message and its CRC in the codeword itself.", False),
-    Flag("crc", str, options.CRC_HELP, "none"),
+    Flag("crc", str, f"{options.CRC_HELP} By default there is none."),
     Flag("list_size", int, "The decoder's list size L."),
     Flag("snr_db", float, "The design SNR, as Es/N0."),
     Flag("ebn0_db", float, "The design SNR, as Eb/N0 at rate A / E."),
@@ -84,8 +84,7 @@ _FLAGS = (
     Flag("seed", int, "For the methods that draw random numbers.", 0),
     Flag("backend", str, "The simulator: auto, lax, native or cuda.", "auto"),
     Flag("start", shell.REPEATED, "search: a code file to start from; may repeat."),
-    Flag("network", str, "The FILE.py:NAME of a model's network, if it is your own."),
-    Flag("graph", str, "The same for its graph."),
+    *options.OWN_MODEL,
     Flag("label", str, "The code's name in tables and plots; by default the method's."),
     *_METHOD_FLAGS,
     *options.WRITING,
@@ -146,7 +145,7 @@ def main(arguments: Sequence[str]) -> None:
 
     shared, status = shell.given(values, _SHARED) | size, progress.of_share(method)
     code = registry.construct(
-        crc=crc, snr_db=snr_db, channel=link, progress=status, **shared, **extra
+        crc=values.crc, snr_db=snr_db, channel=link, progress=status, **shared, **extra
     )
     print(f"{code} by {code.label}, rate {code.rate:.4g}, in {code.provenance['seconds']:.2f} s")
     if check := code.provenance.get("check"):
@@ -156,6 +155,9 @@ def main(arguments: Sequence[str]) -> None:
         )
     if code.provenance.get("moves") == 0:
         print(f"nothing beat the start ({code.provenance['start']}); more time may help")
+    if (changed := code.provenance.get("changed_bits")) is not None:
+        outcome = f"exchanged {changed} of its bits" if changed else "left the code as it was"
+        print(f"{code.provenance['episodes']} episodes of fine-tuning {outcome}")
     if "report" in code.provenance:
         _print_report(code.provenance["report"])
     options.write(dataclasses.replace(code, label=values.label or code.label), values)

@@ -13,6 +13,10 @@ from imp_jax.codes import limits
 MOST_SNRS = 1000
 _LAYOUT = ("kind", "marks", "base", "order", "bit_reversed")
 CRC_HELP = "The CRC: bits:poly such as 4:0x3, a 5G name such as nr11, or none."
+OWN_MODEL = (
+    Flag("network", str, "The FILE.py:NAME of a model's network, if it is your own."),
+    Flag("graph", str, "The same for its graph."),
+)
 LINK = (
     Flag(
         "channel",

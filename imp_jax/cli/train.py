@@ -1,7 +1,7 @@
-"""Train the paper's model by deep Q-learning, or the universal one.
+"""Train a model by deep Q-learning, or by one of the other ways to learn.
 
 usage:   imp-jax train --config=FILE --workdir=DIR [--config.FIELD=VALUE ...]
-example: imp-jax train --config=dqn_general --workdir=runs/mine --config.list_size=16
+example: imp-jax train --config=dqn_universal --workdir=runs/mine --config.seed=1
 
 The same command again resumes. docs/training.md and docs/universal.md list the fields.
 """
@@ -22,7 +22,7 @@ _FLAGS = (
         "config",
         str,
         "A Python file with get_config(), a run's config.json, a shipped model's name,"
-        " or a preset: paper, dqn, dqn_general, fast or fine_tune.",
+        " or a preset: dqn_universal, paper, dqn, dqn_general, fast or fine_tune.",
     ),
     Flag("workdir", str, "The folder for checkpoints, metrics and the model."),
     Flag("seeds", list, "Run each of these seeds, in a folder of its own under --workdir."),

@@ -15,14 +15,33 @@ from typing import Any
 from imp_jax.codes import limits
 
 _SPEC = re.compile(r"(?:(?P<home>[^(]+):)?(?P<name>[\w.]+)(?P<call>\(.*\))?", re.S)
-# Objects that were passed in Python, by their spelling. They need no import.
-_GIVEN: dict[str, Any] = {}
 _LOADED: set[str] = set()
+
+
+class Named(str):
+    """The spelling of an object that was passed in Python, with the object, which is not stored.
+
+    Two lambdas can have one spelling, so two of these are equal only if their objects are.
+    """
+
+    thing: Any
+
+    def __eq__(self, other: object) -> bool:
+        same = not isinstance(other, Named) or self.thing == other.thing
+        return isinstance(other, str) and str(self) == str(other) and same
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __deepcopy__(self, _: Any) -> "Named":
+        return self
+
+    __hash__ = str.__hash__
 
 
 def unnamed(spec: str) -> bool:
     """Whether loading this would run code that the user has not yet named in this process."""
-    return ":" in spec.partition("(")[0] and spec not in _GIVEN and spec not in _LOADED
+    return ":" in spec.partition("(")[0] and not isinstance(spec, Named) and spec not in _LOADED
 
 
 def _fields(thing: Any) -> dict[str, Any]:
@@ -41,9 +60,11 @@ def spelling(thing: Any) -> str:
     fields = ", ".join(f"{name}={x!r}" for name, x in _fields(thing).items())
     home = "" if kind.__module__.startswith("imp_jax.") else f"{kind.__module__}:"
     spec = home + kind.__name__ + f"({fields})" * bool(fields)
-    if home:
-        _GIVEN[spec] = thing
-    return spec
+    if not home:
+        return spec
+    named = Named(spec)
+    named.thing = thing
+    return named
 
 
 def label(thing: Any) -> str:
@@ -77,7 +98,7 @@ def load(field: str, spec: Any, known: dict[str, Any], *, make: bool = True) -> 
 
     A name with no module is one of the `known`. Any other is imported, and so runs its code.
     """
-    thing, options = _GIVEN.get(spec, spec) if isinstance(spec, str) else spec, {}
+    thing, options = spec.thing if isinstance(spec, Named) else spec, {}
     classes = {x.__name__: x for x in known.values()} | known
     parts = _SPEC.fullmatch(thing) if isinstance(thing, str) else None
     if isinstance(thing, str) and not (parts and (parts["home"] or parts["name"] in classes)):

@@ -1,5 +1,6 @@
 """Links by name, and their parameters."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from imp_jax.codes import claims, limits, plugins
@@ -40,6 +41,11 @@ def is_ours(link: Link) -> bool:
 def label(link: Link) -> str:
     """Its word in result tables and records."""
     return link.name if is_ours(link) else plugins.label(link)
+
+
+def is_among(link: Link, names: Iterable[str]) -> bool:
+    """Whether a config's names of links have this one, at any parameter. It runs no user's code."""
+    return bool({label(link), plugins.spelling(link.at(None))} & {*names})
 
 
 def in_words(label: str) -> str:

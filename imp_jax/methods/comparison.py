@@ -5,13 +5,14 @@ import functools
 import hashlib
 import pathlib
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Progress, silent
 from imp_jax.decoding import catalog as decoders
 from imp_jax.formats import code_files, files, measuring, outputs
+from imp_jax.formats.labels import distinct
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import Result
 from imp_jax.links import catalog as links
@@ -24,6 +25,34 @@ from imp_jax.training import catalog, models
 
 DESIGN = "design"
 _LEAST_COUNTED = 1e-3
+_RUNS_MODELS = {x: x.partition("_")[0] for x in (DESIGN, *registry.WITH_MODEL)}
+
+
+class _Entry(NamedTuple):
+    """A method, with its model if one is named."""
+
+    method: str
+    model: models.Model | None = None
+
+    @classmethod
+    def of(cls, given: Any) -> "_Entry":
+        """From "method", "method:model" or a pair."""
+        method, *model = given.split(":", 1) if isinstance(given, str) else given
+        limits.one_of("method", method, [DESIGN, *registry.METHODS])
+        if not model:
+            return cls(method)
+        if not (runs := _RUNS_MODELS.get(method)):
+            raise ValueError(f"the method {method} takes no model")
+        return cls(method, models.for_method(runs, model[0]))
+
+    @property
+    def identity(self) -> str:
+        """A training folder's model changes as it learns, so its weights count and not its name."""
+        return self.method + (f"_{self.model.weights_id}" if self.model else "")
+
+    @property
+    def label(self) -> str:
+        return self.method + (f":{self.model.name}" if self.model else "")
 
 
 @functools.lru_cache(maxsize=256)
@@ -37,10 +66,11 @@ def _design_snr_db(asked: problem.Problem) -> float:
     return asked.moved(snr_db, fer, asked.target_fer)
 
 
-def _built(method: str, request: dict[str, Any], progress: Progress) -> PolarCode:
+def _built(entry: _Entry, request: dict[str, Any], progress: Progress) -> PolarCode:
     """By any method, from the arguments of `design`."""
+    method, named = entry.method, dict[str, Any](model=entry.model) if entry.model else {}
     if method == DESIGN:
-        return api.design(**request, report=False, progress=progress)
+        return api.design(**request, **named, report=False, progress=progress)
     asked, limited = problem.checked(**request, progress=progress)
     how = {name: request[name] for name in ("message_bits", "length", "seed", "backend")}
     if method not in registry.CHAINS:
@@ -52,26 +82,28 @@ def _built(method: str, request: dict[str, Any], progress: Progress) -> PolarCod
         how |= {"seconds": request["seconds"]} if {"list_size", "seed"} <= {*needs} else {}
         if asked.other_decoder and method in registry.FOR_ANY_DECODER:
             how["decoder"] = asked.other_decoder
-    code = registry.construct(method=method, progress=progress, **how)
+    code = registry.construct(method=method, progress=progress, **how, **named)
     if not limited or not any(limited.limits):
         return code
     model, clock = models.load_model(catalog.DESIGNER), Clock(request["seconds"], progress)
     return detection.designed(limited, model, clock, among=[code])[0]
 
 
-def _kept(folder: pathlib.Path | None, method: str, request: dict, progress: Progress) -> PolarCode:
+def _kept(
+    folder: pathlib.Path | None, entry: _Entry, request: dict, progress: Progress
+) -> PolarCode:
     """A search ends by the clock, so a run that resumes must find its code again."""
     labels = {"channel": links.label(request["channel"]), "backend": ""}
     labels["decoder"] = decoders.label(request["decoder"])
     digest = hashlib.sha256(repr(sorted((request | labels).items())).encode()).hexdigest()[:8]
     size = request["message_bits"], request["length"]
-    path = folder and folder / "{}_{}_{}_{}.json".format(method, *size, digest)
+    path = folder and folder / "{}_{}_{}_{}.json".format(entry.identity, *size, digest)
     if path and path.exists():
         return code_files.read_code(path)
-    name = "{} at {}/{}".format(method, *size)
+    name = "{} at {}/{}".format(entry.label, *size)
     try:
         with whole_or_not_at_all():
-            code = _built(method, request, lambda share, text: progress(share, f"{name} {text}"))
+            code = _built(entry, request, lambda share, text: progress(share, f"{name} {text}"))
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     if path:
@@ -79,13 +111,13 @@ def _kept(folder: pathlib.Path | None, method: str, request: dict, progress: Pro
     return code
 
 
-def _cost(method: str) -> int:
-    return 3 if method == DESIGN else len(registry.METHODS[method].needs)
+def _cost(entry: _Entry) -> int:
+    return 3 if entry.method == DESIGN else len(registry.METHODS[entry.method].needs)
 
 
 def points(
     payloads: Iterable[tuple[int, int]],
-    methods: Sequence[str],
+    methods: Sequence[Any],
     *,
     target_fer: float,
     channel: Any = "awgn",
@@ -96,7 +128,9 @@ def points(
     """Builds the codes, or reads those of an earlier run."""
     link = links.taken_from(options, channel)
     folder = files.resolved(out).with_suffix(".codes") if out else None
-    names = [limits.one_of("method", x, [DESIGN, *registry.METHODS]) for x in methods]
+    entries = {x.identity: x for x in map(_Entry.of, methods)}
+    labels = distinct(list(entries), [x.label for x in entries.values()])
+    names = dict(zip(labels, entries.values(), strict=True))
     shared = {
         name: options.pop(name, None) for name in ("crc", "max_undetected", "max_false_alarm")
     }
@@ -115,17 +149,17 @@ def points(
         problem.checked(**request)
     codes = {}
     # The quick methods first, so that one which cannot serve a payload says so at once.
-    for method in sorted(dict.fromkeys(names), key=_cost):
+    for name, entry in sorted(names.items(), key=lambda x: _cost(x[1])):
         for size, request in requests.items():
-            code = _kept(folder, method, request, progress or silent)
-            codes[size, method] = dataclasses.replace(code, label=method)
-    found = (codes[size, method] for size in requests for method in dict.fromkeys(names))
+            code = _kept(folder, entry, request, progress or silent)
+            codes[size, name] = dataclasses.replace(code, label=name)
+    found = (codes[size, name] for size in requests for name in names)
     return [Point.of(x, link, settings_of(x, **options), target_fer=target_fer) for x in found]
 
 
 def compare(
     payloads: Iterable[tuple[int, int]],
-    methods: Sequence[str],
+    methods: Sequence[Any],
     *,
     target_fer: float,
     out: files.Path | None = None,
@@ -137,12 +171,12 @@ def compare(
 
     Args:
       payloads: pairs of the message bits A and the length E.
-      methods: "design", or those of `construct`.
+      methods: "design", or those of `construct`. "imp:runs/mine" names the method's model, and so
+        does a pair of a method and a loaded model.
       target_fer: the FER to reach.
       out: a CSV table, from which the same call resumes. The codes go to a folder beside it.
       **options: those of `estimate_fer`, and `crc`, `max_undetected`, `max_false_alarm`, `seconds`
-        and `progress` as for `design`. By default every code has the CRC of 5G's uplink, or
-        detects errors as well as that does.
+        and `progress` as for `design`. By default every code has the CRC of 5G's uplink.
     """
     outputs.check(out)
     with outputs.claim(out):

@@ -1,8 +1,10 @@
 """Construction with a trained IMP model: alone, with neighbourhood search, or fine-tuned."""
 
 import contextlib
+import dataclasses
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,9 +16,10 @@ from imp_jax.codes.request import Request, silent
 from imp_jax.decoding import catalog as decoders
 from imp_jax.formats import files
 from imp_jax.links import catalog as links
-from imp_jax.methods import imp_range, registry
+from imp_jax.methods import registry, safeguards
 from imp_jax.methods.timed import Clock, OutOfTime, decoder_of, timed_counter
 from imp_jax.networks import algorithm
+from imp_jax.networks.savings import q_policy
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream
 from imp_jax.training import catalog, models
@@ -29,7 +32,6 @@ _NEIGHBOUR_BUDGET = Rule.until(errors=500, frames=10**7)
 _CHECK_BUDGET = Rule.until(errors=1000, frames=10**8)
 # Of a time budget, the rest of which compares the codes from before and after.
 _TUNING_SHARE = 0.8
-_INSTEAD = "use the method universal, or name a model"
 
 
 def _problem(request: Request) -> Problem:
@@ -39,11 +41,11 @@ def _problem(request: Request) -> Problem:
 
 def _trained_for(request: Request, config: Any) -> bool:
     decoder = decoder_of(request)
-    link = links.label(request.link), plugins.spelling(request.link.at(None))
     named = decoders.label(decoder).partition(":")[0], plugins.spelling(decoder)
     own = _problem(request)._replace(snr_min=_input_snr_db(request, config))
     own = own if config.keeps_list else own._replace(list_size=config.list_size)
-    return config.channel in link and config.decoder in named and config.covers(own)
+    on_link = links.is_among(request.link, [config.channel])
+    return on_link and config.decoder in named and config.covers(own)
 
 
 def _input_snr_db(request: Request, config: Any) -> float:
@@ -52,47 +54,41 @@ def _input_snr_db(request: Request, config: Any) -> float:
 
 
 def _resolve(request: Request, model: Model | files.Path | None, *, warn: bool = True) -> Model:
-    unmeasured = imp_range.outside(request)
-    if model is None and unmeasured:
-        raise ValueError(
-            f"the model {catalog.GENERAL} is known to be sound for {unmeasured}: {_INSTEAD}"
-        )
-    loaded = models.for_method("imp", catalog.GENERAL if model is None else model)
-    # By the request, as a user's own folder may have the shipped model's name.
-    measured = model in (None, catalog.GENERAL) and not unmeasured
-    if request.other_channel and loaded.config.channel == "awgn":
+    loaded = models.for_method("imp", catalog.DQN_UNIVERSAL if model is None else model)
+    config = loaded.config
+    if request.other_channel and {config.channel, *config.coverage.channels} == {"awgn"}:
         registry.warn_of_awgn(request)
-    elif warn and not measured and not _trained_for(request, loaded.config):
-        trained = "; ".join(loaded.config.trained_on())
+    elif warn and not config.computed_inputs and not _trained_for(request, config):
         warnings.warn(
-            f"model {loaded.name} is outside its training range ({trained}), where its codes can"
-            " be far worse than 5G's: evaluate this one, or use the method universal",
+            f"model {loaded.name} is outside its training range, where its codes can be far worse"
+            " than 5G's: evaluate this one, or name no model",
             stacklevel=4,
         )
     return loaded
 
 
-def _served(request: Request, code: PolarCode, model: Model | files.Path | None) -> PolarCode:
-    """With no model named, a code that is clearly worse than 5G's is refused."""
-    if model is None and (ratio := imp_range.worse_than_5g(request, code)):
-        raise ValueError(
-            f"the model {catalog.GENERAL} has about {ratio:.1f} times 5G's FER here: {_INSTEAD}"
-        )
-    return code
+def _guarded(request: Request, model: Model, build: Callable[[Request], PolarCode]) -> PolarCode:
+    computed = model.config.computed_inputs
+    return safeguards.guarded(request, model, build) if computed else build(request)
 
 
-def _design(request: Request, model: Model, snr_db: float, steps: int | None) -> PolarCode:
-    n, k, start = request.n, request.k, np.ones(request.n, bool)
+def _design(request: Request, model: Model, steps: int | None, offset_db: float = 0.0) -> PolarCode:
+    n, k, start, config = request.n, request.k, np.ones(request.n, bool), model.config
     record: dict[str, Any] = {"model": model.name, "learned_by": model.learned_by}
     if steps is not None:
         record["steps"] = min(limits.integer("steps", steps, 1, limits.MAX_N), n - k)
         start[gaussian.order(n, request.channel)[: n - k - record["steps"]]] = False
-    network = model.config.q_network()
+    if config.computed_inputs:
+        moved = request.other_channel and request.link.at(request.link.parameter + offset_db)
+        seen = dataclasses.replace(request, snr_db=request.snr_db + offset_db, other_channel=moved)
+        savings = config.savings(model.params, seen, int(start.sum()))
+        mask = q_policy.descend(savings, start, k, request.progress)
+        return request.code(np.flatnonzero(mask), **record)
     mask, size = start, algorithm.steps_between_reports(n)
     for done in range(0, total := int(start.sum()) - k, size):
         request.progress(done / total, "")
-        case = np.float32(snr_db), k, size
-        mask = np.asarray(algorithm.imp_algorithm(network, model.params, mask, *case))
+        case = np.float32(_input_snr_db(request, config) + offset_db), k, size
+        mask = np.asarray(algorithm.imp_algorithm(config.q_network(), model.params, mask, *case))
     return request.code(np.flatnonzero(mask), **record)
 
 
@@ -101,8 +97,7 @@ def imp(
 ) -> PolarCode:
     """Algorithm 1. With `steps`, Gaussian approximation freezes all but the last so many bits."""
     loaded = _resolve(request, model)
-    code = _design(request, loaded, _input_snr_db(request, loaded.config), steps)
-    return _served(request, code, model)
+    return _guarded(request, loaded, lambda seen: _design(seen, loaded, steps))
 
 
 def imp_neighbour_search(
@@ -110,19 +105,22 @@ def imp_neighbour_search(
 ) -> PolarCode:
     """Section V-C: simulates the codes for five nearby input SNRs, and returns the best."""
     loaded = _resolve(request, model)
-    found: dict[PolarCode, float] = {}
-    for snr_db in (_input_snr_db(request, loaded.config) + offset for offset in _OFFSETS_DB):
-        found.setdefault(_design(request, loaded, snr_db, steps), round(snr_db, 6))
-    counter, fers = (
-        timed_counter(request, Clock(request.seconds, request.progress), "sc"),
-        {next(iter(found)): 1.0},
-    )
-    with contextlib.suppress(OutOfTime, KeyboardInterrupt):
-        for code in found if len(found) > 1 else ():
-            fers[code] = counter.fer(code, _NEIGHBOUR_BUDGET)
-    best = min(fers, key=fers.__getitem__)
-    record = {**best.provenance, "input_snr_db": found[best], "frames": counter.frames}
-    return _served(request, request.code(best.info, **record), model)
+
+    def best_of_five(seen: Request) -> PolarCode:
+        found: dict[PolarCode, float] = {}
+        for offset in _OFFSETS_DB:
+            snr_db = round(_input_snr_db(seen, loaded.config) + offset, 6)
+            found.setdefault(_design(seen, loaded, steps, offset), snr_db)
+        counter = timed_counter(request, Clock(request.seconds, request.progress), "sc")
+        fers = {next(iter(found)): 1.0}
+        with contextlib.suppress(OutOfTime, KeyboardInterrupt):
+            for code in found if len(found) > 1 else ():
+                fers[code] = counter.fer(code, _NEIGHBOUR_BUDGET)
+        best = min(fers, key=fers.__getitem__)
+        record = {**best.provenance, "input_snr_db": found[best], "frames": counter.frames}
+        return request.code(best.info, **record)
+
+    return _guarded(request, loaded, best_of_five)
 
 
 def _clearly_better(request: Request, code: PolarCode, other: PolarCode) -> bool:
@@ -158,15 +156,19 @@ def imp_fine_tuned(
 
     limits.one_of("keep", keep, ("better", "last"))
     loaded = _resolve(request, model, warn=False)
-    before = _served(request, _design(request, loaded, request.snr_db, None), model)
+    before = _guarded(request, loaded, lambda seen: _design(seen, loaded, None))
     if request.k == request.n:
         return before
     fields = {"seed": request.seed, "backend": request.backend}
     fields |= {} if iterations is None else {"iterations": iterations}
-    config = presets.fine_tuning(loaded.config, _problem(request), **fields)
+    seen = safeguards.at_usable_snr(request) if loaded.config.computed_inputs else request
+    config = presets.fine_tuning(loaded.config, _problem(seen), **fields)
     seconds = request.seconds and _TUNING_SHARE * request.seconds
     tuned, episodes = loop.fine_tune(loaded, config, seconds, request.progress)
-    code, kept = _design(request, tuned, request.snr_db, None), "after"
+    code, kept = _design(seen, tuned, None), "after"
     if keep == "better" and (code == before or not _clearly_better(request, code, before)):
         code, kept = before, "before"
-    return request.code(code.info, **code.provenance, episodes=episodes, kept=kept)
+    changed = len(set(code.info) - set(before.info))
+    return request.code(
+        code.info, **code.provenance, episodes=episodes, kept=kept, changed_bits=changed
+    )

@@ -59,6 +59,7 @@ METHODS = {
     "polar_subcode": _Method("dynamic:polar_subcode", ("snr_db", "seed")),
 }
 
+WITH_MODEL = ("universal", "imp", "imp_neighbour_search", "imp_fine_tuned")
 FOR_ANY_DECODER = ("search", "genalg", "nested", "imp", "imp_neighbour_search")
 # These choose all that a Request holds, so they take the message bits and the length.
 CHAINS = ("nr_uplink", "nr_downlink", "nr_broadcast")
@@ -91,9 +92,9 @@ def default_method(
             return "bhattacharyya" if link.name == "bec" else "tal_vardy"
         return "ga" if matched else "universal"
     config = model.config if hasattr(model, "config") else catalog.read_record(model)[1]
-    if config.method not in METHODS:
-        raise ValueError(f"that model is for `{config.method}`, and not for `construct`")
-    return config.method
+    if (method := config.methods[0]) not in METHODS:
+        raise ValueError(f"that model is for `{method}`, and not for `construct`")
+    return method
 
 
 def default_k(method: str | None, n: int | None) -> int | None:
@@ -171,8 +172,8 @@ def construct(
       crc: a CRC, its name such as "4:0x3" or "nr11", or None.
       list_size: the decoder's L, for the methods that use it.
       snr_db: the design Es/N0, for the methods that use it.
-      method: one of those in docs/methods.md. By default "universal", or "imp" for a `model` of
-        the paper's kind, or "ga" with rate matching. docs/links.md gives it for the other
+      method: one of those in docs/methods.md. By default "universal", or "imp" for a `model` with
+        the paper's inputs, or "ga" with rate matching. docs/links.md gives it for the other
         channels. For your own link or decoder it is "search".
       seconds: the time budget of a method that simulates.
       seed: for the methods that draw random numbers.
@@ -192,11 +193,12 @@ def construct(
     """
     link = links.taken_from(options, channel)
     channel = link.name if type(link) in links.CHANNELS.values() else link
-    crc, own_pattern = parse_crc(crc), [*map(tuple, (punctured, shortened, repeated))]
+    named_crc, crc = crc is not None, parse_crc(crc)
+    own_pattern = [*map(tuple, (punctured, shortened, repeated))]
     if method in CHAINS:
         if method == "nr_broadcast":
             message_bits, length = message_bits or 32, length or 864
-        if n or k or crc or any(own_pattern) or systematic or None in (message_bits, length):
+        if n or k or named_crc or any(own_pattern) or systematic or None in (message_bits, length):
             raise ValueError(
                 f"the method {method} takes message_bits and length, and sets the rest"
             )
@@ -250,8 +252,8 @@ def construct(
         _check_fit(method, request)
         code = function(request, **options)
     record = {"method": method, **{name: settings[name] for name in needs}, **code.provenance}
-    if other:
-        record["channel"] = links.label(other)
+    if channel != "awgn":
+        record["channel"] = links.label(link)
     if other_decoder:
         from imp_jax.decoding.catalog import label
 

@@ -1,6 +1,7 @@
 """Algorithm 1 of the paper: freeze the bit of highest priority until K are left."""
 
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,9 @@ from jax.typing import ArrayLike
 
 from imp_jax.codes import limits
 from imp_jax.networks.q_network import Params, QNetwork
+
+# With computed inputs, a pass of construction freezes one in so many of the bits still to freeze.
+STRIDE = 32
 
 
 def best_action(z: jax.Array, info_mask: jax.Array) -> jax.Array:
@@ -45,6 +49,29 @@ def imp_algorithm(
 
     steps = jnp.minimum(info_mask.sum(axis=0).min() - k, most_steps)
     return lax.fori_loop(0, steps, step, info_mask)
+
+
+def freeze_best(z: jax.Array, info_mask: jax.Array, k: ArrayLike, stride: int) -> jax.Array:
+    """One pass for a mask [N]: it freezes one in `stride` of the bits still to freeze."""
+    rank = jnp.argsort(jnp.lexsort((-jnp.nan_to_num(z), ~info_mask)))
+    return info_mask & (rank >= -((k - info_mask.sum()) // stride))
+
+
+def in_strides(
+    priorities: Callable[[jax.Array], jax.Array],
+    info_mask: jax.Array,
+    k: ArrayLike,
+    stride: int,
+    most_passes: ArrayLike = limits.MAX_N,
+) -> jax.Array:
+    """Algorithm 1 for a mask [N], with several steps a pass while more than `stride` are left."""
+
+    def one_pass(so_far: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        mask, passes = so_far
+        return freeze_best(priorities(mask), mask, k, stride), passes + 1
+
+    start = info_mask, jnp.int32(0)
+    return lax.while_loop(lambda x: (x[0].sum() > k) & (x[1] < most_passes), one_pass, start)[0]
 
 
 def steps_between_reports(n: int) -> int:

@@ -1,5 +1,7 @@
 """The IMP network: initial embeddings, Algorithm 2 and Algorithm 3 of the paper."""
 
+from typing import ClassVar
+
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
@@ -143,6 +145,7 @@ class IMP(nn.Module):
     widths: tuple[int, ...] = (64, 64, 64)
     d_pool: int = 1
     mlp_widths: tuple[int, ...] = (128, 32)
+    takes_batches: ClassVar[bool] = True
 
     @nn.compact
     def __call__(self, graph: jraph.GraphsTuple, at: jax.Array | None = None) -> jax.Array:

@@ -6,7 +6,7 @@ Both engines compute the same figures. The host's also remembers them, where the
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from imp_jax.codes.crc import CRC
+from imp_jax.codes import limits
+from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding.callbacks import on_host
 from imp_jax.simulation import estimators, screening
@@ -24,9 +25,12 @@ from imp_jax.simulation.frames import Simulator, Source, queue_of
 
 # Counts are int32 on the device.
 MOST_FRAMES = 1 << 30
-# A frame with a smaller chance of an error counts as right.
-_LEAST_CHANCE = 0.01
-_KEPT_BYTES = 128 << 20
+# A smaller chance of an error is rounded at random to this or to 0, so few frames stay at risk.
+_LEAST_CHANCE = np.float32(1 / 8)
+_GOLDEN = np.uint32(0x9E3779B1)
+# From four times this L on, a frame that this list ends in first place counts as right.
+_SHORT_LIST = 4
+_KEPT_BYTES, _KEPT_SETS = 128 << 20, 1 << 13
 _FIRST_FRAMES = 1024
 
 
@@ -38,6 +42,13 @@ class _Ask(NamedTuple):
     # removes the luck of the CRC, which any change of the set draws anew.
     by_place: bool
     recurring: bool  # whether this noise comes again, so that keeping it and its counts pays
+
+
+@functools.cache
+def _chances(list_size: int) -> np.ndarray:
+    """[CRC bits, place]: that of an error. The last place, -1, is that of a lost path."""
+    crcs = None, *(CRC(bits + 1, 1) for bits in range(limits.MAX_CRC_BITS))
+    return np.array([[*screening.aliasing_chances(x, list_size), 1] for x in crcs], np.float32)
 
 
 def with_subsets(info_masks: jax.Array, bits: jax.Array) -> jax.Array:
@@ -63,6 +74,23 @@ class SetCounter:
         estimator = estimators.choose(estimator, self.link, self.decoder, rough=True)
         return Simulator(self.link, self.decoder, estimator, self.platform, self.side_by_side)
 
+    def _short(self, ask: _Ask) -> Simulator | None:
+        """With the list that goes first, if any does."""
+        sim = self._sim
+        if not ask.by_place or sim.estimator != "sc" or self._list_size < 4 * _SHORT_LIST:
+            return None
+        short = dataclasses.replace(self.decoder, list_size=_SHORT_LIST)
+        return dataclasses.replace(sim, decoder=short)
+
+    @property
+    def has_places(self) -> bool:
+        """Whether it sends the all-zero word, whose place in the list serves for any CRC."""
+        return self._sim.estimator != "plain"
+
+    @property
+    def _list_size(self) -> int:
+        return getattr(self.decoder, "list_size", 1)
+
     def log2_fer(
         self,
         keys: jax.Array,
@@ -78,7 +106,7 @@ class SetCounter:
         Where `wanted` is false, nothing is simulated and the result is infinite.
         """
         *batch, n = info_masks.shape
-        each = snr_db, jnp.asarray(wanted * budget.max_frames, jnp.int32)
+        each = snr_db, jnp.asarray(wanted * budget.max_frames, jnp.int32), np.int32(0)
         cases = [jnp.broadcast_to(keys, (*batch, 2)).reshape(-1, 2), info_masks.reshape(-1, n)]
         cases += [jnp.broadcast_to(x, batch).ravel() for x in each]
         no_bits = jnp.zeros((len(cases[0]), 0), jnp.int32)
@@ -86,20 +114,29 @@ class SetCounter:
         return jnp.log2(jnp.maximum(errors[:, 0], 0.5) / frames).reshape(batch)
 
     def subset_errors(
-        self, key: Any, mask: Any, bits: Any, snr_db: Any, budget: Rule, *, by_place: bool = False
+        self,
+        key: Any,
+        mask: Any,
+        bits: Any,
+        snr_db: Any,
+        budget: Rule,
+        *,
+        by_place: bool = False,
+        random_crc_bits: Any = None,
     ) -> jax.Array:
         """[1 + A]: the errors of the set [N], and of it less each of the bits [A] on its frames.
 
         Freezing a bit almost never moves the sent path down a list. So a rough count, where one
         holds, decodes the smaller sets only where that path was lost, or did not end first.
+        A count `by_place` is for a random CRC of our own's length, or of `random_crc_bits`.
         """
-        case = (
-            jnp.asarray(x)[None] for x in (key, mask, snr_db, np.int32(budget.max_frames), bits)
-        )
+        m = np.int32(crc_bits(self.crc)) if random_crc_bits is None else random_crc_bits
+        most = np.int32(budget.max_frames)
+        case = (jnp.asarray(x)[None] for x in (key, mask, snr_db, most, m, bits))
         return self._counts(_Ask(budget.min_errors, by_place, not by_place), *case)[1][0]
 
     def _counts(self, ask: _Ask, *cases: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """The frames [C] and errors [C, 1 + A] for keys, masks, SNRs, most frames and bits."""
+        """The frames [C] and errors [C, 1 + A] of C cases, each with the arguments of `_traced`."""
         count, bits = cases[-1].shape
         if self._sim.in_kernel("native") and self._sim.estimator != "plain":
             kinds = ((count,), np.int32), ((count, 1 + bits), np.float32)
@@ -115,17 +152,20 @@ class SetCounter:
         in_turn = self.platform == "cpu" and self.decoder.kernel != "cuda"
         return lax.map(function, batch) if in_turn else jax.vmap(function)(batch)
 
-    def _losses(self, ask: _Ask, xp: Any, wrong: Any, place: Any) -> tuple[Any, Any]:
+    def _losses(
+        self, ask: _Ask, xp: Any, m: Any, frames: Any, wrong: Any, place: Any
+    ) -> tuple[Any, Any]:
         """Each frame's part of the errors, and whether smaller sets are decoded on it."""
         everywhere = self._sim.estimator != "sc"
         if not ask.by_place:
             return wrong.astype(np.float32), wrong | (place != 0) | everywhere
-        chances = screening.aliasing_chances(self.crc, getattr(self.decoder, "list_size", 1))
-        loss = xp.asarray(np.append(chances * (chances >= _LEAST_CHANCE), 1), np.float32)[place]
+        chance = xp.asarray(_chances(self._list_size))[m][place]
+        dice = (frames.astype(np.uint32) * _GOLDEN >> 8).astype(np.float32) * np.float32(2**-24)
+        loss = xp.maximum(chance, _LEAST_CHANCE) * (dice * _LEAST_CHANCE < chance)
         return loss, (loss > 0) | everywhere
 
     def _traced(
-        self, ask: _Ask, key: Any, mask: Any, snr_db: Any, most: Any, bits: Any
+        self, ask: _Ask, key: Any, mask: Any, snr_db: Any, most: Any, m: Any, bits: Any
     ) -> tuple[jax.Array, jax.Array]:
         sim, code, at = self._sim, Tables(mask, self.crc), Source(key, snr_db, jnp.uint32(0))
         size = max(2 * min(sim.tile(code.n), 1 << 15), 256)
@@ -137,12 +177,22 @@ class SetCounter:
         def going(so_far: Any) -> jax.Array:
             return (so_far[0] < most) & (so_far[1] < ask.errors)
 
+        def outcomes(low: jax.Array, count: jax.Array) -> tuple[jax.Array, jax.Array]:
+            if not (short := self._short(ask)):
+                return sim.outcomes(code, at, low, count)[:2]
+            queue = queue_of(behind := short.outcomes(code, at, low, count).place != 0)
+            verdict, place, *_ = sim.decoded(code, at, low.at[queue].get(mode="clip"), behind.sum())
+            wrong, place = (
+                jnp.zeros_like(x).at[queue].set(x, mode="drop") for x in (verdict, place)
+            )
+            return wrong > 1, place
+
         def gather(so_far: Any) -> Any:
             frames, counted, own, held, queue = so_far
             count = jnp.minimum(most - frames, jnp.clip(2 * frames, min(_FIRST_FRAMES, size), size))
             low = (frames + jnp.arange(size, dtype=jnp.int32)).astype(jnp.uint32)
-            outcome, place, *_ = sim.outcomes(code, at, low, count)
-            loss, kept = self._losses(ask, jnp, outcome > 0, place)
+            outcome, place = outcomes(low, count)
+            loss, kept = self._losses(ask, jnp, m, low, outcome > 0, place)
             before = counted + jnp.cumsum(loss > 0, dtype=jnp.int32) - (loss > 0)
             live = (before < ask.errors) & (jnp.arange(size) < count)
             loss, kept = loss * live, kept & live
@@ -157,7 +207,7 @@ class SetCounter:
             smaller = code.replace(info_mask=mask & (jnp.arange(code.n) != bit))
             judge = of_subsets.decoded if few else of_subsets.outcomes
             verdict, place, *_ = judge(smaller, at, queue, held)
-            loss, _ = self._losses(ask, jnp, verdict > 1, place)
+            loss, _ = self._losses(ask, jnp, m, queue, verdict > 1, place)
             return loss.sum(where=jnp.arange(room) < held)
 
         def round_(so_far: Any) -> Any:
@@ -179,13 +229,12 @@ class SetCounter:
 
     def _on_host(self, ask: _Ask, *cases: Any) -> tuple[np.ndarray, np.ndarray]:
         frames, errors = [], []
-        for key, mask, snr_db, most, bits in zip(*cases, strict=True):
+        for key, mask, snr_db, most, m, bits in zip(*cases, strict=True):
             noise: Any = self, *key.tolist(), float(snr_db), _KEPT_BYTES * ask.recurring
-            counter = (_kept_counter if ask.recurring else _counter)(*noise)
+            counter, at_risk = (_kept_counter if ask.recurring else _counter)(*noise)
             code, rule = Tables(mask, self.crc), Rule.until(ask.errors, int(most))
             if ask.by_place or (len(bits) and counter.estimator == "sc"):
-                make = _kept_at_risk if ask.recurring else _AtRisk
-                own = make(self, counter, ask, mask.tobytes(), rule)
+                own = at_risk(ask, mask.tobytes(), rule, int(m))
                 count, found = own.frames, [own.errors, *map(own.without, bits.tolist())]
             else:
                 count, *found = counter.count(code, rule)[:2]
@@ -199,13 +248,17 @@ class SetCounter:
 class _AtRisk:
     """One set's run on the host, with the frames that a smaller set may get wrong."""
 
-    def __init__(self, sets: SetCounter, counter: Counter, ask: _Ask, mask: bytes, rule: Rule):
-        self._engine, self._losses = counter.engine, functools.partial(sets._losses, ask, np)
+    def __init__(
+        self, sets: SetCounter, counter: Counter, ask: _Ask, mask: bytes, rule: Rule, m: int
+    ) -> None:
+        self._engine, self._losses = counter.engine, functools.partial(sets._losses, ask, np, m)
         self._code, self._known = Tables(np.frombuffer(mask, bool), sets.crc), dict[int, float]()
         numbers, losses = [np.zeros(0, np.int64)], [np.zeros(0, np.float32)]
 
         def find(code: Tables, start: int, stop: int) -> Failures:
             frames = start + np.flatnonzero(self._engine.risky(code, start, stop))
+            if sets._short(ask):
+                frames = frames[self._engine.decoded(code, frames, _SHORT_LIST)[1] != 0]
             loss, kept = self._judged(code, frames)
             numbers.append(frames[kept])
             losses.append(loss[kept])
@@ -219,7 +272,7 @@ class _AtRisk:
 
     def _judged(self, code: Tables, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         verdicts, places = self._engine.decoded(code, frames)
-        return self._losses(verdicts > 1, places)
+        return self._losses(frames, verdicts > 1, places)
 
     def without(self, bit: int) -> float:
         if bit not in self._known and not self._hopeless:
@@ -229,14 +282,17 @@ class _AtRisk:
         return self._known.get(bit, self.errors)
 
 
-def _counter(sets: SetCounter, seed: int, stream: int, snr_db: float, kept_bytes: int) -> Counter:
+def _counter(
+    sets: SetCounter, seed: int, stream: int, snr_db: float, kept_bytes: int
+) -> tuple[Counter, Callable[..., _AtRisk]]:
+    """With the runs of its sets, which refer to its noise and so must not outlive it."""
     how = sets.link.at(snr_db), sets.decoder, seed, stream, sets._sim.estimator
-    return Counter(*how, kept_bytes=kept_bytes)
+    counter = Counter(*how, kept_bytes=kept_bytes)
+    return counter, functools.lru_cache(_KEPT_SETS)(functools.partial(_AtRisk, sets, counter))
 
 
 # A counter takes memory only as its frames are drawn, and a set some kilobytes.
-_kept_counter = functools.lru_cache(maxsize=128)(_counter)
-_kept_at_risk = functools.lru_cache(maxsize=1 << 17)(_AtRisk)
+_kept_counter = functools.lru_cache(maxsize=64)(_counter)
 
 
 @contextlib.contextmanager
@@ -246,4 +302,3 @@ def kept_for_now() -> Iterator[None]:
         yield
     finally:
         _kept_counter.cache_clear()
-        _kept_at_risk.cache_clear()

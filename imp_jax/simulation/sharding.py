@@ -16,14 +16,14 @@ REPEATABLE = {"xla_gpu_deterministic_ops": True}
 
 
 @functools.cache
-def _hasty_options() -> dict[str, Any]:
-    options = REPEATABLE | {"xla_backend_optimization_level": 0}
-    older_emitters: dict[str, Any] = options | {"xla_cpu_use_fusion_emitters": False}
+def lean_options() -> dict[str, Any]:
+    """For large programs, which a CPU then compiles in under half the memory, and runs as fast."""
+    lean: Any = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
     try:
-        jax.jit(abs).lower(0).compile(older_emitters)
+        jax.jit(abs).lower(0).compile(lean)
     except jax.errors.JaxRuntimeError:  # Not every XLA has them.
-        return options
-    return older_emitters
+        return REPEATABLE
+    return REPEATABLE | lean
 
 
 @functools.cache
@@ -31,21 +31,20 @@ def hastily(program: Any, static_argnums: int | tuple[int, ...] = ()) -> Any:
     """A jitted program for a short run: on a CPU it compiles in a seventh of the time, and runs
     at half the speed.
     """
-    return jax.jit(
-        program.__wrapped__, static_argnums=static_argnums, compiler_options=_hasty_options()
-    )
+    options = lean_options() | {"xla_backend_optimization_level": 0}
+    return jax.jit(program.__wrapped__, static_argnums=static_argnums, compiler_options=options)
 
 
 def all_devices() -> Mesh:
     return Mesh(jax.devices(), (AXIS,))
 
 
-def on_mesh(function: Callable[..., Any], mesh: Mesh) -> jax.stages.Wrapped:
+def on_mesh(function: Callable[..., Any], mesh: Mesh, lean: bool = False) -> jax.stages.Wrapped:
     """Compiles a function whose arguments and results are whole on every device."""
     whole = PartitionSpec()
     return jax.jit(
         jax.shard_map(function, mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False),
-        compiler_options=REPEATABLE,
+        compiler_options=lean_options() if lean else REPEATABLE,
     )
 
 

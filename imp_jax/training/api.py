@@ -13,7 +13,7 @@ from imp_jax.training.models import Model
 
 
 def train_config(preset_name: str = "fast", /, **fields: Any) -> ml_collections.ConfigDict:
-    """A config for `train`: a preset, such as "paper", "dqn" or "dqn_general", with changes."""
+    """A config for `train`: a preset, such as "dqn_universal" or "paper", with changes."""
     # Unchecked types, so that 0 is as good as 0.0. `train` checks every field by name.
     values = dataclasses.asdict(presets.preset(preset_name, **fields))
     return ml_collections.ConfigDict(values, type_safe=False)

@@ -1,13 +1,14 @@
 """What all training configs share. It imports no JAX, so that listing models is quick."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 from imp_jax.codes import limits, plugins
 from imp_jax.codes.crc import CRC, crc_bits, crc_name, parse_crc
 
 MANY = 1 << 30
+INPUTS = ("paper", "computed")
 
 
 def field(default: Any, *rule: Any) -> Any:
@@ -15,12 +16,22 @@ def field(default: Any, *rule: Any) -> Any:
     return dataclasses.field(default=default, metadata={"rule": rule})
 
 
+class Coverage(NamedTuple):
+    """What a network with computed inputs met in training. Each pair is the least and the most."""
+
+    lengths: Sequence[int] = range(limits.MAX_N + 1)
+    rates: tuple[float, float] = (0, 1)  # of the message bits
+    list_sizes: tuple[int, int] = (1, limits.MAX_LIST_SIZE)
+    crc_bits: tuple[int, int] = (0, limits.MAX_CRC_BITS)
+    channels: Sequence[str] = ("awgn",)
+    decoder: str = "list"
+
+
 @dataclasses.dataclass(frozen=True)
 class Config:
     """A way to learn, with its settings. Every field checks its own limits."""
 
-    # The method of `construct` that runs its models, and the page that lists its fields.
-    method: ClassVar[str]
+    # The page that lists its fields.
     page: ClassVar[str]
 
     kind: str = ""
@@ -36,7 +47,7 @@ class Config:
             if rule and item.type is str:
                 limits.one_of(name, value, rule)
             elif rule and item.type == tuple[int, ...]:
-                if not isinstance(value, list | tuple) or not value:
+                if not isinstance(value, list | tuple) or (item.default and not value):
                     shown = limits.shown(value)
                     raise ValueError(f"{name} = {shown}: must be a tuple, such as (1, 2)")
                 object.__setattr__(self, name, tuple(limits.integer(name, x, *rule) for x in value))
@@ -57,6 +68,11 @@ class Config:
                 f" docs/{cls.page}.md lists the fields of each preset"
             )
         return cls(**values)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """Those that run its models, the default first."""
+        raise NotImplementedError
 
     @property
     def learned_by(self) -> str:
@@ -115,7 +131,6 @@ class Problem(NamedTuple):
 class IMPConfig(Config):
     """Training the paper's network on FER rewards. The defaults are the paper's (section V)."""
 
-    method = "imp"
     page = "training"
     own_code = ("network", "graph", "environment", "channel", "decoder")
 
@@ -151,6 +166,29 @@ class IMPConfig(Config):
     validation_errors: int = field(1000, 1, MANY)
     validation_frames: int = field(4_000_000, 1, MANY)
 
+    @property
+    def computed_inputs(self) -> bool:
+        return False
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return ("universal", "imp") if self.computed_inputs else ("imp",)
+
+    @property
+    def coverage(self) -> Coverage:
+        return Coverage()
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether its network is UniversalIMP, and gives the size of the values too."""
+        return False
+
+    def savings(self, params: Any, request: Any, free: int) -> Any:
+        """With computed inputs: what freezing each bit saves, with at most so many bits free."""
+        from imp_jax.networks.savings.q_policy import Policy
+
+        return Policy(self.q_network(), self.calibrated).savings(params, request, free)
+
     def covers(self, code: Problem) -> bool:
         """Whether training met this code and list size, at its `snr_min`."""
         raise NotImplementedError
@@ -182,27 +220,45 @@ class IMPConfig(Config):
         import flax.linen as nn
 
         from imp_jax.networks.imp import IMP
+        from imp_jax.networks.savings.network import UniversalIMP
 
-        if not isinstance(module := plugins.load("network", self.network, {"IMP": IMP}), nn.Module):
+        ours = {"IMP": IMP, "UniversalIMP": UniversalIMP}
+        if not isinstance(module := plugins.load("network", self.network, ours), nn.Module):
             raise ValueError(f"network = {limits.shown(self.network)}: must be a Flax module")
         return module
 
     def q_network(self) -> Any:
         from imp_jax.networks.imp import IMP
         from imp_jax.networks.q_network import QNetwork
+        from imp_jax.networks.savings.network import UniversalIMP
 
         module = self.module()
-        # Only IMP knows the edges that are left implied.
-        edges = "paper" if self.edges == "none" and not isinstance(module, IMP) else self.edges
-        return QNetwork(module, plugins.load("graph", self.graph, {}) if self.graph else edges)
+        # Only our networks know the edges that are left implied.
+        ours = isinstance(module, IMP | UniversalIMP)
+        edges = "paper" if self.edges == "none" and not ours else self.edges
+        if self.graph in ("", "pccmp_graph"):
+            return QNetwork(module, edges)
+        return QNetwork(module, plugins.load("graph", self.graph, {}))
 
     @property
     def size_to_init(self) -> int:
-        """IMP's parameters do not depend on N, though another network's may."""
-        return 2 if self.network.startswith("IMP") and not self.graph else self.longest
+        """Our networks' parameters do not depend on N, though another's may."""
+        return 2 if ":" not in self.network and not self.graph else self.longest
 
     def initial_params(self, key: Any) -> Any:
-        return self.q_network().init(key, self.size_to_init)
+        from imp_jax.networks.savings import snr_table
+
+        network, n = self.q_network(), self.size_to_init
+        if self.network.startswith("IMP" if self.computed_inputs else "UniversalIMP") and (
+            ":" not in self.network
+        ):
+            raise ValueError(
+                f"network = {self.network!r} does not fit the inputs:"
+                " IMP reads those of the paper, and UniversalIMP the computed ones"
+            )
+        if self.computed_inputs:
+            return network.module.init(key, snr_table.blank(n, network.graph))
+        return network.init(key, n)
 
 
 @dataclasses.dataclass(frozen=True)

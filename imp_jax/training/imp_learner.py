@@ -12,13 +12,16 @@ from jax.sharding import Mesh
 from imp_jax.networks.q_network import Params
 from imp_jax.simulation import sharding
 from imp_jax.training.config import IMPConfig
-from imp_jax.training.learner import Learner, Metrics, Row
+from imp_jax.training.learner import Learner, Metrics, Row, in_turn
 
 _STEPS_AHEAD = 8
 
 
 class IMPLearner(Learner):
-    """An agent has pure `init(params, grids)`, `step(state, grids)` and `validate` alike."""
+    """An agent has pure `init(params, grids)`, `step(state, grids)` and `validate` alike.
+
+    It may list the `stages` of its step, which then compile apart.
+    """
 
     def __init__(
         self, config: IMPConfig, start: Params | None, platform: str = "", mesh: Mesh | None = None
@@ -34,7 +37,7 @@ class IMPLearner(Learner):
         platform = platform or self._mesh.devices.flat[0].platform
         self.steps_ahead = 1 if platform == "cpu" else _STEPS_AHEAD
         agent = self.agent(config.for_programs(), platform)
-        self._init, self._step, self._validate = _compiled(agent, config.q_network(), self._mesh)
+        self._init, self._validate, *self._stages = _compiled(agent, config.q_network(), self._mesh)
 
     @staticmethod
     @abc.abstractmethod
@@ -63,7 +66,7 @@ class IMPLearner(Learner):
         return sharding.replicated(state, self._mesh)
 
     def step(self, state: Any, done: int) -> tuple[Any, Metrics]:
-        return self._step(state, *self._fixed)
+        return in_turn(self._stages, state, *self._fixed)
 
     def report(self, state: Any, done: int, means: Row) -> tuple[Any, Row]:
         state, metrics = self._validate(state, *self._fixed)
@@ -86,11 +89,12 @@ class IMPLearner(Learner):
 def _compiled(agent: Any, network: Any, mesh: Mesh) -> list[Any]:
     del network  # It tells apart two classes of one name.
 
-    def program(name: str) -> Any:
+    def program(method: Any) -> Any:
         def run(state: Any, grids: Any, rates: Any) -> Any:
-            return getattr(dataclasses.replace(agent, rates=rates), name)(state, grids)
+            return method(dataclasses.replace(agent, rates=rates), state, grids)
 
-        run.__name__ = name
-        return sharding.on_mesh(run, mesh)
+        run.__name__ = getattr(method, "func", method).__name__
+        return sharding.on_mesh(run, mesh, lean=True)
 
-    return [program(name) for name in ("init", "step", "validate")]
+    kind = type(agent)
+    return [program(x) for x in (kind.init, kind.validate, *getattr(agent, "stages", [kind.step]))]

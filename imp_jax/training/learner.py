@@ -11,7 +11,18 @@ from imp_jax.networks.q_network import Params
 
 Metrics = dict[str, jax.Array]
 Row = dict[str, float]  # of metrics.csv
+# The metrics that are finite if the environment's rewards are.
+REWARDS = "return", "mean_target"
 Bar = Callable[[range, str], Iterable[int]]
+
+
+def in_turn(stages: Iterable[Callable[..., Any]], state: Any, *fixed: Any) -> tuple[Any, Metrics]:
+    """The state after the stages of a step, and the sums of their metrics."""
+    metrics: Metrics = {}
+    for stage in stages:
+        state, new = stage(state, *fixed)
+        metrics |= {name: metrics[name] + x if name in metrics else x for name, x in new.items()}
+    return state, metrics
 
 
 class Learner(abc.ABC):

@@ -1,7 +1,6 @@
 """The training loop: the clock, the files and the progress bar around any learner."""
 
 import contextlib
-import dataclasses
 import functools
 import pathlib
 import signal
@@ -25,7 +24,7 @@ from imp_jax.training.dqn.general.learner import GeneralLearner
 from imp_jax.training.dqn.learner import DQNLearner
 from imp_jax.training.imitation.learner import ImitationLearner
 from imp_jax.training.imp_learner import IMPLearner
-from imp_jax.training.learner import Learner, Row
+from imp_jax.training.learner import REWARDS, Learner, Row
 from imp_jax.training.models import Model
 from imp_jax.training.supervised.learner import SupervisedLearner
 from imp_jax.training.workdirs import Progress
@@ -65,6 +64,11 @@ class _Run:
             if not due and done % learner.steps_ahead:
                 continue
             seen = [{name: float(x) for name, x in one.items()} for one in jax.device_get(waiting)]
+            if not all(np.isfinite(x.get(name, 0)) for x in seen for name in REWARDS):
+                raise ValueError(
+                    f"at step {done} the environment paid a reward that is not finite,"
+                    " or a negative one to the loss poisson with actions = 1"
+                )
             if not all(np.isfinite(x[name]) for x in seen for name in x if name.endswith("loss")):
                 raise ValueError(f"the loss is not finite at step {done}: lower learning_rate")
             metrics, waiting, row = [*metrics, *seen], [], None
@@ -112,8 +116,9 @@ def _start(config: Any) -> Model | None:
         return None
     if config.init_model == presets.REQUIRED:
         raise ValueError("fine-tuning needs a model to start from: give it as init_model")
-    if catalog.read_record(config.init_model)[1].method != config.method:
-        raise ValueError(f"init_model = {config.init_model!r}: must be one of the paper's kind")
+    if catalog.read_record(config.init_model)[1].methods != config.methods:
+        inputs = "computed inputs" if config.computed_inputs else "the paper's inputs"
+        raise ValueError(f"init_model = {config.init_model!r}: must be a Q-network with {inputs}")
     return models.load_model(config.init_model, network=config.network, graph=config.graph)
 
 
@@ -127,6 +132,8 @@ def _running() -> Iterator[None]:
 @_running()
 def train(config: Config, folder: pathlib.Path, progress: bool, command: str) -> Model:
     """Trains, or resumes. On SIGTERM it saves a checkpoint and exits."""
+    if config.kind not in _LEARNERS:
+        raise ValueError(f"{config.learned_by} trained that model, and only your own code can")
     started, writer, name = time.monotonic(), workdirs.writer(folder), folder.resolve().name
     config = workdirs.config_to_resume(folder, config, writer)
     writes = jax.process_index() == writer
@@ -181,4 +188,5 @@ def fine_tune(
         progress(run.at.done / learner.steps, f"{episodes} episodes")
         if seconds is not None and run.at.seconds > seconds:
             break
-    return dataclasses.replace(model, params=jax.device_get(learner.params(run.at.state))), episodes
+    params, record = jax.device_get(learner.params(run.at.state)), {"learned_by": run.learned_by}
+    return Model(model.name, model.network, params, model.config, model.training | record), episodes

@@ -14,6 +14,7 @@ from flax import traverse_util
 from imp_jax.formats import arrays, files
 from imp_jax.networks.q_network import Params
 from imp_jax.training import catalog
+from imp_jax.training.saved import SavedConfig
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,17 +26,33 @@ class Model:
     params: Params = dataclasses.field(repr=False)
     config: Any  # a Config
     training: dict[str, Any]
+    # Of the weights that the record is about, which other weights put here cannot claim.
+    fingerprint: str = dataclasses.field(default="", repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "fingerprint", self.fingerprint or _fingerprint(self.params))
+
+    @property
+    def weights_id(self) -> str:
+        return _fingerprint(self.params)[:8]
 
     @property
     def learned_by(self) -> str:
+        if self.fingerprint != _fingerprint(self.params):
+            return "an algorithm that no record names"
         return catalog.learned_by(self.config, self.training)
+
+
+def _fingerprint(params: Params) -> str:
+    leaves = (np.asarray(x).tobytes() for x in jax.tree.leaves(params))
+    return hashlib.sha256(b"".join(leaves)).hexdigest()
 
 
 def _weights_name(sha256: str) -> str:
     return f"weights-{sha256[:8]}.npz"
 
 
-def save_model(folder: pathlib.Path, model: Model) -> None:
+def write(folder: pathlib.Path, model: Model) -> None:
     """The record is replaced last and at once, so the folder always holds a whole model."""
     flat = traverse_util.flatten_dict(model.params, sep="/")
     data = arrays.npz_bytes({name: np.asarray(x) for name, x in sorted(flat.items())})
@@ -60,6 +77,45 @@ def _shapes(config: Any, module: nn.Module) -> Params:
     return jax.tree.map(np.shape, jax.eval_shape(config.initial_params, jax.random.key(0)))
 
 
+def save_model(
+    folder: files.Path,
+    params: Params,
+    *,
+    network: Any,
+    learned_by: str,
+    graph: Any = "",
+    inputs: str = "paper",
+    n: int = 16,
+) -> Model:
+    """Stores weights that your own algorithm trained, for `construct` and `compare`.
+
+    Args:
+      folder: a new one, or one that this function wrote.
+      params: as `network.init` gives them.
+      network: the Flax module, which gives the highest number to the bit to freeze.
+      learned_by: the algorithm, such as "PPO". Each code of the model records it.
+      graph: your own function in place of `pccmp_graph`, if the network read that.
+      inputs: those of the `Environment`, "paper" or "computed".
+      n: the block length, if the shapes of the weights depend on it.
+    """
+    files.refuse_url(folder)
+    path, params = pathlib.Path(folder).expanduser(), jax.device_get(params)
+    config = SavedConfig(network=network, graph=graph, algorithm=learned_by, inputs=inputs, n=n)
+    if (path / "config.json").exists() or (
+        (path / catalog.RECORD).exists() and catalog.read_record(path)[1].kind != config.kind
+    ):
+        raise ValueError(f"{path} holds a training run: use another folder")
+    _check_fit(params, config, module := config.module())
+    model = Model(path.resolve().name, module, params, config, {"learned_by": learned_by})
+    write(path, model)
+    return model
+
+
+def _check_fit(params: Params, config: Any, network: nn.Module) -> None:
+    if jax.tree.map(np.shape, params) != _shapes(config, network):
+        raise ValueError(f"these weights do not fit the network {type(network).__name__}")
+
+
 def load_model(name_or_dir: files.Path, *, network: Any = None, graph: Any = None) -> Model:
     """A shipped model by name, or the model of a training run by its folder.
 
@@ -79,16 +135,15 @@ def load_model(name_or_dir: files.Path, *, network: Any = None, graph: Any = Non
         if hashlib.sha256(data).hexdigest() != record["sha256"]:
             raise ValueError(f"damaged: its hash is not the one in {catalog.RECORD}")
         params = traverse_util.unflatten_dict(arrays.read_npz(data), sep="/")
-        if jax.tree.map(np.shape, params) != _shapes(config, network):
-            raise ValueError(f"these weights do not fit the network {type(network).__name__}")
+        _check_fit(params, config, network)
     return Model(folder.resolve().name, network, params, config, record["training"])
 
 
 def for_method(method: str, model: Model | files.Path) -> Model:
     """The model, loaded if need be, which must be one that this method runs."""
     loaded = model if isinstance(model, Model) else load_model(model)
-    if loaded.config.method != method:
-        its = loaded.config.method
+    if method not in loaded.config.methods:
+        its = loaded.config.methods[0]
         use = "`design`" if its == "design" else f"the method {its}"
         raise ValueError(f"model {loaded.name} is of another kind: use {use}")
     return loaded

@@ -12,12 +12,20 @@ from imp_jax.training.config import Config, IMPConfig, Problem
 from imp_jax.training.dqn.config import DQNConfig
 from imp_jax.training.dqn.general.config import GeneralConfig
 from imp_jax.training.imitation.config import ImitationConfig
+from imp_jax.training.saved import SavedConfig
 from imp_jax.training.supervised.config import DesignerConfig, UniversalConfig
 
 FORMAT = 1
 _KINDS = {
     cls.kind: cls
-    for cls in (DQNConfig, GeneralConfig, ImitationConfig, UniversalConfig, DesignerConfig)
+    for cls in (
+        DQNConfig,
+        GeneralConfig,
+        ImitationConfig,
+        UniversalConfig,
+        DesignerConfig,
+        SavedConfig,
+    )
 }
 # The `init_model` of a preset that makes no sense without one.
 REQUIRED = "required"
@@ -92,7 +100,36 @@ _DQN: dict[str, Any] = {
     "average": 0.98,
     "validate_every": 50,
 }
+_DQN_UNIVERSAL: dict[str, Any] = {
+    "kind": "dqn_general",
+    "network": "UniversalIMP",
+    "inputs": "computed",
+    "lengths": (32, 64, 128, 256, 512, 1024),
+    "crcs": ("4:0x3",) * 3 + ("nr11",) * 3,
+    "batch_sizes": (4, 8, 8, 5, 3, 2),
+    "list_sizes": (1, 2, 4, 8, 16, 32, 4, 8, 16, 32),
+    "crc_bits": (0, 0, 0, 0, 0, 1, 2, 3, 4, 4, 4, 5, 6, 6, 7, 8, 8, 10, 11, 11, 13, 16, 20, 24),
+    "rate_min": 0.07,
+    "rate_max": 0.95,
+    "target_fer": 3e-3,
+    "fer_spread": 1.5,
+    "iterations": 400,
+    "states": 4,
+    "updates": 20,
+    "reward_errors": 280,
+    "reward_frames": 500_000,
+    "effort_power": 0.4,
+    "held_share": 0.1,
+    "released_share": 0.5,
+    "late_states": 2.0,
+    "sum_weight": 0.1,
+    "replay_size": 6000,
+    "learning_rate": 5e-3,
+    "weight_decay": 0.15,
+    "validate_every": 100,
+}
 PRESETS: dict[str, dict[str, Any]] = {
+    "dqn_universal": _DQN_UNIVERSAL,
     "paper": {"kind": "dqn"},
     "dqn": _DQN,
     "dqn_general": {"kind": "dqn_general"},
@@ -174,10 +211,13 @@ def fine_tuning(config: IMPConfig, code: Problem, **fields: Any) -> Config:
     own |= {"network": config.network, "graph": config.graph, "channel": "awgn", "decoder": "list"}
     config.check_named(["environment"], "a config of your own, whose field is ")
     tuning = dict[str, Any](iterations=100, episodes=1, validate_every=20, temperature=0.0)
+    if isinstance(config, SavedConfig):
+        raise ValueError(f"only your own code can fine-tune what {config.learned_by} trained")
     if isinstance(config, GeneralConfig):
         own |= {"lengths": (n,), "crcs": (crc_name(crc),), "rate_min": k / n, "rate_max": k / n}
         own |= {"target_fer": 0.0, "snr_db": snr_db, "snr_spread": 0.0, "batch_sizes": (4,)}
-        own |= {"half_list_from": 0}
+        own |= {"half_list_from": 0, "fer_spread": 0.0}
+        own |= {"list_sizes": (), "crc_bits": (), "more_channels": ()}
         own |= {"reward_frames": max(config.reward_frames, DQNConfig.reward_frames)}
         own |= {"learning_rate": config.learning_rate / 4, "average": min(config.average, 0.98)}
         return dataclasses.replace(config, **tuning | own | fields)

@@ -64,7 +64,7 @@ def mark_begun(folder: pathlib.Path) -> None:
 
 
 def config_to_resume(folder: pathlib.Path, config: Config, source: int) -> Config:
-    """The folder's own config if this one asks for the same run, and otherwise an error."""
+    """This config, unless the folder holds a run of another one."""
     path = folder / _CONFIG
     reads = jax.process_index() == source and path.exists()
     if not (
@@ -86,7 +86,7 @@ def _stored_if_same(folder: pathlib.Path, config: Config, values: dict[str, Any]
                 f"{folder} holds a run with {name} = {getattr(stored, name)!r}, not {value!r}:"
                 f" {advice}"
             )
-    return stored
+    return config
 
 
 @contextlib.contextmanager
@@ -178,7 +178,7 @@ def recorded_command(folder: pathlib.Path) -> str:
 def publish(folder: pathlib.Path, model: Model, history: list[Row]) -> None:
     """Rewrites the model and the metrics. They derive from a checkpoint, so a kill loses none."""
     _write_metrics(folder / "metrics.csv", history)
-    models.save_model(folder, model)
+    models.write(folder, model)
 
 
 class Board(tensorboardX.SummaryWriter):

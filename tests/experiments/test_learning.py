@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pytest
 
@@ -25,7 +23,6 @@ def test_the_manual_holds_the_stored_results_of_the_shipped_models(capsys):
     [
         ("development", 1000, 0, 6),
         ("lengths", 400, 1, 6),
-        ("range", 200, 1, 6),
         ("paper", 1000, 0, 6),
         ("random", 1000, 1, 6),
         ("long", 1000, 0, 5),
@@ -39,8 +36,6 @@ def test_the_manual_holds_the_stored_results_of_many_codes(
     tables = capsys.readouterr().out.strip().split("\n\n")
     assert tables[table].count("\n") == rows + 1
     assert_published(tables[table])
-    if cases == "range":
-        assert max(map(float, re.findall(r"\[([\d.]+),", tables[0]))) <= 1
 
 
 @pytest.mark.parametrize("name", learning.MODELS)

@@ -1,4 +1,3 @@
-
 from experiments.common.store import Store
 from experiments.paper import compare, rivals
 from tests.helpers import assert_published

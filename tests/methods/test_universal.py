@@ -103,7 +103,8 @@ def test_steps_bound_what_the_network_may_change():
 
 def test_the_ranking_puts_the_code_first():
     model = load_model("universal")
-    mask, ranking = policy.design(model.network, model.params, Request(**CASE), 20)
+    savings = model.config.savings(model.params, Request(**CASE), 52)
+    mask, ranking = policy.design(savings, Request(**CASE), 20)
     assert sorted(ranking) == list(range(64))
     assert ((ranking < 32) == mask).all()
     assert ranking[63] < 16

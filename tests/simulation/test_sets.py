@@ -1,5 +1,7 @@
 """The counts behind rewards."""
 
+import gc
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 
 from imp_jax import AWGN, CRC, ListDecoder, PolarCode, estimate_fer
 from imp_jax.codes.channel import Rayleigh
+from imp_jax.simulation import sets
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.sets import SetCounter
 from imp_jax.simulation.settings import Settings
@@ -28,13 +31,13 @@ def errors(code, bits, snr_db, budget, list_size, by_place=True, **how):
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_rewards_are_simulated_log2_fer(backend):
     code, budget = nr_code(16, 8), Rule.until(30, 1000)
-    sets = [code, PolarCode(16, range(16), CRC4), code, code]
-    own, masks = counter(CRC4, 2, backend, rough=False), np.array([c.info_mask for c in sets])
+    codes = [code, PolarCode(16, range(16), CRC4), code, code]
+    own, masks = counter(CRC4, 2, backend, rough=False), np.array([c.info_mask for c in codes])
     rate = jax.jit(lambda *x, wanted: own.log2_fer(*x, budget, wanted=wanted))
     found = rate(KEY, masks, jnp.array([-2.0, -2, 30, 0]), wanted=jnp.arange(4) < 3)
     expected = [
         Settings(ListDecoder(2), budget, seed=4, stream=1).counted(c, AWGN(-2.0)).fer
-        for c in sets[:2]
+        for c in codes[:2]
     ]
     np.testing.assert_allclose(2**found, [*expected, 0.5 / 1000, np.inf], rtol=1e-5)
 
@@ -64,6 +67,36 @@ def test_every_back_end_gives_the_same_figures(request, backend, by_place, rough
 
 
 @needs_kernel
+def test_so_they_do_with_a_short_list_first_which_misses_few_errors(monkeypatch):
+    code = nr_code(32, 20)
+    case = code, code.info[:2], -1, Rule.until(4000, 4000), 16
+    ours, on_host = (errors(*case, backend=x) for x in ("lax", "native"))
+    np.testing.assert_allclose(ours, on_host, rtol=1e-5)
+    monkeypatch.setattr(sets, "_SHORT_LIST", 16)
+    np.testing.assert_allclose(on_host, errors(*case), rtol=0.05)
+
+
+@needs_kernel
+@pytest.mark.parametrize("bits", [0, 4, 9])
+def test_a_traced_length_counts_as_a_crc_of_that_length_does(bits):
+    code, budget = nr_code(32, 20, CRC(bits, 1) if bits else None), Rule.until(100, 10**4)
+    case = KEY, code.info_mask, jnp.array(code.info[:2]), -1.0, budget
+    found = counter(None, 8).subset_errors(*case, by_place=True, random_crc_bits=jnp.int32(bits))
+    np.testing.assert_array_equal(found, errors(code, code.info[:2], -1, budget, 8))
+
+
+@needs_kernel
+def test_fresh_noise_for_each_reward_keeps_no_more_and_more_memory():
+    code, own = nr_code(16, 9), counter(CRC4, 2)
+    case = code.info_mask, jnp.array(code.info[:1]), -1.0, Rule.until(5, 100)
+    count = jax.jit(lambda seed: own.subset_errors(KEY + seed, *case))
+    with sets.kept_for_now():
+        jax.block_until_ready([count(np.uint32(seed)) for seed in range(200)])
+        gc.collect()
+        assert sum(type(x) is sets._AtRisk for x in gc.get_objects()) <= 64
+
+
+@needs_kernel
 def test_so_they_do_on_a_link_that_the_kernel_cannot_draw():
     code = nr_code(16, 9)
     case = code, code.info[:3], 0, Rule.until(70, 10**4), 3
@@ -86,9 +119,9 @@ def test_subsets_counted_on_the_frames_at_risk_are_near_those_on_all():
 def test_chances_by_place_are_near_the_count_of_each_set_on_all_frames():
     code, frames = nr_code(64, 40, CRC(8, 0x07)), 30_000
     bits = code.info[:3]
-    sets = [code, *(PolarCode(64, set(code.info) - {bit}, code.crc) for bit in bits)]
+    codes = [code, *(PolarCode(64, set(code.info) - {bit}, code.crc) for bit in bits)]
     counted = [
-        estimate_fer(x, -0.5, list_size=4, min_errors=0, max_frames=frames).errors for x in sets
+        estimate_fer(x, -0.5, list_size=4, min_errors=0, max_frames=frames).errors for x in codes
     ]
     np.testing.assert_allclose(
         errors(code, bits, -0.5, Rule.until(frames, frames), 4), counted, 0.12

@@ -46,7 +46,7 @@ def test_fine_tuning_from_no_model_is_refused(cli, tmp_path):
 
 
 def test_an_unknown_config_lists_the_known_ones(cli):
-    assert "paper, dqn, dqn_general" in cli("train --config=dqn_genral --workdir=run")[2]
+    assert "dqn_universal, paper, dqn" in cli("train --config=dqn_genral --workdir=run")[2]
 
 
 def test_disguises_are_dropped_with_a_word_and_the_agent_stays():
@@ -81,23 +81,26 @@ def test_every_field_is_documented(preset):
     [
         ("cuda", "dqn"),
         ("cuda", "dqn_general"),
-        ("tpu", "dqn_general"),
+        ("cuda", "dqn_universal"),
+        ("tpu", "dqn_universal"),
         ("tpu", "fine_tune"),
         pytest.param("cpu", "paper", marks=needs_kernel),
     ],
 )
 def test_the_training_step_lowers_for_accelerators_without_host_calls(platform, preset):
     size = {"n": 16, "k": 8}
-    if preset == "dqn_general":
+    if preset.startswith("dqn_"):
         size = {"lengths": (16,), "crcs": ("4:0x3",), "batch_sizes": (2,), "episodes": 2}
+    if preset == "dqn_universal":
+        size["list_sizes"] = 1, 16
     # Muon's own products only shape a step, and would spoil the count below.
     config = presets.preset(preset, **size, optimizer="adam")
     kinds = {"dqn": DQNLearner, "dqn_general": GeneralLearner, "imitation": ImitationLearner}
     kind = kinds[config.kind]
     shapes = jax.eval_shape(config.initial_params, jax.random.key(0))
     learner = kind(config, jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), shapes), platform)
-    traced = learner._step.trace(learner.template(), *learner._fixed)
-    text = traced.lower(lowering_platforms=(platform,)).as_text()
+    traced = (stage.trace(learner.template(), *learner._fixed) for stage in learner._stages)
+    text = "".join(x.lower(lowering_platforms=(platform,)).as_text() for x in traced)
     # The native back end does call the host, which shows that the pattern would notice.
     assert bool(re.search(HOST_CALLS, text)) == (platform == "cpu")
     # Otherwise GPUs and TPUs would round the operands.

@@ -99,19 +99,31 @@ def context(request: Request) -> Context:
         "position": 4 * index / n - 2,
         **{f"binary digit {place}": 2.0 * (index >> place & 1) - 1 for place in range(3)},
     }
+    size = (np.log2(min(n, MAX_N)) - 7.5) / 2
+    case = size, np.clip(request.snr_db, *_SNRS_DB) / 4, *_of_decoder(np.array(m), list_bits)
+    risks = (x.clip(_LEAST_LOG_RISK) for x in (error, word))
+    capacity = -np.expm1(-np.exp(log_mean) / 4)  # 1 - Z
+    parts = m, list_bits, case, np.stack(list(bits.values()), -1), *risks, capacity
+    return Context(*(np.asarray(x, np.float32) for x in parts))
+
+
+def _of_decoder(m: Array, list_bits: Array) -> list[Array]:
     case = {
-        "log N": (np.log2(min(n, MAX_N)) - 7.5) / 2,
-        "SNR": np.clip(request.snr_db, *_SNRS_DB) / 4,
         "log L": (list_bits - 2.5) / 1.5,
         "1 / L": 2 * 0.5**list_bits,
         "CRC length": m / 8 - 1,
         "shortness of the CRC": 2 * 0.5 ** (m / 3),
-        "CRC bits beyond the list's": scaled(np.array(m - list_bits), 2, 3),
+        "CRC bits beyond the list's": scaled(m - list_bits, 2, 3),
     }
-    risks = (x.clip(_LEAST_LOG_RISK) for x in (error, word))
-    capacity = -np.expm1(-np.exp(log_mean) / 4)  # 1 - Z
-    parts = m, list_bits, list(case.values()), np.stack(list(bits.values()), -1), *risks, capacity
-    return Context(*(np.asarray(x, np.float32) for x in parts))
+    return list(case.values())
+
+
+def for_decoder(ctx: Context, crc_bits: Array, list_size: Array) -> Context:
+    """The same link with another CRC and L, which may be traced."""
+    m = jnp.minimum(crc_bits, MAX_CRC_BITS).astype(jnp.float32)
+    list_bits = jnp.log2(jnp.minimum(list_size, MAX_LIST_SIZE).astype(jnp.float32))
+    own = jnp.stack(_of_decoder(m, list_bits))
+    return Context(m, list_bits, jnp.append(ctx.case[: -len(own)], own), *ctx[3:])  # type: ignore[arg-type]
 
 
 def leaky_sums(values: jax.Array, keep: jax.Array) -> jax.Array:
@@ -189,12 +201,12 @@ def inputs_and_words(mask: jax.Array, ctx: Context) -> tuple[Inputs, codewords.W
     return Inputs(mask, case, own, log_unit, through + unseen), words
 
 
-def graph(state: Inputs) -> jraph.GraphsTuple:
+def graph(state: Inputs, plain: jraph.GraphsTuple | None = None) -> jraph.GraphsTuple:
     """The PCCMP graph with these inputs at its check nodes, and the case's as its globals."""
 
     def at_checks(x: Array) -> jax.Array:
         return jnp.concatenate([jnp.zeros_like(x), x], dtype=jnp.float32)
 
-    plain = pccmp_graph(state.mask, 0.0)
+    plain = plain or pccmp_graph(state.mask, 0.0)
     nodes = {"feature": at_checks(state.bits), "light": at_checks(state.log_light)}
     return plain._replace(nodes=plain.nodes | nodes, globals=jnp.asarray(state.case)[None])

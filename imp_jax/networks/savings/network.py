@@ -33,21 +33,27 @@ class FadingMessages(nn.Module):
 
 
 class UniversalIMP(nn.Module):
-    """Maps `features.graph` to z [N, *batch]: the log of the FER that freezing each bit saves,
-    over SC's union bound. `at` [bits, *batch] asks for those bits alone.
+    """Maps `features.graph` to z [N, *batch], the log of what freezing each bit saves. After deep
+    Q-learning that is in bits of log2 FER, and after supervision a share of SC's union bound.
+    `at` [bits, *batch] asks for those bits alone.
     """
 
-    width: int
-    layers: int
+    width: int = 32
+    layers: int = 2
     inputs: ClassVar[Any] = features
+    takes_batches: ClassVar[bool] = True
 
     @nn.compact
-    def __call__(self, graph: jraph.GraphsTuple, at: jax.Array | None = None) -> jax.Array:
-        return self.savings(graph, at)[0]
+    def __call__(
+        self, graph: jraph.GraphsTuple, at: jax.Array | None = None, apart: bool = False
+    ) -> Any:
+        """With `apart`, the logarithms of the two parts whose sum the saving is."""
+        lost, light, *_ = self.savings(graph, at)
+        return (lost, light) if apart else jnp.logaddexp(lost, light)
 
     @nn.nowrap
     def savings(self, graph: jraph.GraphsTuple, at: jax.Array | None) -> tuple[jax.Array, ...]:
-        """z, and the last embeddings of the check nodes and of the whole graph."""
+        """The parts of z, and the last embeddings of the check nodes and of the whole graph."""
 
         def picked(x: jax.Array) -> jax.Array:
             return x if at is None else jnp.take_along_axis(x, at[..., None], axis=0)
@@ -72,7 +78,7 @@ class UniversalIMP(nn.Module):
         z += dense(shared, 4 * self.width, "mlp_0_shared", bias=False)
         z = dense(nn.silu(dense(nn.silu(z), 2 * self.width, "mlp_1")), 2, "mlp_2")
         # The saving has two parts: paths lost from the list, and a share of the light words' bound.
-        return jnp.logaddexp(z[..., 0] - 3, z[..., 1] + picked(light[..., None])[..., 0]), c, shared
+        return z[..., 0] - 3, z[..., 1] + picked(light[..., None])[..., 0], c, shared
 
     @nn.nowrap
     @features.in_32_bits
@@ -88,8 +94,9 @@ class DesignerIMP(UniversalIMP):
     inputs: ClassVar[Any] = designer_features
 
     @nn.compact
-    def __call__(self, graph: jraph.GraphsTuple, at: jax.Array | None = None) -> Any:
-        z, c, shared = self.savings(graph, at)
+    def __call__(self, graph: jraph.GraphsTuple, at: jax.Array | None = None) -> Any:  # type: ignore[override]
+        *parts_of_z, c, shared = self.savings(graph, at)
+        z = jnp.logaddexp(*parts_of_z)
         kind, light = (halves(graph.nodes[key])[1] for key in ("type", "light"))
         # Each free bit takes a share of the blame, as a lost path or through its light words.
         hidden = dense(c, self.width, "blame_0") + dense(

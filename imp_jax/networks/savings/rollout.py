@@ -106,7 +106,9 @@ def design(
         progress(done / len(turns), "")
         part = turns[done : done + size]
         padded = np.resize(part, (size, part.shape[1]))
-        state = jax.block_until_ready(run(predict, state, padded, len(part), np.float32(steps.lead)))
+        state = jax.block_until_ready(
+            run(predict, state, padded, len(part), np.float32(steps.lead))
+        )
     mask, frozen, savings = jax.device_get(state)
     place[frozen[:total]] = np.arange(total)
     order = np.lexsort((np.where(mask, savings, place), ~mask))

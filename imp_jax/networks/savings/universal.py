@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.tree_util import Partial
 
 from imp_jax.analysis import codewords, gaussian, orders
 from imp_jax.codes.request import Request
@@ -24,11 +25,24 @@ _WEIGHT_BONUS = 0.3
 _BITS_FOR_EACH_STEP = 4096
 
 
-class _Check(NamedTuple):
+class Check(NamedTuple):
     """The CRC itself, of which the network knows only the length."""
 
     powers: np.ndarray
     weight: np.ndarray  # of a light word that passes it: none if the list would have lost anyway
+
+    @classmethod
+    def of(cls, request: Request) -> "Check":
+        crc = request.crc
+        if crc is None or crc.bits > codewords.CHECKED_BITS:
+            return cls(np.zeros(request.n + 1, np.uint32), np.zeros((), np.float32))
+        return cls(crc.powers(request.n + 1), np.array(1 - 1 / request.list_size, np.float32))
+
+    def excess(self, words: codewords.Words, mask: jax.Array, context: Context) -> jax.Array:
+        """[N]: as `codewords.excess`."""
+        return codewords.excess(
+            words, mask, jnp.asarray(self.powers), jnp.asarray(context.crc_bits)
+        )
 
 
 def classical_order(request: Request) -> np.ndarray:
@@ -37,18 +51,11 @@ def classical_order(request: Request) -> np.ndarray:
     return np.lexsort((-orders.with_weight_bonus(log_mean, _WEIGHT_BONUS), ~request.usable))
 
 
-def _check(request: Request) -> _Check:
-    crc = request.crc
-    if crc is None or crc.bits > codewords.CHECKED_BITS:
-        return _Check(np.zeros(request.n + 1, np.uint32), np.zeros((), np.float32))
-    return _Check(crc.powers(request.n + 1), np.array(1 - 1 / request.list_size, np.float32))
-
-
 def _savings(
     network: nn.Module,
     params: Params,
     context: Context,
-    check: _Check,
+    check: Check,
     mask: jax.Array,
     last: jax.Array,
 ) -> jax.Array:
@@ -57,8 +64,7 @@ def _savings(
 
     def excess() -> jax.Array:
         scale = check.weight * jnp.exp(words.log_total - inputs.log_unit)
-        powers, bits = jnp.asarray(check.powers), jnp.asarray(context.crc_bits)
-        return scale * codewords.excess(words, mask, powers, bits)
+        return scale * check.excess(words, mask, context)
 
     z = jnp.asarray(network.apply(params, features.graph(inputs)))
     # Which words pass changes with every bit frozen, so it counts only one bit from the end.
@@ -71,12 +77,15 @@ def _savings_of(network: nn.Module) -> Callable[..., jax.Array]:
     return functools.partial(_savings, network)
 
 
+def supervised_savings(network: nn.Module, params: Params, request: Request) -> Partial:
+    return Partial(_savings_of(network), params, features.context(request), Check.of(request))
+
+
 @features.in_32_bits
-def design(network: nn.Module, params: Params, request: Request, steps: int) -> rollout.Design:
-    n, context = request.n, features.context(request)
+def design(savings: Partial, request: Request, steps: int) -> rollout.Design:
+    n = request.n
     # Wrongly leaving a weak bit free costs far more than keeping it frozen, above all at small L.
-    lead = 0.5 * 2 ** (-float(context.list_bits) / 2)
+    lead = 0.5 * min(request.list_size, features.MAX_LIST_SIZE) ** -0.5
     first, again = steps if n > _SHORT else 0, min(steps, max(12, steps // 2))
     plan = rollout.Steps(steps, first, again, max(1, n // _BITS_FOR_EACH_STEP), lead)
-    predict = jax.tree_util.Partial(_savings_of(network), params, context, _check(request))
-    return rollout.design(predict, classical_order(request), request.k, plan, request.progress)
+    return rollout.design(savings, classical_order(request), request.k, plan, request.progress)

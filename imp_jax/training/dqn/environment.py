@@ -11,16 +11,17 @@ import jraph
 from jax import lax
 from jax.typing import ArrayLike
 
+from imp_jax.codes import crc as crcs
 from imp_jax.codes import limits, plugins
-from imp_jax.codes.crc import crc_bits, parse_crc
 from imp_jax.decoding import catalog
 from imp_jax.links import catalog as links
 from imp_jax.networks import algorithm, q_network
 from imp_jax.networks.graph import EDGE_SETS
+from imp_jax.networks.savings import features, snr_table
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
 from imp_jax.simulation.sets import MOST_FRAMES, SetCounter, with_subsets
-from imp_jax.training.config import IMPConfig
+from imp_jax.training.config import INPUTS, IMPConfig
 
 ESTIMATORS = ("independent", "shared", "at_risk")
 
@@ -31,6 +32,8 @@ class State(NamedTuple):
     snr_db: jax.Array
     reward: jax.Array  # of the step that led here
     terminated: jax.Array
+    crc_bits: jax.Array
+    list_size: jax.Array
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,6 +53,8 @@ class Environment:
         the frames that the larger one put at risk, and averages over the luck of the CRC.
       sc_screen: whether the first two count the frames that SC decodes as right, as the last does.
       edges: those that `observe` lists, as in `pccmp_graph`; or a function like that one.
+      inputs: "paper" shows the SNR, the positions and θ. "computed" shows the inputs of
+        `dqn_universal`, and both they and the rewards are at `reward_snr_db`.
       backend: "auto", "lax", "native" or "cuda".
       side_by_side: about how many episodes share an accelerator, which sizes their batches.
       platform: the kind of device to compile for. By default, JAX's own.
@@ -66,6 +71,7 @@ class Environment:
     estimator: str = "independent"
     sc_screen: bool = False
     edges: Any = "paper"
+    inputs: str = "paper"
     backend: str = "auto"
     platform: str = ""
     side_by_side: int = 64
@@ -80,7 +86,7 @@ class Environment:
             "channel": link.at(None),
             "decoder": decoder,
             "n": limits.block_length(self.n),
-            "crc": parse_crc(self.crc),
+            "crc": crcs.parse_crc(self.crc),
             "list_size": getattr(decoder, "list_size", 1),
             "reward_errors": limits.integer("reward_errors", self.reward_errors, 1, MOST_FRAMES),
             "reward_frames": limits.integer("reward_frames", self.reward_frames, 1, MOST_FRAMES),
@@ -88,6 +94,7 @@ class Environment:
             "edges": self.edges
             if callable(self.edges)
             else limits.one_of("edges", self.edges, EDGE_SETS),
+            "inputs": limits.one_of("inputs", self.inputs, INPUTS),
             "backend": getattr(decoder, "backend", "lax"),
             "side_by_side": limits.integer("side_by_side", self.side_by_side, 1, MOST_FRAMES),
             "platform": platform,
@@ -95,19 +102,44 @@ class Environment:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
-    def init(self, k: ArrayLike, snr_db: ArrayLike) -> State:
-        """The first state for K information bits at this Es/N0. Both may be traced."""
-        if not isinstance(k, jax.core.Tracer):
-            limits.dimension(k, self.n, crc_bits(self.crc))
+    def init(self, k: ArrayLike, snr_db: ArrayLike, crc_bits: ArrayLike | None = None) -> State:
+        """The first state for K information bits at this Es/N0. All three may be traced.
+
+        With `crc_bits`, the episode has a random CRC of that length in place of our own.
+        """
+        if crc_bits is not None and not (self.estimator == "at_risk" and self.counter.has_places):
+            raise ValueError(
+                "crc_bits needs the estimator at_risk, a list decoder and a symmetric link:"
+                " name a CRC instead"
+            )
+        m: Any = crcs.crc_bits(self.crc) if crc_bits is None else crc_bits
+        if not isinstance(m, jax.core.Tracer):
+            limits.integer("crc_bits", m, 0, limits.MAX_CRC_BITS)
+            if not isinstance(k, jax.core.Tracer):
+                limits.dimension(k, self.n, m)
         if not isinstance(snr_db, jax.core.Tracer):
             limits.snr_db(snr_db)
         k, snr_db = jnp.asarray(k, jnp.int32), jnp.asarray(snr_db, jnp.float32)
-        return State(jnp.ones(self.n, bool), k, snr_db, jnp.float32(0), k >= self.n)
+        sizes = jnp.int32(m), jnp.int32(self.list_size)
+        return State(jnp.ones(self.n, bool), k, snr_db, jnp.float32(0), k >= self.n, *sizes)
 
     def observe(self, state: State) -> jraph.GraphsTuple:
-        """The state's PCCMP graph, with θ as its global feature."""
-        theta = q_network.theta(state.info_mask, state.k)
-        return q_network.graph_maker(self.edges)(state.info_mask, state.snr_db, theta)
+        """The state's PCCMP graph, with the `inputs` at its nodes and in its globals."""
+        mask, snr_db = state.info_mask, state.snr_db
+        if self.inputs == "paper":
+            return q_network.graph_maker(self.edges)(mask, snr_db, q_network.theta(mask, state.k))
+        context = snr_table.context_of(self.table, mask, snr_db, state.crc_bits, state.list_size)
+        return snr_table.observation(features.inputs(mask, context), state.k, self.edges)
+
+    def reward_snr_db(self, state: State) -> jax.Array:
+        """With computed inputs, the least from the episode's up at which most frames decode."""
+        if self.inputs == "paper":
+            return state.snr_db
+        return snr_table.raised_snr_db(self.table, state.info_mask, state.snr_db, state.list_size)
+
+    @property
+    def table(self) -> snr_table.Table:
+        return snr_table.whole_table(self.n, self.channel)
 
     def step(self, key: jax.Array, state: State, action: ArrayLike) -> State:
         """Freezes a bit, and pays the fall in log2 FER. The key chooses the noise.
@@ -132,7 +164,7 @@ class Environment:
 
     def rewards(self, key: jax.Array, state: State, actions: jax.Array) -> jax.Array:
         """[A]: what each of these actions would be paid. `step` and every agent call this."""
-        mask, snr_db = state.info_mask, state.snr_db
+        mask, snr_db = state.info_mask, self.reward_snr_db(state)
         budget = Rule.until(self.reward_errors, self.reward_frames)
         if self.estimator == "independent":
             noise = jax.vmap(_noise_key)(jax.random.split(key, 1 + len(actions)))
@@ -141,7 +173,9 @@ class Environment:
             return log2[0] - log2[1:]
         by_place = self.estimator == "at_risk"
         case = _noise_key(key), mask, actions, snr_db, budget
-        errors = self.counter.subset_errors(*case, by_place=by_place)
+        errors = self.counter.subset_errors(
+            *case, by_place=by_place, random_crc_bits=state.crc_bits
+        )
         # Half an error keeps the logarithm finite.
         log2 = jnp.log2(errors + jnp.float32(0.5))
         return log2[0] - log2[1:]
@@ -150,7 +184,8 @@ class Environment:
         """Of the state's set, from a few frames."""
         case = _noise_key(key), state.info_mask, jnp.zeros(0, jnp.int32), state.snr_db
         rough = dataclasses.replace(self.counter, rough=True)
-        return rough.subset_errors(*case, Rule.until(frames, frames), by_place=True)[0] / frames
+        how: Any = {"by_place": True, "random_crc_bits": state.crc_bits}
+        return rough.subset_errors(*case, Rule.until(frames, frames), **how)[0] / frames
 
     def map(self, function: Callable[..., Any], *batch: Any) -> Any:
         """function(env, *one) over a batch: in turn on a CPU, and else as many at once as fit."""

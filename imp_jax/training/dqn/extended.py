@@ -73,9 +73,19 @@ class ExtendedAgent(Agent):
         self, now: Phase, keys: jax.Array, at: environment.State, actions: jax.Array
     ) -> jax.Array:
         """[E, A] for E states."""
-        return self.env.map(
-            type(self.env).rewards, self.noise_keys(now, keys, at.snr_db), at, actions
-        )
+        paid = type(self.env).rewards
+        rewards = self.env.map(paid, self.noise_keys(now, keys, at.snr_db), at, actions)
+        if not self._needs_baseline:
+            return rewards
+        # A lone action has no others to be measured against.
+        lone = (self.config.actions == 1) & (rewards < 0)
+        return jnp.where(lone, jnp.nan, loss.above_baseline(rewards).clip(0))
+
+    @property
+    def _needs_baseline(self) -> bool:
+        """Our own rewards are negative only by chance, which averages out."""
+        own = type(self.env).rewards is not environment.Environment.rewards
+        return own and self.config.loss == "poisson"
 
     def play(
         self, now: Phase, keys: jax.Array, episode_keys: jax.Array, at: environment.State

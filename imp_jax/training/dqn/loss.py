@@ -3,6 +3,7 @@
 import chex
 import jax
 import jax.numpy as jnp
+import optax
 from jax import lax
 
 from imp_jax.networks.algorithm import best_action
@@ -62,6 +63,16 @@ def poisson_loss(z: jax.Array, targets: jax.Array) -> jax.Array:
     return (deviance(z, targets).sum(axis=0) - (1 - _SUM_WEIGHT) * of_sum) / (len(z) * unit)
 
 
+def above_baseline(rewards: jax.Array, legal: jax.Array | bool = True) -> jax.Array:
+    """A state's rewards [..., A], raised by their mean if that is negative.
+
+    Values on a log scale are positive. A shift within a state keeps the order of its actions.
+    """
+    legal = jnp.broadcast_to(legal, rewards.shape)
+    mean = rewards.sum(-1, where=legal, keepdims=True) / legal.sum(-1, keepdims=True).clip(1)
+    return jnp.where(legal, rewards - jnp.minimum(mean, 0), 0)
+
+
 def proportional_td_targets(
     rewards: jax.Array,
     actions: jax.Array,
@@ -89,14 +100,19 @@ def proportional_td_targets(
     return rewards + later * (best(next_z, next_mask) - best(z, mask))
 
 
-def proportion_loss(z: jax.Array, targets: jax.Array, legal: jax.Array) -> jax.Array:
+def proportion_loss(
+    z: jax.Array, targets: jax.Array, legal: jax.Array, sum_weight: float = 0.0
+) -> jax.Array:
     """[B] for the priorities [A, B] of some actions. It is least where exp(z) ∝ the targets.
 
     This is Poisson's deviance with the best factor for each state. The size of the values depends
-    on N, and a network that must also fit it ranks the bits of longer codes badly.
+    on N, and the paper's network ranks the bits of longer codes badly if it must also fit that.
+    With a `sum_weight`, that factor is drawn to 1.
     """
     chex.assert_equal_shape([z, targets, legal])
     total = jax.nn.logsumexp(z, axis=0, where=legal)
     share = targets / targets.sum(axis=0).clip(1e-9)
     deviance = (jax.scipy.special.xlogy(targets, share) - targets * (z - total)).sum(axis=0)
-    return deviance / (targets.sum(axis=0) + _LEAST * len(z)) + _ANCHOR * total**2
+    off = optax.huber_loss(total, jnp.log(targets.sum(axis=0) + _LEAST), delta=0.3)
+    size = sum_weight * off if sum_weight else _ANCHOR * total**2
+    return deviance / (targets.sum(axis=0) + _LEAST * len(z)) + size

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from imp_jax.codes import limits
-from imp_jax.training.config import Config, field
+from imp_jax.training.config import Config, Coverage, field
 
 # The share of a run of the designer in which new lessons come.
 _TAUGHT = 0.8
@@ -16,7 +16,7 @@ _TAUGHT = 0.8
 class UniversalConfig(Config):
     """docs/universal.md describes each field."""
 
-    method = page = "universal"
+    page = "universal"
 
     kind: str = field("universal", "universal")
     seed: int = field(0, 0, limits.MAX_SEED)
@@ -38,6 +38,23 @@ class UniversalConfig(Config):
         super().__post_init__()
         if len({limits.block_length(n) for n in self.lengths}) < len(self.lengths):
             raise ValueError(f"lengths = {self.lengths}: must not repeat")
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return ("universal",)
+
+    @property
+    def coverage(self) -> Coverage:
+        from imp_jax.training.supervised import cases
+
+        return Coverage(
+            self.lengths, cases.RATES, (1, cases.LIST_SIZES[-1]), (0, cases.MAX_CRC_BITS)
+        )
+
+    def savings(self, params: Any, request: Any, free: int) -> Any:
+        from imp_jax.networks.savings.universal import supervised_savings
+
+        return supervised_savings(self.module(), params, request)
 
     @property
     def learned_by(self) -> str:
@@ -63,8 +80,6 @@ class UniversalConfig(Config):
 class DesignerConfig(UniversalConfig):
     """The same pipeline for the network of `design`."""
 
-    method = "design"
-
     kind: str = field("designer", "designer")
     shards: int = field(200, 1, 10**5)
     first_shards: int = field(45, 1, 10**5)
@@ -72,6 +87,10 @@ class DesignerConfig(UniversalConfig):
     updates: int = field(60_000, 1, 10**8)
     width: int = field(48, 8, 512)
     save_every: int = field(500, 1, 10**8)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return ("design",)
 
     def shards_by(self, updates: int) -> int:
         """The later ones come at checkpoints, whose weights they begin from."""

@@ -96,8 +96,7 @@ def test_training_and_design_lower_for_accelerators(platform):
     model, request = load_model("universal"), Request(16, 8, CRC4, 8, 0.0)
     batch = examples.batch(np.random.default_rng(0), [example(8)], 2)
     state = rollout._State(np.ones(16, bool), np.full(17, 16), np.zeros(16, np.float32))
-    fixed = model.params, features.context(request), policy._check(request)
-    predict = jax.tree_util.Partial(policy._savings_of(model.network), *fixed)
+    predict = policy.supervised_savings(model.network, model.params, request)
     for traced in (
         update._gradient.trace(model.network, model.params, batch),
         rollout._rollout.trace(predict, state, np.arange(4)[:, None], 4, 0.1),

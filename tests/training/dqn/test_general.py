@@ -12,9 +12,10 @@ from imp_jax.training import optimizer, presets
 from imp_jax.training.config import Problem
 from imp_jax.training.dqn import loss
 from imp_jax.training.dqn.general import coordinates
-from imp_jax.training.dqn.general.actor import Actor, Codes
+from imp_jax.training.dqn.general.actor import Actor
 from imp_jax.training.dqn.general.config import GeneralConfig
 from imp_jax.training.dqn.general.learner import GeneralLearner
+from imp_jax.training.dqn.general.problems import Codes
 from tests.helpers import needs_kernel
 
 TOY = presets.preset(
@@ -35,8 +36,18 @@ KEY = jax.random.key(0)
 
 
 class ByIndex(Actor):
-    def priorities(self, params, mask, state, at=None):
-        return (-jnp.arange(self.env.n) * 1.0 * jnp.ones_like(mask).T).T
+    def priorities(self, params, states, link, at=None):
+        return (-jnp.arange(self.n) * 1.0 * jnp.ones_like(states.info_mask)).T
+
+
+def played(config, episodes=400):
+    actor = ByIndex(config, ((Environment(64),),))
+    codes = Codes(jnp.array([6, 58]), jnp.array([-6.0, 7]))
+
+    def episode(key):
+        return actor.play(key, None, actor.start(jax.random.fold_in(key, 1), codes, 0, 0), 0, 0.0)
+
+    return jax.device_get(jax.jit(jax.vmap(episode))(jax.random.split(KEY, episodes)))
 
 
 @needs_kernel
@@ -64,13 +75,7 @@ def test_td_targets_alone_teach_every_k_and_a_longer_n_and_the_run_resumes(tmp_p
 
 
 def test_episodes_cover_the_rates_and_freeze_by_priority_but_for_held_bits():
-    config = dataclasses.replace(TOY, states=6, held_share=0.5, snr_spread=0.0)
-    actor, codes = ByIndex(config, Environment(64)), Codes(jnp.array([6, 58]), jnp.array([-6.0, 7]))
-
-    def episode(key):
-        return actor.play(key, None, actor.start(jax.random.fold_in(key, 1), codes), 0.0)
-
-    states = jax.device_get(jax.jit(jax.vmap(episode))(jax.random.split(KEY, 400)))
+    states = played(dataclasses.replace(TOY, states=6, held_share=0.5, snr_spread=0.0))
     assert (states.k.min(), states.k.max()) == (6, 58)
     np.testing.assert_allclose(states.snr_db, -6 + (states.k - 6) / 4, atol=1e-5)
     free = states.info_mask.sum(axis=-1)
@@ -81,13 +86,22 @@ def test_episodes_cover_the_rates_and_freeze_by_priority_but_for_held_bits():
     assert 0.2 < early.any(axis=1).mean() < 0.5
 
 
+def test_a_released_state_is_a_later_one_with_one_weak_bit_free_and_one_step_left():
+    states = played(dataclasses.replace(TOY, states=3, held_share=0.0, released_share=1.0), 50)
+    free = states.info_mask.sum(axis=-1)
+    assert (free == states.k + 1).all()
+    early = (states.info_mask & (np.arange(64) < 64 - states.k[..., None])).sum(axis=-1)
+    assert (early == 1).all()
+    assert (states.info_mask.argmax(axis=-1) < 63 - states.k).mean() > 0.5
+
+
 def test_rewards_are_measured_at_the_least_snr_at_which_frames_decode():
     class Threshold(Environment):
         def rough_fer(self, key, state, frames):
             return (state.snr_db < 1.2) * 1.0
 
-    actor = Actor(TOY, Threshold(16))
-    raised = jax.vmap(lambda x: actor.audible(KEY, actor.env.init(8, x)).snr_db)
+    actor = Actor(TOY, ((env := Threshold(16),),))
+    raised = jax.vmap(lambda x: actor.at_working_snr(env, KEY, env.init(8, x)).snr_db)
     np.testing.assert_allclose(raised(jnp.array([3.0, 0, -5, -30])), [3, 1.4, 1.5, -15], 1e-6)
 
 
@@ -146,7 +160,9 @@ def test_fixed_positions_neither_learn_nor_decay():
 
 def test_the_longest_codes_may_have_half_the_list_except_in_fine_tuning():
     config = GeneralConfig(half_list_from=512)
-    assert [x.env.list_size for x in GeneralLearner.agent(config, "cpu").actors] == [8, 8, 8, 8, 4]
+    assert [x.envs[0][0].list_size for x in GeneralLearner.agent(config, "cpu").actors] == [
+        8
+    ] * 4 + [4]
     assert "L=4" in config.trained_on()[-1]
     code = Problem.checked(512, 256, "nr11", 8, 0, 0)
     assert not config.covers(code)
@@ -162,6 +178,9 @@ def test_the_longest_codes_may_have_half_the_list_except_in_fine_tuning():
         ({"rate_min": 0.95}, "rate_min"),
         ({"discount": 0.9}, "discount = 0.9"),
         ({"replay_size": 3}, "replay_size = 3"),
+        ({"list_sizes": (1, 2)}, "list_sizes needs a fer_spread"),
+        ({"fer_spread": 1.0, "target_fer": 0.0}, "needs a target_fer"),
+        ({"more_channels": "rayleigh"}, "must be a tuple"),
     ],
 )
 def test_bad_configs(fields, cause):

@@ -1,10 +1,12 @@
-"""Deep Q-learning over many N, K and SNRs (section IV-B), as pure functions of one state.
+"""Deep Q-learning on any distribution of codes (section IV-B), as pure functions of one state.
 
 They run inside a `shard_map`, whose devices share the episodes and each batch.
 """
 
 import dataclasses
-from typing import NamedTuple
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,17 +18,20 @@ from imp_jax.networks.q_network import Params
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream
 from imp_jax.training import optimizer, parallel, validation
-from imp_jax.training.dqn import environment, loss, replay
+from imp_jax.training.dqn import loss, replay
+from imp_jax.training.dqn.environment import Environment
 from imp_jax.training.dqn.general import coordinates
-from imp_jax.training.dqn.general.actor import Actor, Codes, Example
+from imp_jax.training.dqn.general.actor import Actor, Example
 from imp_jax.training.dqn.general.config import GeneralConfig
-from imp_jax.training.learner import Metrics
+from imp_jax.training.dqn.general.problems import Codes
+from imp_jax.training.learner import Metrics, in_turn
 
 
 class Grids(NamedTuple):
     """Each tuple has one item for each length."""
 
     seed: jax.Array
+    iterations: jax.Array
     codes: tuple[Codes, ...]
     validation: tuple[Codes, ...]
     reference: tuple[jax.Array, ...]  # [P, N], the classical codes that validation compares with
@@ -45,6 +50,7 @@ class State(NamedTuple):
 class Agent:
     config: GeneralConfig
     actors: tuple[Actor, ...]
+    judges: tuple[Environment, ...]  # of validation, one for each length
     rates: optimizer.Rates = (0, 0)
 
     @property
@@ -56,7 +62,8 @@ class Agent:
                 optimizer.plain(config, self.rates, steps, config.weight_decay)
             )
         else:
-            inner = optimizer.make(config, self.rates, steps, config.weight_decay, rescale=True)
+            rescale = not config.computed_inputs
+            inner = optimizer.make(config, self.rates, steps, config.weight_decay, rescale=rescale)
         return optimizer.holding("local_c", inner) if config.fixed_positions else inner
 
     def init(self, params: Params, grids: Grids) -> State:
@@ -67,89 +74,117 @@ class Agent:
             replays=tuple(replay.empty(self.config.replay_size, x.blank()) for x in self.actors),
         )
 
-    def explore(self, key: jax.Array, state: State, actor: Actor, codes: Codes) -> Example:
-        """The examples [episodes × states] of some episodes at one N, played side by side."""
-        config, params = self.config, state.weights.average
-        temperature = config.temperature * (1 - state.iteration / config.iterations)
-        play_key, example_key = jax.random.split(key)
+    def explore(self, key: jax.Array, state: State, grids: Grids, i: int) -> Example:
+        """The examples [episodes × states] of some episodes at the i-th N, played side by side.
 
-        def episode(keys: jax.Array) -> environment.State:
-            return actor.play(keys[1], params, actor.start(keys[0], codes), temperature)
+        They share a link and an L, so that one decoder serves them all.
+        """
+        config, params, actor = self.config, state.weights.average, self.actors[i]
+        temperature = config.temperature * (1 - state.iteration / grids.iterations)
+        draw_key, play_key, example_key = jax.random.split(key, 3)
+        counts = jnp.array([len(actor.envs), len(actor.envs[0])])
+        link, size = jax.random.randint(draw_key, (2,), 0, counts)
 
-        def examples(mine: tuple[jax.Array, environment.State]) -> Example:
-            return actor.env.map(
-                lambda env, key, at: Actor(config, env).example(key, params, at), *mine
-            )
+        def episode(keys: jax.Array) -> Any:
+            start = actor.start(keys[0], grids.codes[i], link, size)
+            return actor.play(keys[1], params, start, link, temperature)
 
-        states = parallel.spread(
-            jax.vmap(episode), jax.random.split(play_key, (config.episodes, 2))
-        )
+        def episodes(keys: jax.Array) -> Any:
+            # Alone, an episode can skip the passes after its end.
+            return lax.map(episode, keys) if len(keys) == 1 else jax.vmap(episode)(keys)
+
+        states = parallel.spread(episodes, jax.random.split(play_key, (config.episodes, 2)))
         states = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), states)
-        return parallel.spread(examples, (jax.random.split(example_key, len(states.k)), states))
+        return parallel.spread(
+            lambda mine: actor.examples(mine[0], params, mine[1], link, size),
+            (jax.random.split(example_key, (len(states.k), 2)), states),
+        )
 
     def td_loss(
         self, params: Params, key: jax.Array, replays: tuple[replay.Replay, ...]
     ) -> jax.Array:
-        """This device's part of the mean over a batch from each N."""
+        """This device's part of the mean over a batch from each N. An empty replay adds nothing."""
         sizes, total = self.config.batch_sizes, jnp.float32(0)
         for i, (actor, memory, size) in enumerate(zip(self.actors, replays, sizes, strict=True)):
-            batch, share = parallel.my_share(
-                replay.sample(jax.random.fold_in(key, i), memory, size)
+            batch = replay.sample(jax.random.fold_in(key, i), memory, size)
+            batch = jax.tree.map(
+                functools.partial(jnp.where, memory.size > 0), batch, actor.blank()
             )
-            z = actor.priorities(params, batch.info_mask.T, batch, batch.actions.T)
+            batch, share = parallel.my_share(batch)
+            z = actor.priorities(params, *jax.vmap(actor.state_of)(batch), batch.actions.T)
             legal = jnp.take_along_axis(batch.info_mask, batch.actions, axis=1).T
-            total += size * parallel.weighted(
-                share, loss.proportion_loss(z, batch.targets.T, legal)
-            )
+            losses = loss.proportion_loss(z, batch.targets.T, legal, self.config.sum_weight)
+            total += (memory.size > 0) * size * parallel.weighted(share, losses)
         return total / sum(sizes)
 
-    def step(self, state: State, grids: Grids) -> tuple[State, Metrics]:
-        """One iteration: episodes at each N, and then updates on all N together."""
-        config = self.config
-        key, update_key, *keys = jax.random.split(
-            jax.random.wrap_key_data(state.key), 2 + len(self.actors)
-        )
-        new = map(self.explore, keys, [state] * len(keys), self.actors, grids.codes)
-        replays = tuple(
-            replay.add(memory, examples, examples.targets.any(axis=1))
-            for memory, examples in zip(state.replays, new, strict=True)
+    def collect(self, state: State, grids: Grids, i: int) -> tuple[State, Metrics]:
+        """Plays at the i-th N, and stores the states in which some action saves errors."""
+        key, explore_key = jax.random.split(jax.random.wrap_key_data(state.key))
+        new, replays = self.explore(explore_key, state, grids, i), list(state.replays)
+        replays[i] = replay.add(replays[i], new, new.targets.any(axis=1))
+        state = state._replace(key=jax.random.key_data(key), replays=tuple(replays))
+        return state, {"mean_target": new.targets.mean() / len(replays)}
+
+    def learn(self, state: State, grids: Grids) -> tuple[State, Metrics]:
+        """Updates on all N together, once there is anything to learn from."""
+        config, (key, update_key) = (
+            self.config,
+            jax.random.split(jax.random.wrap_key_data(state.key)),
         )
 
         def update(
             weights: optimizer.Weights, key: jax.Array
         ) -> tuple[optimizer.Weights, jax.Array]:
-            mine = jax.value_and_grad(self.td_loss)(weights.params, key, replays)
+            mine = jax.value_and_grad(self.td_loss)(weights.params, key, state.replays)
             value, gradient = parallel.total(mine)
             return optimizer.apply(self.optimizer, weights, gradient, config.average), value
 
-        weights, losses = lax.scan(
-            update, state.weights, jax.random.split(update_key, config.updates)
+        weights, losses = lax.cond(
+            sum(memory.size for memory in state.replays) > 0,
+            lambda: lax.scan(update, state.weights, jax.random.split(update_key, config.updates)),
+            lambda: (state.weights, jnp.zeros(config.updates, jnp.float32)),
         )
-        state = State(jax.random.key_data(key), state.iteration + 1, weights, replays)
+        state = State(jax.random.key_data(key), state.iteration + 1, weights, state.replays)
         return state, {"td_loss": losses.mean()}
+
+    @property
+    def stages(self) -> list[Callable[..., tuple[State, Metrics]]]:
+        """Of `step`. Compiled one by one, they take a fraction of its time and memory."""
+        collecting = (functools.partial(Agent.collect, i=i) for i in range(len(self.actors)))
+        return [*collecting, Agent.learn]
+
+    def step(self, state: State, grids: Grids) -> tuple[State, Metrics]:
+        """One iteration: episodes at each N, and then updates."""
+        return in_turn([functools.partial(x, self) for x in self.stages], state, grids)
 
     def validate(self, state: State, grids: Grids) -> tuple[State, Metrics]:
         """For the learning curve only. Its noise is the same for every seed."""
-        params, cases = state.weights.average, (self.actors, grids.validation, grids.reference)
+        params, cases = state.weights.average, (self.judges, grids.validation, grids.reference)
         ratios = {
-            f"fer_ratio_{actor.env.n}": self._log2_ratios(params, actor, codes, reference)
-            for actor, codes, reference in zip(*cases, strict=True)
+            f"fer_ratio_{env.n}": self._log2_ratios(params, env, codes, reference)
+            for env, codes, reference in zip(*cases, strict=True)
         }
         each = {name: 2 ** x.mean() for name, x in ratios.items()}
         return state, validation.summary(jnp.concatenate(list(ratios.values()))) | each
 
     def _log2_ratios(
-        self, params: Params, actor: Actor, codes: Codes, reference: jax.Array
+        self, params: Params, env: Environment, codes: Codes, reference: jax.Array
     ) -> jax.Array:
         config, key = self.config, jnp.array([0, Stream.VALIDATION], jnp.uint32)
         budget = Rule.until(config.validation_errors, config.validation_frames)
 
         def ratio(case: tuple[Codes, jax.Array]) -> jax.Array:
             (k, snr_db), classical = case
-            start = jnp.ones_like(classical)
-            own = algorithm.imp_algorithm(config.q_network(), params, start, snr_db, k)
+            start = env.init(k, snr_db)
+
+            def priorities(mask: jax.Array) -> jax.Array:
+                graph = env.observe(start._replace(info_mask=mask))
+                return config.q_network().of_graph(params, graph, env.n)
+
+            stride = env.n if env.inputs == "paper" else algorithm.STRIDE
+            own = algorithm.in_strides(priorities, start.info_mask, k, stride)
             sets = jnp.stack([own, classical])
-            exact = dataclasses.replace(actor.env.counter, rough=False)
+            exact = dataclasses.replace(env.counter, rough=False)
             log2_fer = exact.log2_fer(key, sets, snr_db, budget, recurring=False)
             return log2_fer[0] - log2_fer[1]
 
