@@ -7,7 +7,6 @@ Choose between models on the development cases only. Each case has two searches 
 the same command resumes.
 """
 
-import pathlib
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -131,8 +130,7 @@ def main(arguments: Sequence[str]) -> None:
         limits.one_of("cases", values.cases, SEEDS), limits.count("count", values.count, 2)
     )
     runtime.start_jax()
-    folder = values.out or ("runs/designs" if values.tune else FOLDER)
-    store = Store(pathlib.Path(folder), simulate=not values.redraw)
+    store = Store.of(values, FOLDER, apart=values.tune)
     if values.tune:
         print(best_bonus(store))
     else:

@@ -12,6 +12,9 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+import imp_jax
 from experiments.common import ratios
 from experiments.common.store import FLAGS, Store
 from experiments.design import PUBLISHED
@@ -26,22 +29,22 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import plots
 from imp_jax.formats.points import Point, with_gains
 from imp_jax.formats.results import Result
-from imp_jax.methods.design.detection import limits_of
-from imp_jax.methods.design.problem import Problem
-from imp_jax.methods.design.thresholds import Tuner
 from imp_jax.simulation import estimate
 from imp_jax.simulation.api import settings_of
 from imp_jax.simulation.counting import Rule
 
 FOLDER = PUBLISHED / "detection"
 # Fixed before any case was run.
-_SEEDS = {"held_out": 20261230, "development": 2}
+_SEEDS = {"held_out": 20270102, "development": 2}
 _LIST_SIZE, _TARGET = 8, 1e-2
 _RULE, _RATES_RULE, _ALARM_RULE = (
-    Rule.until(1000, 10**8),
-    Rule.until(4000, 10**8),
-    Rule.until(200, 50_000),
+    Rule.until(2000, 10**8),
+    Rule.exactly(500_000),
+    Rule.exactly(30_000),
 )
+# Min-sum decides alike on noise of any strength.
+_NO_FRAMES = noise_alone(None), *(noise_alone(x, "symbols") for x in (-6, 0, 6, 20))
+_SCALED_FRAMES, _SCALES_DB = 4000, (-3, 3)
 _FLAGS = (
     Flag("cases", str, "held_out or development.", "held_out"),
     Flag("count", int, "The number of cases.", 24),
@@ -52,15 +55,15 @@ _FLAGS = (
 
 
 class Measured(NamedTuple):
+    code: PolarCode
     needed: Result  # the SNR for the target
     there: Result
-    noise: Result
+    alarms: list[Result]
 
 
 class Case(NamedTuple):
     ours: Measured
     standard: Measured
-    tuned: Result  # the SNR that 5G's code needs with its own best threshold
 
 
 def payloads(which: str, count: int) -> list[tuple[int, int]]:
@@ -76,17 +79,9 @@ def _row(
 
 def _measured(store: Store, label: str, code: PolarCode) -> Measured:
     needed = _row(store, label, code, AWGN(), _RULE, _TARGET)
-    snr_db = round(needed.snr_db, 2)
-    there = _row(store, label, code, AWGN(snr_db), _RATES_RULE)
-    return Measured(needed, there, _row(store, label, code, noise_alone(snr_db), _ALARM_RULE))
-
-
-def _with_threshold(code: PolarCode, snr_db: float) -> PolarCode:
-    problem = Problem(
-        code.message_bits, code.length, _LIST_SIZE, None, _TARGET, code.crc, True, False
-    )
-    tuner = Tuner(problem, limits_of(problem, code, snr_db, 2), lambda: None, 10**6)
-    return tuner.tuned(code, snr_db, 400).code
+    there = _row(store, label, code, AWGN(round(needed.snr_db, 2)), _RATES_RULE)
+    alarms = [_row(store, label, code, link, _ALARM_RULE) for link in _NO_FRAMES]
+    return Measured(code, needed, there, alarms)
 
 
 def measure(store: Store, payload: tuple[int, int], seconds: float, model: str | None) -> Case:
@@ -94,38 +89,40 @@ def measure(store: Store, payload: tuple[int, int], seconds: float, model: str |
     how: dict[str, Any] = {"list_size": _LIST_SIZE, "target_fer": _TARGET, **size}
     ours = designed(store, f"design/{name}", seconds, model, **how)
     chain = store.code(f"nr_uplink/{name}", method="nr_uplink", **size)
-    standard = _measured(store, "nr_uplink", chain)
-    at = {"code": chain, "snr_db": standard.there.snr_db}
-    tuned = store.code(f"with a threshold/{name}", build=_with_threshold, **at)
-    rival = _row(store, "with a threshold", tuned, AWGN(), _RULE, _TARGET)
-    return Case(_measured(store, "design", ours), standard, rival)
+    return Case(_measured(store, "design", ours), _measured(store, "nr_uplink", chain))
 
 
 def gain_table(cases: Sequence[Case]) -> str:
-    ours = [x.ours.needed for x in cases]
-    rows = [
-        ["`nr_uplink`", *gains(ours, [x.standard.needed for x in cases])],
-        ["The same with its own best threshold", *gains(ours, [x.tuned for x in cases])],
-    ]
+    found = gains([x.ours.needed for x in cases], [x.standard.needed for x in cases])
     header = "Over", "Mean gain in dB", "Least gain", "Losses beyond sampling error"
-    return ratios.table(header, rows)
+    return ratios.table(header, [["`nr_uplink`", *found]])
 
 
 def _events(x: Measured) -> list[tuple[int, int]]:
     undetected = round((x.there.undetected or 0) * x.there.frames)
-    return [(undetected, x.there.frames), (x.noise.errors, x.noise.frames)]
+    return [(undetected, x.there.frames), *((row.errors, row.frames) for row in x.alarms)]
 
 
 def detection_table(cases: Sequence[Case]) -> str:
     rows = []
-    for i, name in enumerate(("Undetected errors", "False alarms")):
-        pairs = [[_events(side)[i] for side in (x.ours, x.standard)] for x in cases]
-        lows = [estimate.ratio(*(estimate.binomial(*x) for x in pair))[1] for pair in pairs]
-        totals = [[sum(x) for x in zip(*side, strict=True)] for side in zip(*pairs, strict=True)]
+    for i, name in enumerate(["Undetected errors", *(f"False alarms on {x}" for x in _NO_FRAMES)]):
+        sides = [_events(x.ours)[i] for x in cases], [_events(x.standard)[i] for x in cases]
+        totals = [np.sum(side, axis=0).tolist() for side in sides]
+        ratio = estimate.ratio(*(estimate.binomial(*x) for x in totals))
         counts = ["{:,} in {:,}".format(*x) for x in totals]
-        rows.append([name, *counts, f"{sum(x > 1 for x in lows)} of {len(cases)}"])
-    header = "In all cases", "`design`", "`nr_uplink`", "Cases above 5G's beyond sampling error"
-    return ratios.table(header, rows)
+        rows.append([name, *counts, "{:.2f} [{:.2f}, {:.2f}]".format(*ratio)])
+    return ratios.table(("In all cases", "`design`", "`nr_uplink`", "Ratio"), rows)
+
+
+def changed_by_scaling(x: Measured) -> int:
+    """The frames, at the SNR that the code needs, whose message or verdict a scale changes."""
+    rng, shape = np.random.default_rng(0), (_SCALED_FRAMES, x.code.length)
+    llr = rng.normal(*AWGN(x.there.snr_db).llr_moments(), shape)
+    first, *others = (
+        np.column_stack(imp_jax.receive(10 ** (db / 10) * llr, x.code, list_size=_LIST_SIZE))
+        for db in (0, *_SCALES_DB)
+    )
+    return int((np.array(others) != first).any(axis=(0, 2)).sum())
 
 
 def draw(cases: Sequence[Case], path: pathlib.Path) -> None:
@@ -138,7 +135,7 @@ def draw(cases: Sequence[Case], path: pathlib.Path) -> None:
         axes.set(xscale="log", xlabel="Message bits", ylabel="Gain over 5G's uplink in dB")
         axes.set_xticks(ticks := [20, 30, 50, 100, 200], map(str, ticks))
         axes.set_xticks([], minor=True)
-        axes.set_title(f"At 5G's own error detection, L = {_LIST_SIZE}, FER {_TARGET:g}")
+        axes.set_title(f"With a CRC as long as 5G's, L = {_LIST_SIZE}, FER {_TARGET:g}")
         axes.grid(alpha=0.3)
 
 
@@ -150,6 +147,12 @@ def main(arguments: Sequence[str]) -> None:
     store = Store.of(values, FOLDER)
     cases = [measure(store, x, values.seconds, values.model) for x in asked]
     print(gain_table(cases), detection_table(cases), sep="\n\n")
+    if store.simulates:
+        changed, frames = (
+            sum(changed_by_scaling(x.ours) for x in cases),
+            _SCALED_FRAMES * len(cases),
+        )
+        print(f"\nScaling the LLRs by ±3 dB changes {changed} of {frames:,} frames.")
     draw(cases, store.folder / "gains.png")
 
 

@@ -60,6 +60,11 @@ def log_error_rates(log_mean: np.ndarray) -> np.ndarray:
     return special.log_ndtr(-np.exp((log_mean - np.log(2)) / 2))
 
 
+def log_union(log_mean: np.ndarray) -> float:
+    """The logarithm of the union bound on the FER of SC, for information bits of these means."""
+    return float(special.logsumexp(log_error_rates(log_mean)))
+
+
 def log_word_error_rates(n: int, channel: Channel) -> np.ndarray:
     """For each row, the log of the chance that one word of its weight beats the sent word."""
     return log_error_rates(np.log(channel.equivalent_mean()) + np.log(2) * row_weights(n))
@@ -67,7 +72,7 @@ def log_word_error_rates(n: int, channel: Channel) -> np.ndarray:
 
 def log_sc_bound(n: int, k: int, channel: Channel) -> float:
     """The logarithm of the union bound on the FER of SC, for the K most reliable bits."""
-    return float(special.logsumexp(log_error_rates(np.sort(log_means(n, channel))[n - k :])))
+    return log_union(np.sort(log_means(n, channel))[n - k :])
 
 
 def snr_for_sc_bound(n: int, k: int, fer: float) -> float:

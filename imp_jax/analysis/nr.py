@@ -36,10 +36,22 @@ def pattern(n: int, k: int, length: int) -> Pattern:
     return Pattern(n, tuple(bits[:length].tolist()), tuple(sorted(bits[length:].tolist())))
 
 
+def is_standard(k: int, matched: Pattern) -> bool:
+    """Whether 5G itself would send K bits so."""
+    n, length = matched.n, len(matched.sent)
+    sizes = {mother_length(k, length, most, least) for most in (512, MAX_N) for least in (2, 32)}
+    return n in sizes and matched == pattern(n, k, length)
+
+
+def first_frozen(k: int, matched: Pattern) -> float:
+    """Under its own puncturing, 5G freezes every bit below this. Under any other pattern, none."""
+    n, length = matched.n, len(matched.sent)
+    if not matched.erased.any() or matched != pattern(n, k, length):
+        return 0
+    return (3 * n - 2 * length) / 4 if 4 * length >= 3 * n else (9 * n - 4 * length) / 16
+
+
 def matched_order(k: int, matched: Pattern) -> np.ndarray:
     """The bits that may carry information, least reliable first."""
-    n, length, usable = matched.n, len(matched.sent), matched.usable
-    if matched.erased.any() and matched == pattern(n, k, length):
-        weak = (3 * n - 2 * length) / 4 if 4 * length >= 3 * n else (9 * n - 4 * length) / 16
-        usable &= np.arange(n) >= weak
-    return (whole := order(n))[usable[whole]]
+    whole = order(matched.n)
+    return whole[matched.usable[whole] & (whole >= first_frozen(k, matched))]

@@ -1,13 +1,16 @@
 """Rate-matching patterns worth trying for a length, and a quick way to rank them."""
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from imp_jax.analysis import beta_expansion, gaussian, nr
-from imp_jax.codes import matching
-from imp_jax.codes.channel import AWGN, Channel
+from imp_jax.codes import limits, matching
+from imp_jax.codes.channel import AWGN, Channel, stand_in
+from imp_jax.codes.link import Link
 from imp_jax.codes.matching import Pattern
-from imp_jax.codes.polar import bit_reversal
+from imp_jax.codes.polar import PolarCode, bit_reversal
+
+_AWGN = AWGN()
 
 
 def plain(n: int) -> Pattern:
@@ -31,13 +34,21 @@ def candidates(k: int, length: int, most: int) -> list[Pattern]:
 def log_sc_bound(pattern: Pattern, k: int, channel: Channel) -> float:
     """The logarithm of the union bound on the FER of SC, for the K most reliable usable bits."""
     log_mean = np.sort(gaussian.log_means(pattern.n, channel, pattern)[pattern.usable])
-    return float(special.logsumexp(gaussian.log_error_rates(log_mean[-k:])))
+    return gaussian.log_union(log_mean[-k:])
 
 
-def sc_snr_db(pattern: Pattern, k: int, fer: float) -> float:
+def log_sc_bound_of(code: PolarCode, channel: Channel) -> float:
+    """The same for a code's own information bits, in one block."""
+    return gaussian.log_union(gaussian.log_means(code.n, channel, code.pattern)[code.info_mask])
+
+
+def sc_snr_db(pattern: Pattern, k: int, fer: float, link: Link = _AWGN) -> float:
     """The SNR at which that bound is `fer`."""
 
     def excess(snr_db: float) -> float:
-        return log_sc_bound(pattern, k, AWGN(snr_db)) - np.log(fer)
+        return log_sc_bound(pattern, k, stand_in(link.at(snr_db))) - np.log(fer)
 
-    return optimize.brentq(excess, -50, 25, xtol=1e-2) if excess(-50) > 0 else -50.0
+    low, high = -50.0, 25.0 if type(link) is AWGN else limits.MAX_SNR_DB
+    if excess(low) <= 0:
+        return low
+    return optimize.brentq(excess, low, high, xtol=1e-2) if excess(high) < 0 else high

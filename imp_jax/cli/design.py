@@ -3,10 +3,10 @@
 usage:   imp-jax design --message_bits=A --length=E --list_size=L --target_fer=FER --out=FILE
 example: imp-jax design --message_bits=40 --length=108 --list_size=8 --target_fer=1e-3 --out=a.json
 
-The code detects errors as well as 5G's uplink does at this size, by a CRC, by rejecting doubtful
-frames, or by both. --crc alone gives a code for plain list decoding. The command ends by measuring
-it beside 5G's. On Ctrl-C it goes on with the best code so far.
-For another link or decoder, the code keeps 5G's CRC unless you give --crc.
+The code has a CRC as long as that of 5G's uplink, and any plain list decoder decodes it. Only
+--max_undetected or --max_false_alarm may bring a threshold, above which doubtful frames are
+rejected. The command ends by measuring the code beside 5G's. On Ctrl-C it goes on with the best
+code so far.
 """
 
 import pathlib
@@ -26,12 +26,10 @@ _FLAGS = (
     Flag(
         "crc",
         str,
-        f"{options.CRC_HELP} By default it is chosen; any takes the one with the least FER.",
+        f"{options.CRC_HELP} By default it has the length of 5G's; any takes the least FER.",
     ),
-    Flag(
-        "max_undetected", float, "The most wrong frames accepted, of all frames; by default 5G's."
-    ),
-    Flag("max_false_alarm", float, "The most frames of noise alone accepted; by default 5G's."),
+    Flag("max_undetected", float, "A limit on the wrong frames that are accepted, of all frames."),
+    Flag("max_false_alarm", float, "A limit on the share of noise or random symbols accepted."),
     *options.LINK,
     *options.DECODER,
     Flag("static", bool, "Use no dynamic frozen bits, for a decoder that lacks them.", False),
@@ -47,8 +45,8 @@ _WRITING = (
 )
 _DETECTION = {
     "false_alarms": "false alarms",
+    "on_symbols": "on random symbols",
     "undetected": "undetected",
-    "undetected_estimate": "estimated as",
 }
 
 
@@ -123,23 +121,25 @@ def main(arguments: Sequence[str]) -> None:
         ", ".join(map(str, filter(None, parts))),
     )
     if "kept_classical" in record:
-        print(f"This is the classical code, as {record['kept_classical']}.")
+        print(f"This is a classical code, as {record['kept_classical']}.")
     elif not asked.usual and not values.seconds:
-        print("This is the classical code, as ours need a simulation on this link and decoder.")
+        print("This is a classical code, as ours need a simulation on this link and decoder.")
     elif code.label not in (stages.BY_NETWORK, stages.BY_SEARCH):
         print("No code of ours was clearly better than this classical one.")
     if record.get("frames") == 0:
-        print(f"The network took all of --seconds={values.seconds:g}, so no search ran.")
+        print(f"--seconds={values.seconds:g} ended before the search had simulated a frame.")
     if "report" in record:
         _print_report(record["report"])
-    if "kept_crc" in record:
-        print(f"The code keeps 5G's CRC and has no threshold, as {record['kept_crc']}.")
     if code.reject_above:
         print(
-            f"Decode it with soft output, and reject above {code.reject_above:g}, as evaluate and"
-            f" receive do. At its SNR, by {record['confirmed']['by']}, at most"
-            " {undetected:.1e} of all frames are then undetected errors, and at most"
-            " {false_alarm:.1e} of noise is accepted.".format(**record["limits"])
+            f"Decode it with soft output: scale each frame's LLRs to a norm of {code.llr_norm:g},"
+            f" and reject above {code.reject_above:g}, as evaluate and receive do."
+        )
+    if "limits" in record:
+        print(
+            f"At its SNR, by {record['confirmed']['by']}, at most"
+            " {undetected:.1e} of all frames are undetected errors, and at most"
+            " {false_alarm:.1e} of noise or random symbols is accepted.".format(**record["limits"])
         )
     elif not code.crc:
         print("The code has no CRC, so every error goes undetected.")

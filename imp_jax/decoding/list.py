@@ -1,7 +1,7 @@
 """CRC-aided successive-cancellation list decoding (CA-SCL), on any back end."""
 
 import dataclasses
-from typing import Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ from imp_jax.decoding.backends.tuning import tuning_for
 from imp_jax.decoding.decoder import Decision, Decoder
 
 
-def _scaled(llr: jax.Array, code: Tables, norm: float) -> jax.Array:
+def scaled(llr: jax.Array, code: Tables, norm: Any) -> jax.Array:
     """Each frame [frames, N] with this Euclidean norm. Shortened bits are no input, and stay."""
     known = False if code.shortened is None else code.shortened
     heard = jnp.where(known, 0, jnp.nan_to_num(llr).clip(-KNOWN_LLR, KNOWN_LLR))
@@ -91,7 +91,7 @@ class ListDecoder(Decoder):
     def decide(self, llr: jax.Array, code: Tables) -> Decision:
         code = code.for_decoding(soft=self.reject_above is not None)
         if self.llr_norm:
-            llr = _scaled(llr, code, self.llr_norm)
+            llr = scaled(llr, code, self.llr_norm)
         if self.platform:
             return self._decide(llr, code)
         cpu, tpu, gpu = (self.on(x)._decide for x in ("cpu", "tpu", "gpu"))

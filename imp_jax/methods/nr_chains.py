@@ -31,6 +31,21 @@ _INTERLEAVER = np.array(
 )
 
 
+class NoSuchSize(ValueError):
+    """5G has no code of this size."""
+
+
+def _size(name: str, value: int, least: int, most: int) -> int:
+    try:
+        return limits.integer(name, value, least, most)
+    except ValueError as error:
+        raise NoSuchSize(str(error)) from None
+
+
+def uplink_crc(message_bits: int) -> CRC | None:
+    return parse_crc("nr6" if message_bits < 20 else "nr11")
+
+
 def _parity_checks(chosen: np.ndarray, by_weight: bool) -> dict[int, list[int]]:
     """Three of these bits, least reliable first, become sums of every fifth information bit."""
     checks = chosen[: 3 - by_weight].tolist()
@@ -41,12 +56,12 @@ def _parity_checks(chosen: np.ndarray, by_weight: bool) -> dict[int, list[int]]:
 
 
 def nr_uplink(message_bits: int, length: int) -> PolarCode:
-    a = limits.integer("message_bits of 5G's uplink", message_bits, 12, 1706)
+    a = _size("message_bits of 5G's uplink", message_bits, 12, 1706)
     blocks = 2 if a >= 1013 or (a >= 360 and limits.length(length) >= 1088) else 1
-    crc, checks = (parse_crc("nr6"), 3) if a < 20 else (parse_crc("nr11"), 0)
+    crc, checks = uplink_crc(a), 3 * (a < 20)
     k = -(-a // blocks) + crc_bits(crc)
     bounds = blocks * (k + checks), blocks * _MOST_SENT
-    length = limits.integer(f"length of 5G's uplink for {a} message bits", length, *bounds)
+    length = _size(f"length of 5G's uplink for {a} message bits", length, *bounds)
     each = length // blocks
     pattern = nr.pattern(nr.mother_length(k, each, 1024, 32), k, each)
     chosen = nr.matched_order(k, pattern)[-k - checks :]
@@ -67,10 +82,10 @@ def _leading_ones(crc: CRC, message_bits: int) -> int:
 
 
 def nr_downlink(message_bits: int, length: int, *, rnti: int = 0) -> PolarCode:
-    a = limits.integer("message_bits of 5G's downlink, padding included", message_bits, 12, 140)
+    a = _size("message_bits of 5G's downlink, padding included", message_bits, 12, 140)
     crc, k, rnti = parse_crc("nr24c"), a + 24, limits.integer("rnti", rnti, 0, 0xFFFF)
     assert crc is not None
-    length = limits.integer(f"length of 5G's downlink for {a} message bits", length, k, _MOST_SENT)
+    length = _size(f"length of 5G's downlink for {a} message bits", length, k, _MOST_SENT)
     mask = _leading_ones(crc, a) ^ rnti
     return _distributed(k, length, crc_mask=mask, provenance={"rnti": rnti})
 

@@ -17,6 +17,7 @@ from imp_jax.decoding.decoder import Decoder
 from imp_jax.simulation import counting, estimators, sharding
 from imp_jax.simulation.counting import Counts, Failures, Rule
 from imp_jax.simulation.device import TracedEngine
+from imp_jax.simulation.drawn import DrawnEngine
 from imp_jax.simulation.frames import Simulator
 from imp_jax.simulation.host import HostEngine
 
@@ -59,8 +60,9 @@ class Counter:
         self.estimator = estimators.choose(estimator, link, decoder, rough=True)
         sim, self._processes = Simulator(link.at(None), self.decoder, self.estimator, platform), 1
         self.engine: Any
-        if sim.in_kernel("native"):
-            self.engine = HostEngine(sim, key, link.parameter, kept_bytes)
+        if (in_kernel := sim.in_kernel("native")) or DrawnEngine.serves(sim):
+            kind = HostEngine if in_kernel else DrawnEngine
+            self.engine = kind(sim, key, link.parameter, kept_bytes)
             self._processes = jax.process_count() if everywhere else 1
         else:
             mesh = sharding.all_devices() if everywhere else None
@@ -80,7 +82,7 @@ class Counter:
         """The frames between two ticks."""
         return self.engine.steps(n)[1] * self._processes
 
-    def _piece_of_failures(self, code: Tables, start: int, stop: int) -> Failures:
+    def piece_of_failures(self, code: Tables, start: int, stop: int) -> Failures:
         self.tick()
         self.frames += stop - start
         if self._processes == 1:
@@ -109,7 +111,7 @@ class Counter:
         """For a decoder with a threshold: as in `Failures`."""
         tables, step = self.tables(code), self.piece(code.n)
         ends = ((first, min(first + step, stop)) for first in range(start, stop, step))
-        return np.concatenate([self._piece_of_failures(tables, *x).chances for x in ends])
+        return np.concatenate([self.piece_of_failures(tables, *x).chances for x in ends])
 
     def run(
         self,
@@ -126,7 +128,7 @@ class Counter:
 
         The frames in error are appended to `failed`. `find` may say otherwise which frames count.
         """
-        tables, find = self.tables(code), find or self._piece_of_failures
+        tables, find = self.tables(code), find or self.piece_of_failures
         least, most = self.engine.steps(tables.n)[0], self.piece(tables.n)
         while not rule.met(counts):
             done, needed = counts.frames, rule.min_errors - counts.errors

@@ -71,7 +71,7 @@ class HostEngine:
         places = np.empty(len(frames), np.int16)
         return self._verdicts(code, frames, list_size, places=places), places
 
-    def _judged(self, code: Tables, frames: np.ndarray) -> tuple[Any, Any]:
+    def judged(self, code: Tables, frames: np.ndarray) -> tuple[Any, Any]:
         threshold = self._sim.decoder.threshold
         chances = [
             None if threshold is None else np.empty(len(frames), "f4") for _ in range(code.blocks)
@@ -83,7 +83,7 @@ class HostEngine:
         return counting.outcomes(verdicts, self._sim.link, chances, threshold)
 
     def outcomes(self, code: Tables, frames: np.ndarray) -> np.ndarray:
-        return self._judged(code, frames)[0]
+        return self.judged(code, frames)[0]
 
     def past_short_list(self, code: Tables, frames: np.ndarray) -> np.ndarray:
         """These frames, less those that a much shorter list already finds harmless."""
@@ -105,6 +105,6 @@ class HostEngine:
         queue = np.flatnonzero(chosen)
         if estimator == "short_list":
             queue = self.past_short_list(code, start + queue) - start
-        outcomes, chances = self._judged(code, start + queue)
+        outcomes, chances = self.judged(code, start + queue)
         wrong = np.flatnonzero(outcomes)
         return Failures(start + queue[wrong], outcomes[wrong] + ~risky[queue[wrong]], None, chances)

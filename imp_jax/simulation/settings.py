@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import jax
 
@@ -73,7 +74,12 @@ class Settings:
         if isinstance(link, NoiseAlone):
             return estimate.binomial(counts.errors, counts.frames)
         bits, threshold = code.blocks * code.block_bits, self.decoder.threshold
-        return estimate.from_counts(counts, bits, estimator == "two_stage", threshold)
+        found = estimate.from_counts(counts, bits, estimator == "two_stage", threshold)
+        if not self.decoder.scale_free:
+            return found
+        # The chances of scaled frames are not true ones, and add up to too little.
+        unknown: Any = {f"undetected_estimate{end}": None for end in ("", "_low", "_high")}
+        return dataclasses.replace(found, **unknown)
 
     def curve(self, code: PolarCode, links: Sequence[Link]) -> Iterator[tuple[Link, FerEstimate]]:
         """Each of these links of one kind with its estimate, in the order that they end."""

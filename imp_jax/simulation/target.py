@@ -26,6 +26,10 @@ _SLOPE_STEPS = 4
 _Measure = Callable[[int], FerEstimate]  # at an index of the grid
 
 
+class TooFewFrames(ValueError):
+    """The rule's frames would hold too few errors."""
+
+
 @dataclasses.dataclass(frozen=True)
 class RequiredSnr:
     """Es/N0 in dB, with its 95% interval. The counts are those of the two points around it."""
@@ -59,7 +63,7 @@ def choose_estimator(
             "; or ask for estimator = tempered, which no count has checked at this N and FER"
         )
     if estimator != "tempered" and errors < _ROUGH_ERRORS:
-        raise ValueError(
+        raise TooFewFrames(
             f"target_fer = {target_fer:g}: counting it needs max_frames of at least"
             f" {_ROUGH_ERRORS / target_fer:.0e}{other_way}"
         )
@@ -78,7 +82,7 @@ def _first_below(measure: _Measure, start: int, stride: int, fer: float) -> int:
 def _between(above: FerEstimate, below: FerEstimate, fer: float) -> tuple[float, float, float]:
     """The share of the step at which the FER is met, and the log of its interval's two sides."""
     if not below.fer_low or not above.fer_low:
-        raise ValueError(f"target_fer = {fer:g}: no error was seen near it; raise max_frames")
+        raise TooFewFrames(f"target_fer = {fer:g}: no error was seen near it; raise max_frames")
     share = math.log(above.fer / fer) / math.log(above.fer / below.fer)
     ends: Sequence[tuple[float, FerEstimate]] = (1 - share, above), (share, below)
     down = sum(weight * math.log(x.fer / x.fer_low) for weight, x in ends)

@@ -84,3 +84,14 @@ def test_false_alarms_that_depend_on_the_snr_need_one():
     for code, on in ((TRUSTING, "noise"), (CODE, "symbols")):
         with pytest.raises(ValueError, match="give snr_db"):
             false_alarm_rate(code, on=on, list_size=2)
+
+
+@needs_kernel
+def test_scaled_frames_count_alike_on_the_host_and_in_lax():
+    code = construct(message_bits=11, length=25, crc="2:0x3", method="nr", systematic=True)
+    code = dataclasses.replace(code, two_blocks=(22, 50), reject_above=0.3, llr_norm=20.0)
+    how = {"list_size": 2, "min_errors": 0, "max_frames": 5000}
+    host, lax = (estimate_fer(code, 0, backend=x, **how) for x in ("native", "lax"))
+    assert (host.errors, host.ber, host.undetected) == (lax.errors, lax.ber, lax.undetected)
+    assert host.undetected > 0
+    assert host.undetected_estimate is None

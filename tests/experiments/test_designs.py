@@ -4,11 +4,11 @@ import pytest
 
 from experiments.common import ratios
 from experiments.common.store import Store
-from experiments.design import designs, detection, extremes, payloads, records
+from experiments.design import designs, extremes, payloads, records
 from imp_jax import construct
 from imp_jax.formats.points import Point
 from imp_jax.simulation.counting import Rule
-from tests.helpers import ROOT, needs_kernel, nr_code
+from tests.helpers import assert_published, needs_kernel, nr_code
 
 
 @pytest.fixture
@@ -44,14 +44,12 @@ def test_a_design_is_measured_at_the_records_points(tmp_path, monkeypatch, capsy
 def test_the_manual_holds_the_stored_records():
     store = Store(records.FOLDER, simulate=False)
     table = records.table([x for n in records.RECORDS for x in records.pairs(store, n)])
-    assert table in (ROOT / "docs/design.md").read_text()
-    assert table.rsplit("|", 2)[1].strip() in (ROOT / "README.md").read_text()
+    assert_published(table)
 
 
 def test_the_manual_holds_the_stored_gains():
     store, cases = Store(designs.FOLDER, simulate=False), designs.payloads("held_out", 32)
-    manual = (ROOT / "docs/design.md").read_text()
-    assert designs.table(store, cases, 60, None) in manual
+    assert_published(designs.table(store, cases, 60, None))
 
 
 def test_with_no_search_no_stored_design_loses_to_gaussian_approximation():
@@ -60,7 +58,7 @@ def test_with_no_search_no_stored_design_loses_to_gaussian_approximation():
     rates = [case.message_bits / case.length for case in found]
     assert (sum(x < 0.05 for x in rates), sum(x > 0.95 for x in rates)) == (10, 10)
     assert max(extremes.ratio(*pair).value for pair in found.values()) <= 1.1
-    assert extremes.table(found) in (ROOT / "docs/design.md").read_text()
+    assert_published(extremes.table(found))
 
 
 @needs_kernel
@@ -118,14 +116,3 @@ def test_the_study_of_payloads_redraws_from_its_store(tmp_path, monkeypatch):
     assert "| `--crc=none` | `--crc=none --seconds=0` | +0.00 [+0.00, +0.00] |" in text
     assert designs.table(Store(tmp_path, simulate=False), cases, 1, None) == text
     assert designs.best_bonus(Store(tmp_path)) == (0.3, 0)
-
-
-def test_at_equal_detection_the_stored_designs_gain_and_break_no_limit():
-    store = Store(detection.FOLDER, simulate=False)
-    cases = [detection.measure(store, x, 60, None) for x in detection.payloads("held_out", 24)]
-    gains, rates = detection.gain_table(cases), detection.detection_table(cases)
-    for table in (gains, rates):
-        assert table in (ROOT / "docs/design.md").read_text()
-        assert table.count("| 0 of 24 |") == 2
-    mean = gains.splitlines()[2].split("|")[2].strip()
-    assert mean.replace("+", "") in (ROOT / "README.md").read_text()

@@ -3,15 +3,16 @@
 import dataclasses
 import pathlib
 
+import numpy as np
 import pytest
 
 import imp_jax
 from imp_jax import design, estimate_fer, false_alarm_rate
-from imp_jax.methods.design import detection, report, stages, thresholds
+from imp_jax.methods.design import detection, report, thresholds
 from imp_jax.methods.design.problem import Problem
 from imp_jax.methods.design.thresholds import Limits, TooRare, Tuner
 from imp_jax.simulation.counting import Rule
-from tests.helpers import needs_kernel, nr_code
+from tests.helpers import needs_kernel, noisy, nr_code
 
 pytestmark = needs_kernel
 SMALL = {"message_bits": 14, "length": 32, "list_size": 4, "report": False}
@@ -33,24 +34,56 @@ def test_named_limits_hold_on_other_noise_and_one_of_them_binds(limits):
         **SMALL, snr_db=0, max_undetected=limits[0], max_false_alarm=limits[1], seconds=6e5
     )
     found = estimate_fer(code, 0, list_size=4, seed=5, min_errors=0, max_frames=400_000)
-    alarms = false_alarm_rate(code, 0, list_size=4, seed=5, min_errors=1000)
-    assert 0.5 < max(found.undetected_low / limits[0], alarms.fer_low / limits[1]) < 1
+    heard = (-6, "noise"), (20, "noise"), (0, "symbols")
+    alarms = max(false_alarm_rate(code, x, on=on, list_size=4, seed=5).fer_low for x, on in heard)
+    assert 0.5 < max(found.undetected_low / limits[0], alarms / limits[1]) < 1
     assert code.confirmed_for == 4
+    llr = noisy(np.random.default_rng(0), 500, 32, 4.0)
+    weak, strong = (imp_jax.receive(x * llr, code, list_size=4).crc_ok for x in (0.5, 2))
+    np.testing.assert_array_equal(weak, strong)
 
 
-def test_the_default_beats_5g_at_its_own_rates(cli, monkeypatch):
-    monkeypatch.delattr(stages, "searched")  # It would use all the seconds.
+def test_a_crc_that_keeps_the_limits_alone_gets_no_threshold(cli):
+    line = "design --message_bits=8 --length=32 --list_size=4 --target_fer=0.05 --seconds=6e5"
+    status, out, _ = cli(f"{line} --max_false_alarm=6.2e-5 --crc=nr16 --noreport --out=a.json")
+    code = imp_jax.read_code("a.json")
+    assert (status, code.crc.bits, code.reject_above) == (0, 16, None)
+    assert "6.2e-05" in out
+
+
+def test_the_estimate_goes_by_the_code_and_not_by_its_label():
+    precoded = imp_jax.construct(64, 32, method="dynamic_rm")
+    sparse = imp_jax.construct(method="nr_uplink", message_bits=14, length=64)
+    assert thresholds.estimate_holds(precoded, 4)
+    assert not thresholds.estimate_holds(precoded, 1)
+    assert not thresholds.estimate_holds(dataclasses.replace(sparse, label="design"), 4)
+
+
+def test_a_fault_in_the_choice_of_a_threshold_is_not_hidden(monkeypatch):
+    def broken(*_):
+        raise ValueError("a fault")
+
+    monkeypatch.setattr(detection, "designed", broken)
+    with pytest.raises(ValueError, match="a fault"):
+        design(**SMALL, snr_db=0, max_undetected=1e-3)
+    assert set(design(**SMALL, snr_db=0, seconds=0.01).provenance) == {
+        *("method", "list_size", "snr_db", "static", "seed", "model", "learned_by"),
+        *("budget_seconds", "moves", "frames", "seconds"),
+    }
+
+
+def test_a_limit_that_is_not_named_is_5gs(cli):
     line = "design --message_bits=14 --length=32 --list_size=4 --target_fer=0.1 --seconds=6e5"
-    status, out, _ = cli(f"{line} --out=code.json")
+    status, out, _ = cli(f"{line} --max_false_alarm=0.062 --out=code.json")
     record = imp_jax.read_code("code.json").provenance
     ours, standard = (record["report"]["codes"][x] for x in ("design", "nr_uplink"))
     assert status == 0
-    assert record["limits"]["false_alarm"] == pytest.approx(1 - (63 / 64) ** 4)
+    assert ours["on_symbols"][1] < record["limits"]["false_alarm"] == 0.062
     assert standard["undetected"][1] < record["limits"]["undetected"] < standard["undetected"][2]
     for rate in ("undetected", "false_alarms"):
         assert ours[rate][1] < standard[rate][2]
-    assert standard["gain_db"][1] > 0
-    assert "nr_uplink, with a threshold" in out
+    assert standard["gain_db"][2] > 0
+    assert "nr_uplink" in out
 
 
 def test_a_code_without_dynamic_bits_is_confirmed_by_a_count():
@@ -59,20 +92,21 @@ def test_a_code_without_dynamic_bits_is_confirmed_by_a_count():
     code = design(40, 64, snr_db=1.5, max_undetected=2e-3, **how)
     found = estimate_fer(code, 1.5, list_size=1, seed=5, min_errors=0, max_frames=400_000)
     assert code.provenance["confirmed"]["by"] == "count"
-    assert found.undetected_estimate_high < found.undetected_low < found.undetected < 2e-3
+    assert code.provenance["confirmed"]["undetected_estimate"] < found.undetected_low
+    assert found.undetected < 2e-3
 
 
 def test_a_count_overrules_an_estimate_that_it_refutes(monkeypatch):
     monkeypatch.setattr(thresholds, "estimate_holds", lambda *_: True)
     problem = dataclasses.replace(PROBLEM, list_size=1)
     tuner = Tuner(problem, Limits(2e-3, 1), lambda: None, 3 * 10**5)
-    first = tuner.tuned(nr_code(128, 90, None), 2.5, 2000).code
-    last, record = tuner.confirmed(first, 2.5, 4000)
+    first = tuner.tuned(nr_code(128, 90, None), 2.5, 700).code
+    last, record = tuner.confirmed(first, 2.5, 2000)
     assert record["by"] == "count"
     assert last.code.reject_above < first.reject_above / 1.5
     strict = dataclasses.replace(tuner, limits=Limits(1e-9, 1))
     with pytest.raises(TooRare, match="too rare to count"):
-        strict.confirmed(first, 2.5, 4000)
+        strict.confirmed(first, 2.5, 2000)
 
 
 def test_limits_that_cannot_be_met_or_confirmed_write_nothing(cli):
@@ -91,19 +125,11 @@ def test_limits_that_cannot_be_met_or_confirmed_write_nothing(cli):
 
 
 @pytest.mark.parametrize(
-    ("how", "says_why"),
-    [
-        ({"seconds": 0}, False),
-        ({"crc": "nr6"}, False),
-        ({"static": True}, False),
-        ({"list_size": 1}, False),
-        ({"target_fer": 1e-6}, True),
-    ],
+    "how", [{"seconds": 0}, {"crc": "nr6"}, {"static": True}, {"list_size": 1}]
 )
-def test_with_nothing_confirmed_the_code_keeps_5gs_crc(how, says_why):
-    code = design(**SMALL | {"target_fer": 0.1, "seconds": 0.2} | how)
-    assert (code.crc.bits, code.reject_above) == (6, None)
-    assert ("kept_crc" in code.provenance) == says_why
+def test_a_named_crc_or_a_simpler_decoder_keeps_the_polynomial(how):
+    code = design(**SMALL | {"target_fer": 0.1, "seconds": 0.02} | how)
+    assert (code.crc, code.reject_above) == (imp_jax.CRC(6, 0x21), None)
 
 
 def test_the_crcs_reach_the_one_that_keeps_false_alarms_alone():

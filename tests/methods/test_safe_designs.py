@@ -2,7 +2,6 @@
 
 import dataclasses
 import time
-import types
 
 import jax
 import numpy as np
@@ -41,7 +40,7 @@ def test_by_default_noise_is_accepted_as_seldom_as_by_5gs_uplink():
 
 @pytest.mark.parametrize(
     ("size", "crc"),
-    [((12, 21), "nr6"), ((19, 500), "nr6"), ((20, 31), "nr11"), ((1706, 4096), "nr11")],
+    [((1, 7), "nr6"), ((19, 500), "nr6"), ((20, 31), "nr11"), ((3000, 4096), "nr11")],
 )
 def test_the_default_crc_is_the_uplinks(size, crc):
     assert checked_size(*size, None) == (*size, parse_crc(crc))
@@ -175,14 +174,15 @@ def test_the_report_tempers_only_where_that_is_tested(monkeypatch, length, asked
     assert seen[0] == (fer, estimator)
 
 
-def test_the_networks_time_counts_and_no_move_earns_no_label(monkeypatch):
+def test_a_slow_network_leaves_the_search_half_of_the_seconds(monkeypatch):
     now, late, find = time.monotonic, [], proposals.design_snr_db
     monkeypatch.setattr(time, "monotonic", lambda: now() + sum(late))
     monkeypatch.setattr(proposals, "design_snr_db", lambda *x: late.append(100) or find(*x))
-    case = {"list_size": 4, "target_fer": 0.01, "crc": "none"}
-    code = design(12, 28, **case, seconds=60, report=False)
-    assert (code.label, code.provenance["frames"]) == ("design", 0)
-    assert code == design(12, 28, **case, seconds=0)
+    # Each look at the clock takes a second, on any machine.
+    case = {"list_size": 4, "target_fer": 0.01, "crc": "none", "report": False}
+    record = design(12, 28, **case, seconds=60, progress=lambda *_: late.append(1)).provenance
+    assert record["frames"] > 0
+    assert 27 < sum(late) - 100 < 40
 
 
 def test_a_code_for_an_fer_too_low_to_count_has_no_higher_floor(monkeypatch):
@@ -195,13 +195,18 @@ def test_a_code_for_an_fer_too_low_to_count_has_no_higher_floor(monkeypatch):
 
 @pytest.mark.usefixtures("poor_network")
 def test_classical_codes_are_tempered_too(monkeypatch):
-    def curve(self, code, channels):
-        yield channels[0], types.SimpleNamespace(fer=union_bound(code, 4.0))
+    tempered, curve = [], Settings.curve
+
+    def watched(settings, code, links):
+        tempered.append((settings.estimator, code.label))
+        return curve(settings, code, links)
 
     monkeypatch.setattr(stages.contest, "leaders", lambda *_: iter(()))
-    monkeypatch.setattr(stages.contest.Settings, "curve", curve)
+    monkeypatch.setattr(Settings, "curve", watched)
+    monkeypatch.setattr(stages, "_UNHURRIED_SECONDS", 1e4)
     monkeypatch.setattr(api, "measured", lambda *_: {})
     assert design(12, 32, list_size=8, target_fer=1e-9, crc="none", seconds=0.01).label == "ga"
+    assert tempered == [("tempered", "design"), ("tempered", "ga")]
 
 
 def test_it_designs_with_64_bit_numbers_on():

@@ -32,13 +32,13 @@ def test_rough_counts_leave_no_trace_in_the_result(rule):
 
 
 def test_most_frames_go_into_the_result(monkeypatch):
-    spent, piece = [], Counter._piece_of_failures
+    spent, piece = [], Counter.piece_of_failures
 
     def counting(self, code, start, stop):
         spent.append(stop - start)
         return piece(self, code, start, stop)
 
-    monkeypatch.setattr(Counter, "_piece_of_failures", counting)
+    monkeypatch.setattr(Counter, "piece_of_failures", counting)
     code = construct(128, 64, crc="nr11", method="nr")
     used = [required_snr(code, 3e-4, list_size=4, min_errors=100, seed=x).frames for x in range(4)]
     assert sum(used) < sum(spent) < 1.3 * sum(used)

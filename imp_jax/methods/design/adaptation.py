@@ -55,7 +55,7 @@ def _proposals(
     for pattern in mappings.by_level(request.k, problem.length, link, rng)[:_MAPPINGS]:
         if clock.used < _PROPOSING:
             own = dataclasses.replace(request, n=pattern.n, pattern=pattern)
-            yield from proposals.of_requests([own], model, None)[:1]
+            yield from proposals.of_requests(problem, [own], model, None)[:1]
 
 
 def _candidates(problem: Problem, proposal: Proposal, snr_db: float) -> Iterator[Candidate]:
@@ -127,7 +127,7 @@ def _where(problem: Problem, code: PolarCode, clock: Clock) -> tuple[stages.Poin
         counts = counter.run(code, Rule.until(100, 1 + round(frames / 20)))
         fer = counts.errors / counts.frames
     if fer * frames < _LEAST_ERRORS:
-        raise TooRare("errors are too rare to count in this time: raise seconds")
+        raise TooRare("errors are too rare to count in this time")
     if problem.target_fer and fer < _FIRST_FER:
         snr_db = contest.snr_for(problem, code, fer, errors=30)
     return stages.Point(snr_db, fer), min(max(fer, _SEARCH_ERRORS / frames), _HIGHEST_FER)

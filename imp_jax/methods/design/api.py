@@ -16,7 +16,6 @@ from imp_jax.links import catalog as links
 from imp_jax.methods.design import adaptation, classical, detection, proposals, stages
 from imp_jax.methods.design.problem import checked
 from imp_jax.methods.design.report import measured
-from imp_jax.methods.design.thresholds import TooRare
 from imp_jax.methods.timed import Clock
 from imp_jax.networks.savings import features
 from imp_jax.training import catalog, models
@@ -61,10 +60,10 @@ def design(
 ) -> PolarCode:
     """The best code that we can find for A message bits in E bits, on this link and decoder.
 
-    It chooses N, the rate matching, the information set and the dynamic frozen bits. By default it
-    also chooses the CRC and a threshold of rejection, so as to detect errors as well as 5G's uplink
-    does. Where a classical code is better, that is the result. On Ctrl-C it goes on with the best
-    code so far.
+    It chooses N, the rate matching, the information set and the dynamic frozen bits. By default the
+    code has a CRC as long as that of 5G's uplink, and any plain list decoder decodes it. Only a
+    named limit may bring a threshold of rejection. Where a classical code is better, that is the
+    result. On Ctrl-C it goes on with the best code so far.
 
     Args:
       message_bits: A.
@@ -73,14 +72,14 @@ def design(
       target_fer: the FER to reach at the least SNR. Give this or one of the next two.
       snr_db: the Es/N0 at which to have the least FER.
       ebn0_db: the same as Eb/N0.
-      crc: this CRC, and no threshold unless a limit is named. "none" then detects no errors, and
-        "any" takes whichever gives the least FER, which may be none.
+      crc: this CRC. With no limit, "none" detects no errors, and "any" takes whichever gives the
+        least FER, which may be none.
       max_undetected: the most wrong frames that are accepted, as a share of all frames.
-      max_false_alarm: the most frames of noise alone that are. With no `crc`, a limit that is not
-        named is the rate of 5G's uplink.
+      max_false_alarm: the most frames that are accepted of noise of any strength, and of random
+        symbols at the design's SNR. With no `crc`, a limit that is not named is 5G's rate.
       static: forbids dynamic frozen bits.
       seconds: for all but the report. The network's first code is made even if it takes longer,
-        so with 0 nothing is simulated, and the code keeps 5G's CRC.
+        so with 0 nothing is simulated.
       seed: for the dynamic frozen bits and the noise.
       report: whether to end by measuring the code and its rivals, into `provenance["report"]`.
       model: a designer network, in place of the shipped one.
@@ -105,16 +104,7 @@ def design(
 
     record, interrupted, found = dict[str, Any](), False, None
     if clock and free:
-        try:
-            found = detection.designed(free, loaded, clock)
-        except (ValueError, KeyboardInterrupt) as error:
-            if any(free.limits):
-                if isinstance(error, TooRare):
-                    raise ValueError(f"{error}: raise seconds") from None
-                raise
-            # 5G's CRC detects what 5G's does, with nothing to confirm.
-            record["kept_crc"] = str(error) or "it was interrupted"
-            clock = None if isinstance(error, KeyboardInterrupt) else clock
+        found = detection.designed(free, loaded, clock)
     if not problem.usual:
         code, tuner, at = classical.sound(problem), None, None
         if clock:

@@ -20,7 +20,8 @@ _TRIED = 10
 _TURNS = 24
 
 
-def _inputs(words: np.ndarray) -> np.ndarray:
+def inputs(words: np.ndarray) -> np.ndarray:
+    """The u of each of these codewords [N, words]."""
     return np.ascontiguousarray(matching.butterflies(words.T, lambda a, b: (a ^ b, b)).T)
 
 
@@ -34,7 +35,7 @@ def _light_words(
     """Words [N, words] and their risks: those that a list finds, and the `named` ones that fit."""
     words, weights, _ = spectrum.light_words(code, paths, freed)
     if named is not None and candidate.rows is not None:
-        u, bound = _inputs(named), np.setdiff1d(np.flatnonzero(~candidate.mask), freed)
+        u, bound = inputs(named), np.setdiff1d(np.flatnonzero(~candidate.mask), freed)
         sums = polar.unpack(candidate.rows[bound], code.n).astype(np.float32) @ u % 2
         both = np.c_[words, named[:, (sums == u[bound]).all(axis=0)]]
         words = polar.unpack(np.unique(polar.pack(both.T), axis=0), code.n).T
@@ -97,7 +98,7 @@ def _improved(
         rng.choice(dynamic, min(len(dynamic), int(rng.integers(2, 6))), False, odds / odds.sum())
     )
     words, risk = _light_words(candidate, code, paths, named, freed.tolist())
-    u, rows = _inputs(words), polar.unpack(candidate.rows[freed], code.n)
+    u, rows = inputs(words), polar.unpack(candidate.rows[freed], code.n)
     broken = np.array([total(u, row) for row in rows]) ^ u[freed]
     for turn in range(_TURNS):
         b = turn % len(freed)

@@ -82,7 +82,7 @@ def by_tempering(
     settings, fers = _settings(problem, clock, _TEMPERED_RULE, "tempered"), {}
     settings = dataclasses.replace(settings, precision=0.3)
     clock.status = "comparing by the tempered estimate"
-    with contextlib.suppress(OutOfTime, ValueError), warnings.catch_warnings(action="ignore"):
+    with contextlib.suppress(OutOfTime), warnings.catch_warnings(action="ignore"):
         for code in dict.fromkeys(codes):
             ((_, found),) = settings.curve(code, [AWGN(snr_db)])
             fers[code] = found.fer

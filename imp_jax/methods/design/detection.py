@@ -12,14 +12,7 @@ from imp_jax.methods.design import classical, contest, proposals, stages
 from imp_jax.methods.design.problem import Problem
 from imp_jax.methods.design.proposals import Proposal
 from imp_jax.methods.design.search import Search
-from imp_jax.methods.design.thresholds import (
-    Limits,
-    TooRare,
-    Tuned,
-    Tuner,
-    crc_alarms,
-    estimate_holds,
-)
+from imp_jax.methods.design.thresholds import Limits, TooRare, Tuned, Tuner, crc_alarms, true_norm
 from imp_jax.methods.timed import Clock, OutOfTime
 from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Counts, Rule
@@ -29,8 +22,8 @@ from imp_jax.training.models import Model
 _CRCS = [parse_crc(x) for x in ("3:0x3", "nr6", "8:0x9B", "nr11", "nr16", "nr24c", "32:0x04C11DB7")]
 # With rejections, the FER is about so many times that of the same code without them.
 _REJECTIONS = 4
-# The errors of one comparison. Its frames of noise alone cost nearly as much again.
-_LEAST_ERRORS, _MOST_ERRORS, _WITH_NOISE = 60, 500, 1.8
+# The errors of one comparison. Its true chances, noise and symbols cost more than as much again.
+_LEAST_ERRORS, _MOST_ERRORS, _WITH_NOISE = 60, 500, 2.4
 # In comparisons: all before the search, each finalist's threshold, and the confirmation.
 _CHOOSING, _FINAL, _CONFIRMING = 7, 2, 4
 # Shares of the time: for all of those, and for counting 5G's undetected errors.
@@ -87,7 +80,8 @@ def _crcs(problem: Problem, limits: Limits) -> list[CRC | None]:
 
 def _speed(problem: Problem, code: PolarCode, snr_db: float) -> float:
     """Frames a second with soft output."""
-    return contest.speed(problem.counter(snr_db, Stream.SEARCH, reject_above=1), code)
+    soft = dataclasses.replace(code, reject_above=1, llr_norm=true_norm(code, snr_db))
+    return contest.speed(problem.counter(snr_db, Stream.SEARCH, like=soft), code)
 
 
 def _candidates(problem: Problem, model: Model, limits: Limits) -> dict[PolarCode, list[Proposal]]:
@@ -116,9 +110,7 @@ def _searched(
     search = None
     with contextlib.suppress(OutOfTime, KeyboardInterrupt):
         if found and seconds > 0:
-            search = Search(
-                problem, found[0], clock.part(seconds), best.fer, best.code.reject_above
-            )
+            search = Search(problem, found[0], clock.part(seconds), best.fer, best.code)
             search.move_to(snr_db, best.fer)
             search.run(found[1:])
     if not search or not search.moves:
@@ -170,8 +162,6 @@ def designed(
     snr_db = _moved(problem, snr_db, lambda x: quick.tuned(ours, x, _LEAST_ERRORS // 2).fer)
     errors = errors_at(problem.target_fer or quick.tuned(ours, snr_db, _LEAST_ERRORS).fer)
     best = min((quick.tuned(x, snr_db, errors) for x in codes), key=lambda x: x.fer)
-    if not any(named) and not estimate_holds(best.code, problem.list_size):
-        raise ValueError("no code with a threshold beat the classical ones")
     snr_db = _moved(problem, snr_db, lambda x: quick.tuned(best.code, x, errors // 2).fer)
     best = best._replace(fer=problem.target_fer or best.fer)
 

@@ -16,6 +16,7 @@ from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
+from imp_jax.methods.design.problem import Problem
 from imp_jax.networks.savings.designer import Policy
 from imp_jax.training.models import Model
 
@@ -53,11 +54,11 @@ def _fer(
 
 
 def likeliest_best(
-    codes: Sequence[PolarCode], model: Model, list_size: int, snr_db: float
+    codes: Sequence[PolarCode], problem: Problem, model: Model, snr_db: float
 ) -> PolarCode:
     """Of equal codes, the first."""
-    policy_for = functools.cache(functools.partial(Policy, model.network, model.params))
+    policy_for = functools.cache(functools.partial(problem.policy, model))
     plain = {x for x in codes if x.label == "ga"}
-    fers = {x: _fer(policy_for, x, list_size, snr_db) for x in dict.fromkeys(codes)}
+    fers = {x: _fer(policy_for, x, problem.list_size, snr_db) for x in dict.fromkeys(codes)}
     lead = _REMOTE_LEAD if min(fers.values()) < _REMOTE_FER else _LEAD
     return min(fers, key=lambda x: fers[x] * (1 if x in plain else lead))

@@ -11,17 +11,21 @@ from imp_jax.codes.channel import AWGN, from_ebn0_db
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
 from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
-from imp_jax.codes.request import Progress, silent
+from imp_jax.codes.request import Progress, Request, silent
 from imp_jax.decoding import catalog as decoders
 from imp_jax.decoding.decoder import Decoder
 from imp_jax.decoding.list import ListDecoder
 from imp_jax.links import catalog as links
-from imp_jax.methods.nr_chains import nr_uplink
+from imp_jax.methods.nr_chains import uplink_crc
+from imp_jax.networks.savings.designer import Policy
 from imp_jax.simulation.counter import Counter
+from imp_jax.training.models import Model
 
 # Without dynamic frozen bits a CRC does their work, so its length is a choice.
 _STATIC_CRCS = (None, CRC(3, 0x3), CRC(5, 0x15), CRC(8, 0x9B), parse_crc("nr11"))
 ANY_CRC = "any"
+# Compiling in full takes ten seconds. Past this length, the faster program wins that back.
+_HASTY_SECONDS, _HASTY_LENGTH = 30, 1024
 
 
 def checked_size(
@@ -30,19 +34,13 @@ def checked_size(
     """A, E and the CRC to keep, which by default is that of 5G's uplink."""
     length = limits.integer("length", length, 2, limits.MAX_N_DYNAMIC)
     message_bits = limits.integer(f"message_bits in {length} bits", message_bits, 1, length)
-    if crc is None:
-        try:
-            return message_bits, length, nr_uplink(message_bits, length).crc
-        except ValueError:
-            raise ValueError(
-                f"5G's uplink has no code of {message_bits} message bits in {length} to take the"
-                " CRC from: give --crc, such as --crc=nr6, or --crc=none to detect no errors"
-            ) from None
-    kept = None if crc == ANY_CRC else parse_crc(crc)
+    kept = None if crc == ANY_CRC else uplink_crc(message_bits) if crc is None else parse_crc(crc)
     if (needed := message_bits + crc_bits(kept)) > length:
         raise ValueError(
             f"length = {length}: must be at least {needed} for message_bits = {message_bits}"
             f" with a CRC of {crc_bits(kept)} bits"
+            + ", or give --crc: a shorter one, or none to detect no errors"
+            * (crc is None)
         )
     return message_bits, length, kept
 
@@ -65,19 +63,26 @@ class Problem:
     link: Link = AWGN()  # noqa: RUF009
     other_decoder: Decoder | None = None  # than the list decoder in floating point
     limits: tuple[float | None, float | None] = None, None  # of undetected errors and false alarms
+    any_polynomial: bool = False  # whether only the CRC's length is kept
+    hasty: bool = False  # whether the time is too short to compile the network in full
 
     @property
     def usual(self) -> bool:
         """Whether it is for the link and the decoder that the network was trained on."""
         return type(self.link) is AWGN and not self.other_decoder
 
-    def decoder(self, backend: str = "auto", reject_above: float | None = None) -> Decoder:
-        own = ListDecoder(self.list_size, backend=backend, reject_above=reject_above)
+    def decoder(self, backend: str = "auto", like: PolarCode | None = None) -> Decoder:
+        """With the threshold and the scaling of the code `like`, if it has them."""
+        how: Any = {"reject_above": like.reject_above, "llr_norm": like.llr_norm} if like else {}
+        own = ListDecoder(self.list_size, backend=backend, **how)
         return self.other_decoder or own
 
     def counter(self, snr_db: float, stream: int, estimator: str = "auto", **how: Any) -> Counter:
-        decoder = self.decoder(reject_above=how.pop("reject_above", None))
+        decoder = self.decoder(like=how.pop("like", None))
         return Counter(self.link.at(snr_db), decoder, self.seed, stream, estimator, **how)
+
+    def policy(self, model: Model, request: Request) -> Policy:
+        return Policy(model.network, model.params, request, self.hasty)
 
     @property
     def crcs(self) -> tuple[CRC | None, ...]:
@@ -125,7 +130,7 @@ def checked(
     decoder: Any = "list",
     **options: Any,
 ) -> tuple[Problem, Problem | None]:
-    """From `design`'s arguments: for a code with no threshold, and for one with, if it may have."""
+    """From `design`'s arguments: for a plain decoder, and within any limits that are named."""
     named: Any = tuple(
         x if x is None else limits.real(name, x, 1e-15, 1)
         for name, x in (("max_undetected", max_undetected), ("max_false_alarm", max_false_alarm))
@@ -143,6 +148,7 @@ def checked(
     if ebn0_db is not None:
         ebn0_db = limits.real("ebn0_db", ebn0_db, -60, 60)
         snr_db = round(from_ebn0_db(ebn0_db, link.rate(*size[:2])), 6)
+    seconds = limits.real("seconds", seconds, 0, 1e7)
     problem = Problem(
         *size[:2],
         size_of_list,
@@ -156,12 +162,12 @@ def checked(
         progress or silent,
         link,
         None if usual else own,
+        any_polynomial=crc is None and not static and size_of_list > 1,
+        hasty=0 < seconds < _HASTY_SECONDS and size[1] <= _HASTY_LENGTH,
     )
-    if not limits.real("seconds", seconds, 0, 1e7) and any(named):
+    if not seconds and any(named):
         raise ValueError("seconds = 0 simulates nothing, and so cannot confirm a limit")
     if any(named) and not problem.usual:
         raise ValueError("limits of detection need BPSK on AWGN and the list decoder: give a crc")
-    # Without a list and dynamic bits a threshold needs a count, and 5G's rates are too low for it.
-    by_default = crc is None and not static and size_of_list > 1 and problem.usual and seconds
     free = dataclasses.replace(problem, keeps_crc=crc not in (None, ANY_CRC), limits=named)
-    return problem, free if any(named) or by_default else None
+    return problem, free if any(named) else None

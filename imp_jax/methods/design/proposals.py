@@ -72,20 +72,22 @@ def design_snr_db(problem: Problem, model: Model) -> float:
     snr_db = problem.ideal_snr_db(fer) + _USUAL_GAP_DB
     request = (options := _requests(problem, snr_db, 1))[len(options) // 2]
     for _ in range(2):
-        policy = Policy(model.network, model.params, dataclasses.replace(request, snr_db=snr_db))
+        policy = problem.policy(model, dataclasses.replace(request, snr_db=snr_db))
         log_fer = min(x.log_fer for x in in_threads(policy.start, BONUSES[::2]))
         snr_db = problem.moved(snr_db, math.exp(log_fer), fer)
     return problem.moved(snr_db, fer, problem.target_fer)
 
 
 def proposals(problem: Problem, model: Model, snr_db: float, clock: Clock | None) -> list[Proposal]:
-    return of_requests(_requests(problem, snr_db, _PATTERNS), model, clock)
+    return of_requests(problem, _requests(problem, snr_db, _PATTERNS), model, clock)
 
 
-def of_requests(requests: list[Request], model: Model, clock: Clock | None) -> list[Proposal]:
+def of_requests(
+    problem: Problem, requests: list[Request], model: Model, clock: Clock | None
+) -> list[Proposal]:
     """By swaps from the likeliest starts, and from more of them for a longer search. Best first."""
     # A pass of the network is too small to fill more than one core.
-    policies = in_threads(lambda x: Policy(model.network, model.params, x), requests)
+    policies = in_threads(lambda x: problem.policy(model, x), requests)
     starts = {}
     for i, policy in enumerate(policies):
         for bonus, start in zip(BONUSES, in_threads(policy.start, BONUSES), strict=True):

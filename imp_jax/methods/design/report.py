@@ -34,14 +34,8 @@ def _rivals(
     crc = chain[0].crc if tuner and chain else code.crc
     shown = _SHOWN + ("nr",) * (not chain and not problem.usual)
     others = [x for x in classical.codes(problem, crc, snr_db) if x.label in shown]
-    for x in chain if tuner else ():
-        assert tuner
-        chain = [
-            x,
-            dataclasses.replace(
-                tuner.tuned(x, snr_db + 0.3, 300).code, label=f"{x.label}, with a threshold"
-            ),
-        ]
+    if tuner and chain and (tuned := tuner.tuned(chain[0], snr_db + 0.3, 300).code).reject_above:
+        chain.append(dataclasses.replace(tuned, label=f"{tuned.label}, with a threshold"))
     return [x for x in chain + others if x.label != code.label or tuner]
 
 
@@ -49,13 +43,15 @@ def _detection(problem: Problem, code: PolarCode, settings: Settings, snr_db: fl
     """Each rate with its interval."""
     if settings.estimator != "tempered":
         settings = dataclasses.replace(settings, rule=_DETECTION_RULE)
-    ((_, found),), rates = settings.curve(code, [problem.link.at(snr_db)]), {}
+    ((_, found),), rates = settings.curve(code, [problem.link.at(snr_db)]), dict[str, Any]()
     if problem.usual:
         noise = dataclasses.replace(settings, rule=_ALARM_RULE, estimator="plain")
-        alarms = noise.counted(code, noise_alone(snr_db))
-        rates["false_alarms"] = [alarms.fer, alarms.fer_low, alarms.fer_high]
-    for name in ("undetected", "undetected_estimate")[: 1 + bool(code.reject_above)]:
-        rates[name] = [getattr(found, name + end) for end in ("", "_low", "_high")]
+        # Under a CRC alone, symbols pass as often as noise does.
+        kinds = {"false_alarms": "noise"} | ({"on_symbols": "symbols"} if code.reject_above else {})
+        for name, on in kinds.items():
+            alarms = noise.counted(code, noise_alone(snr_db, on))
+            rates[name] = [alarms.fer, alarms.fer_low, alarms.fer_high]
+    rates["undetected"] = [found.undetected, found.undetected_low, found.undetected_high]
     return rates | ({"reject_above": code.reject_above} if code.reject_above else {})
 
 
@@ -63,7 +59,7 @@ def _measurable(problem: Problem, code: PolarCode, fer: float) -> tuple[float, s
     """This FER, or else the next power of ten at which an interval holds, and its estimator."""
     quick, fer = Settings(problem.decoder(), _QUICK_RULE), min(max(fer, 1e-30), 0.2)
     for higher in sorted({max(fer, float(f"1e-{digits}")) for digits in range(1, 31)}):
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(target.TooFewFrames):
             return higher, target.choose_estimator(quick, problem.link, higher, code)
     raise AssertionError("an FER of 0.1 can be counted")
 
@@ -72,7 +68,7 @@ def _settings(problem: Problem, code: PolarCode, fer: float) -> Settings:
     def progress(frames: int, status: str) -> None:
         problem.progress(1.0, f"measuring: {status}")
 
-    decoder = problem.decoder(problem.backend, code.reject_above)
+    decoder = problem.decoder(problem.backend, code)
     settings = Settings(decoder, _RULE, problem.seed, progress=progress)
     if code.reject_above or not problem.usual:
         return settings

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
 from imp_jax.methods.design import constraints, precoding
 from imp_jax.methods.design.candidate import Candidate
@@ -41,10 +42,10 @@ class Search(SwapSearch):
         proposal: Proposal,
         clock: Clock,
         least_fer: float,
-        reject_above: float | None = None,
+        like: PolarCode | None = None,
         start: Candidate | None = None,
     ) -> None:
-        self._reject_above = reject_above
+        self._like = like  # the code whose threshold applies
         self._problem, self._clock, self._least_fer = problem, clock, least_fer
         self._rng, self._policy = np.random.default_rng([problem.seed, 1]), proposal.policy
         self.snr_db, self.fer = proposal.policy.request.snr_db, math.exp(proposal.log_fer)
@@ -69,11 +70,7 @@ class Search(SwapSearch):
 
     def _counters(self) -> list[Counter]:
         """The judge and the pool, each with noise of its own."""
-        how = {
-            "kept_bytes": _KEPT_BYTES,
-            "tick": self._clock.check,
-            "reject_above": self._reject_above,
-        }
+        how = {"kept_bytes": _KEPT_BYTES, "tick": self._clock.check, "like": self._like}
         streams = (substream(Stream.SEARCH, i) for i in (0, 1))
         return [self._problem.counter(self.snr_db, x, "short_list", **how) for x in streams]
 
@@ -106,7 +103,7 @@ class Search(SwapSearch):
     @functools.cached_property
     def _has_floor(self) -> bool:
         # Rejections name no wrong codeword, and the union bound is that of AWGN.
-        if self._reject_above is not None or not self._problem.usual:
+        if (self._like and self._like.reject_above) or not self._problem.usual:
             return False
         fer = self._problem.target_fer or self.fer * (not self.too_low)
         return self.best.rows is not None and self._floor(self.best) > FLOOR_SHARE * fer

@@ -9,10 +9,11 @@ import numpy as np
 
 from imp_jax.analysis.union import union_bound
 from imp_jax.codes.polar import PolarCode
-from imp_jax.methods.design import classical, contest, precoding, prediction
+from imp_jax.methods.design import classical, contest, polynomials, precoding, prediction
 from imp_jax.methods.design.problem import Problem
 from imp_jax.methods.design.proposals import Proposal
 from imp_jax.methods.design.search import FLOOR_SHARE, Search
+from imp_jax.methods.registry import CHAINS
 from imp_jax.methods.timed import Clock, OutOfTime
 from imp_jax.training.models import Model
 
@@ -28,6 +29,8 @@ _COUNTABLE = 0.02
 _UNHURRIED_SECONDS = 40.0
 # Of the seconds, for the last comparison: by counting alone, and where it must temper too.
 _CONTEST_SHARE, _TEMPERED_SHARE = 0.1, 0.3
+# What is left for the search and the comparison, however long the network took.
+_LEAST_SHARE = 0.5
 _SECONDS_AFTER_CTRL_C = 2.0
 # Tempering compiles first, which no clock can stop.
 _SECONDS_TO_TEMPER = 10.0
@@ -57,7 +60,7 @@ def predicted(problem: Problem, model: Model, found: list[Proposal], snr_db: flo
     codes += [x for x in rivals if not (x.two_blocks or x.interleaver)]
     if (fer := math.exp(found[0].log_fer)) > _TIGHT_FER:
         snr_db = problem.moved(snr_db, fer, _TIGHT_FER)
-    return prediction.likeliest_best(codes, model, problem.list_size, snr_db)
+    return prediction.likeliest_best(codes, problem, model, snr_db)
 
 
 class Point(NamedTuple):
@@ -106,6 +109,8 @@ def searched(
 
     If `unhurried`, that comparison has a clock of its own.
     """
+    if clock.used > 1 - _LEAST_SHARE:
+        clock = Clock(_LEAST_SHARE * clock.seconds, problem.progress)
     at = Point(found[0].policy.request.snr_db, math.exp(found[0].log_fer))
     wanted = Point(at.snr_db, problem.target_fer or at.fer)
     least_fer = min(max(_COUNTABLE / clock.seconds, 2e-5), 1e-2)
@@ -116,10 +121,9 @@ def searched(
     kept = _TEMPERED_SHARE if tempers else _CONTEST_SHARE
     search, last = None, clock
     try:
-        if clock.used < 1 - kept:
-            search = Search(problem, found[0], clock.until(1 - kept), least_fer)
-            search.calibrate()
-            search.run(found[1:])
+        search = Search(problem, found[0], clock.until(1 - kept), least_fer)
+        search.calibrate()
+        search.run(found[1:])
     except OutOfTime:
         pass
     except KeyboardInterrupt:
@@ -138,6 +142,10 @@ def searched(
         last = Clock(seconds, lambda _, status: problem.progress(1.0, status))
         least_fer = min(least_fer, 2 * _COUNTABLE / seconds)
     try:
-        return _compared(problem, finalists, start, at, wanted, least_fer, last), record, False
+        best = _compared(problem, finalists, start, at, wanted, least_fer, last)
+        if problem.any_polynomial and best.label not in CHAINS:
+            snr_db = problem.moved(at.snr_db, at.fer, wanted.fer)
+            best = polynomials.chosen(best, problem.list_size, snr_db, wanted.fer, problem.seed)
     except KeyboardInterrupt:
         return finalists[0], record, True
+    return best, record, False

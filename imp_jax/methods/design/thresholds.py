@@ -2,6 +2,7 @@
 
 Undetected errors are mostly too rare to count. But the chances of an error that the decoder gives
 its accepted frames add up to them, and those near the threshold are about as common as rejections.
+The threshold judges scaled frames, whose chances are biased, so the sum is of their true ones.
 """
 
 import dataclasses
@@ -11,28 +12,32 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from imp_jax.codes.channel import AWGN, ScaledNoise
+from imp_jax.codes.channel import AWGN, NO_FRAME, noise_alone
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
-from imp_jax.decoding.list import ListDecoder
+from imp_jax.codes.tables import Tables
 from imp_jax.methods.design.problem import Problem
-from imp_jax.methods.design.stages import BY_NETWORK, BY_SEARCH
 from imp_jax.simulation import estimate
 from imp_jax.simulation.counter import Counter
-from imp_jax.simulation.counting import Rule
+from imp_jax.simulation.counting import Failures, Rule
 from imp_jax.simulation.noise import Stream, substream
 
 # A threshold aims so far below each limit, for the noise and the bias of the estimate.
 _MARGIN = 1.15
 # Where the estimate does not hold, it was mostly too low by less than this.
 _MOST_BIAS = 3
+# Of the limit. Frames with a lower chance add too little to be worth decoding again.
+_SLIGHT = 0.01
 _LEAST = 1e-20
 _TRIES = 4
 
 
 class TooRare(ValueError):
     """The time is too short to see enough of some event."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"{reason}: raise seconds")
 
 
 class Limits(NamedTuple):
@@ -43,18 +48,34 @@ class Limits(NamedTuple):
 
 
 class Tuned(NamedTuple):
-    code: PolarCode  # with its threshold
+    code: PolarCode  # with its threshold, if it needs one
     fer: float  # with rejections
 
 
 def estimate_holds(code: PolarCode, list_size: int) -> bool:
-    """It takes frozen bits for random checks, which our dynamic ones are like, and needs a list."""
-    return list_size > 1 and bool(code.dynamic) and code.label in (BY_NETWORK, BY_SEARCH)
+    """It needs a list, and takes frozen bits for random checks: most that can be must be sums."""
+    if list_size == 1 or not code.dynamic:
+        return False
+    checks = ~code.info_mask & (np.cumsum(code.info_mask) > 1)
+    checks[list(code.pattern.shortened if code.pattern else ())] = False
+    return 2 * len(code.dynamic) > checks.sum()
+
+
+def true_norm(code: PolarCode, snr_db: float) -> float:
+    """The root of the mean energy of a block's true LLRs, with its repeats summed."""
+    copies = code.pattern.copies if code.pattern else np.ones(code.n)
+    mean = AWGN(snr_db).llr_moments()[0] * copies[np.isfinite(copies)]
+    return float(f"{np.sqrt(mean @ (mean + 2)):.3g}")
 
 
 def crc_alarms(code: PolarCode, list_size: int) -> float:
     """How often noise passes the CRC alone, on one of the list's paths, in every block."""
     return (1 - (1 - 0.5 ** crc_bits(code.crc)) ** list_size) ** code.blocks
+
+
+def _no_frames(snr_db: float) -> list[Link]:
+    """Once frames are scaled, noise of one strength stands for that of any."""
+    return [noise_alone(snr_db, on) for on in NO_FRAME]
 
 
 def _most_alarms(rate: float, frames: int) -> int:
@@ -72,8 +93,9 @@ class Tuner:
     tick: Callable[[], Any]
     most_frames: int  # of one run
 
-    def _counter(self, link: Link, threshold: float, stream: int) -> Counter:
-        decoder = ListDecoder(self.problem.list_size, backend="native", reject_above=threshold)
+    def _counter(self, link: Link, code: PolarCode, stream: int) -> Counter:
+        """With this code's threshold and scaling, or with the plain decoder if it has none."""
+        decoder = self.problem.decoder("native", code)
         return Counter(link, decoder, self.problem.seed, stream, tick=self.tick)
 
     def _noise_frames(self, code: PolarCode, alarms: int) -> int:
@@ -90,57 +112,99 @@ class Tuner:
         """Undetected errors fall with the FER, so their share is the same near the target's SNR."""
         return self.limits.undetected * (fer / x if (x := self.problem.target_fer) else 1)
 
+    def _true_chances(
+        self, code: PolarCode, snr_db: float, stream: int, start: int, chances: np.ndarray
+    ) -> np.ndarray:
+        """Of the frames from `start` on, which have these chances once scaled."""
+        trusting = dataclasses.replace(code, reject_above=1, llr_norm=None)
+        counter, true = self._counter(AWGN(snr_db), trusting, stream), chances.copy()
+        doubted = np.flatnonzero((chances > _SLIGHT * self.limits.undetected) & (chances <= 1))
+        true[doubted] = counter.engine.judged(counter.tables(code), start + doubted)[1].clip(0, 1)
+        return true
+
     def tuned(self, code: PolarCode, snr_db: float, errors: int) -> Tuned:
-        """With the highest threshold that keeps within the limits, from so many rejections."""
+        """With the highest threshold that keeps within the limits, from so many rejections.
+
+        Where the CRC alone keeps within them, it has none.
+        """
+        code = dataclasses.replace(code, reject_above=1, llr_norm=true_norm(code, snr_db))
         stream, highest = substream(Stream.SEARCH, 2), 1.0
         if frames := self._noise_frames(code, errors // 4):
-            noise = np.sort(self._counter(ScaledNoise(snr_db), 1, stream).chances(code, 0, frames))
-            highest = min(1, 0.9 * noise[_most_alarms(self.limits.false_alarm / _MARGIN, frames)])
-        counter, chances = self._counter(AWGN(snr_db), 1, stream), np.zeros(0, np.float32)
+            most = _most_alarms(self.limits.false_alarm / _MARGIN, frames)
+            for link in _no_frames(snr_db):
+                chances = np.sort(self._counter(link, code, stream).chances(code, 0, frames))
+                highest = min(highest, 0.9 * chances[most])
+        counter, (chances, true) = self._counter(AWGN(snr_db), code, stream), np.zeros((2, 0))
         fer, threshold = 1.0, highest
         while fer * len(chances) < errors and len(chances) < self.most_frames:
             stop = max(1.1 * errors / fer, 1.1 * len(chances))
             stop = int(min(stop, 8 * len(chances) + errors, self.most_frames))
-            chances = np.sort(np.r_[chances, counter.chances(code, len(chances), stop)])
+            new = counter.chances(code, len(chances), stop)
+            true = np.r_[true, self._true_chances(code, snr_db, stream, len(chances), new)]
+            order = np.argsort(chances := np.r_[chances, new], stable=True)
+            chances, true = chances[order], true[order]
             # If the first so many are accepted, from none to all that may be.
-            undetected = np.r_[0, chances[chances <= highest].cumsum(dtype=float)] / stop
+            undetected = np.r_[0, true[chances <= highest].cumsum()] / stop
             fers = 1 - np.arange(len(undetected)) / stop + undetected
             accepted = np.flatnonzero(_MARGIN * undetected <= self._allowed(fers))[-1]
             threshold = highest if accepted == len(fers) - 1 else chances[accepted] * 0.99
             fer = max(fers[accepted], 1 / stop)
-        return Tuned(self._with_threshold(code, threshold), fer)
+        return Tuned(self._with_threshold(code, threshold, snr_db), fer)
 
-    def _with_threshold(self, code: PolarCode, threshold: float) -> PolarCode:
-        threshold = float(f"{max(threshold, _LEAST):.3g}")
-        return dataclasses.replace(
-            code, reject_above=threshold, confirmed_for=self.problem.list_size
-        )
+    def _with_threshold(self, code: PolarCode, threshold: float, snr_db: float) -> PolarCode:
+        if (threshold := float(f"{max(threshold, _LEAST):.3g}")) >= 1:
+            return dataclasses.replace(code, reject_above=None, confirmed_for=None)
+        how: Any = {"confirmed_for": self.problem.list_size, "llr_norm": true_norm(code, snr_db)}
+        return dataclasses.replace(code, reject_above=threshold, **how)
+
+    def _measured(self, code: PolarCode, snr_db: float, errors: int, stream: int) -> Any:
+        """The counts on AWGN, and their rates."""
+        counter = self._counter(AWGN(snr_db), code, stream)
+
+        def find(tables: Tables, start: int, stop: int) -> Failures:
+            found = counter.piece_of_failures(tables, start, stop)
+            if found.chances is None:
+                return found
+            true = self._true_chances(code, snr_db, stream, start, found.chances)
+            return found._replace(chances=true)
+
+        counts = counter.run(code, Rule.until(errors, self.most_frames), find=find)
+        found = estimate.from_counts(counts, code.message_bits, False, code.reject_above)
+        if code.reject_above:
+            return counts, found
+        if (found.undetected_high or 0) > self._allowed(found.fer):
+            # The plain decoder estimates nothing, and its count is too small to confirm the limit.
+            soft = self._measured(dataclasses.replace(code, reject_above=1), snr_db, errors, stream)
+            return counts, dataclasses.replace(
+                found, undetected_estimate=soft[1].undetected_estimate
+            )
+        return counts, found
 
     def confirmed(self, code: PolarCode, snr_db: float, errors: int) -> tuple[Tuned, dict] | None:
         """On fresh noise, with a record. A threshold that fails is lowered, and meets new noise."""
         counted = not estimate_holds(code, self.problem.list_size)
-        fall = _MOST_BIAS if counted else 1
+        fall = _MOST_BIAS if counted and code.reject_above else 1
         for turn in range(_TRIES):
-            code = self._with_threshold(code, (code.reject_above or 1) / fall)
-            how: Any = code.reject_above, substream(Stream.CHECK, 1 + turn)
-            counts = self._counter(AWGN(snr_db), *how).run(
-                code, Rule.until(errors, self.most_frames)
-            )
-            found: Any = estimate.from_counts(counts, code.message_bits, False, code.reject_above)
+            code = self._with_threshold(code, (code.reject_above or 1) / fall, snr_db)
+            stream = substream(Stream.CHECK, 1 + turn)
+            counts, found = self._measured(code, snr_db, errors, stream)
+            guess = found.undetected_estimate
             # A count that is too small to confirm a limit can still refute the estimate.
-            counted |= found.undetected_low > _MARGIN * found.undetected_estimate
-            worst = found.undetected_high if counted else found.undetected_estimate
+            counted |= guess is None or found.undetected_low > _MARGIN * guess
+            worst = found.undetected_high if counted else guess
             over = max(worst, found.undetected_low) / max(self._allowed(found.fer), 1e-300)
             if counted and over > 1 and not counts.undetected:
                 raise TooRare("this code's undetected errors are too rare to count in this time")
-            record = {"snr_db": snr_db, "by": "count" if counted else "estimate"}
+            record = {"snr_db": float(snr_db), "by": "count" if counted else "estimate"}
             record |= {x: getattr(counts, x) for x in ("frames", "errors", "undetected")}
-            record["undetected_estimate"] = found.undetected_estimate
+            record |= {} if guess is None else {"undetected_estimate": guess}
             if frames := self._noise_frames(code, errors // 4):
-                alarms = self._counter(ScaledNoise(snr_db), *how).errors(code, 0, frames)
-                rate = estimate.binomial(alarms, frames).fer_high
+                links = _no_frames(snr_db)
+                alarms = [self._counter(x, code, stream).errors(code, 0, frames) for x in links]
+                rate = estimate.binomial(max(alarms), frames).fer_high
                 over = max(over, rate / self.limits.false_alarm)
-                record |= {"noise_frames": frames, "false_alarms": alarms}
+                record |= {"noise_frames": frames, "false_alarms": alarms[0]}
+                record["false_alarms_on_symbols"] = alarms[1]
             if over <= 1:
                 return Tuned(code, found.fer), record
             fall = (_MARGIN * over) ** (1 + turn)
