@@ -14,7 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from imp_jax.codes import limits
+from imp_jax.codes import bits as packed
+from imp_jax.codes import limits, polar
 from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding.callbacks import on_host
@@ -42,13 +43,14 @@ class _Ask(NamedTuple):
     # removes the luck of the CRC, which any change of the set draws anew.
     by_place: bool
     recurring: bool  # whether this noise comes again, so that keeping it and its counts pays
+    random_crc: bool = False  # whether the CRC is only a length, which each case gives
 
 
 @functools.cache
 def _chances(list_size: int) -> np.ndarray:
-    """[CRC bits, place]: that of an error. The last place, -1, is that of a lost path."""
+    """[CRC bits, place]: that of an error."""
     crcs = None, *(CRC(bits + 1, 1) for bits in range(limits.MAX_CRC_BITS))
-    return np.array([[*screening.aliasing_chances(x, list_size), 1] for x in crcs], np.float32)
+    return np.array([screening.aliasing_chances(x, list_size) for x in crcs], np.float32)
 
 
 def with_subsets(info_masks: jax.Array, bits: jax.Array) -> jax.Array:
@@ -133,7 +135,8 @@ class SetCounter:
         m = np.int32(crc_bits(self.crc)) if random_crc_bits is None else random_crc_bits
         most = np.int32(budget.max_frames)
         case = (jnp.asarray(x)[None] for x in (key, mask, snr_db, most, m, bits))
-        return self._counts(_Ask(budget.min_errors, by_place, not by_place), *case)[1][0]
+        ask = _Ask(budget.min_errors, by_place, not by_place, random_crc_bits is not None)
+        return self._counts(ask, *case)[1][0]
 
     def _counts(self, ask: _Ask, *cases: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The frames [C] and errors [C, 1 + A] of C cases, each with the arguments of `_traced`."""
@@ -152,6 +155,13 @@ class SetCounter:
         in_turn = self.platform == "cpu" and self.decoder.kernel != "cuda"
         return lax.map(function, batch) if in_turn else jax.vmap(function)(batch)
 
+    def _code(self, ask: _Ask, xp: Any, m: Any, mask: Any) -> Tables:
+        """A random CRC checks nothing here, but errors in its bits are not the message's."""
+        if not ask.random_crc:
+            return Tables(mask, self.crc)
+        message = mask & (mask.sum() - xp.cumsum(mask) >= m)
+        return Tables(mask, outer=(polar if xp is np else packed).pack(message)[None])
+
     def _losses(
         self, ask: _Ask, xp: Any, m: Any, frames: Any, wrong: Any, place: Any
     ) -> tuple[Any, Any]:
@@ -159,7 +169,7 @@ class SetCounter:
         everywhere = self._sim.estimator != "sc"
         if not ask.by_place:
             return wrong.astype(np.float32), wrong | (place != 0) | everywhere
-        chance = xp.asarray(_chances(self._list_size))[m][place]
+        chance = xp.where(place < 0, wrong, xp.asarray(_chances(self._list_size))[m][place])
         dice = (frames.astype(np.uint32) * _GOLDEN >> 8).astype(np.float32) * np.float32(2**-24)
         loss = xp.maximum(chance, _LEAST_CHANCE) * (dice * _LEAST_CHANCE < chance)
         return loss, (loss > 0) | everywhere
@@ -167,7 +177,8 @@ class SetCounter:
     def _traced(
         self, ask: _Ask, key: Any, mask: Any, snr_db: Any, most: Any, m: Any, bits: Any
     ) -> tuple[jax.Array, jax.Array]:
-        sim, code, at = self._sim, Tables(mask, self.crc), Source(key, snr_db, jnp.uint32(0))
+        sim, at = self._sim, Source(key, snr_db, jnp.uint32(0))
+        code = self._code(ask, jnp, m, mask)
         size = max(2 * min(sim.tile(code.n), 1 << 15), 256)
         room = min(ask.errors, size) + size
         together = 1 if self.platform == "cpu" else max(len(bits), 1)
@@ -204,7 +215,7 @@ class SetCounter:
             return *counts, own + loss.sum(), held, queue
 
         def subset(queue: jax.Array, held: jax.Array, bit: jax.Array) -> jax.Array:
-            smaller = code.replace(info_mask=mask & (jnp.arange(code.n) != bit))
+            smaller = self._code(ask, jnp, m, mask & (jnp.arange(code.n) != bit))
             judge = of_subsets.decoded if few else of_subsets.outcomes
             verdict, place, *_ = judge(smaller, at, queue, held)
             loss, _ = self._losses(ask, jnp, m, queue, verdict > 1, place)
@@ -252,7 +263,8 @@ class _AtRisk:
         self, sets: SetCounter, counter: Counter, ask: _Ask, mask: bytes, rule: Rule, m: int
     ) -> None:
         self._engine, self._losses = counter.engine, functools.partial(sets._losses, ask, np, m)
-        self._code, self._known = Tables(np.frombuffer(mask, bool), sets.crc), dict[int, float]()
+        self._code_of = functools.partial(sets._code, ask, np, m)
+        self._code, self._known = self._code_of(np.frombuffer(mask, bool)), dict[int, float]()
         numbers, losses = [np.zeros(0, np.int64)], [np.zeros(0, np.float32)]
 
         def find(code: Tables, start: int, stop: int) -> Failures:
@@ -277,7 +289,7 @@ class _AtRisk:
     def without(self, bit: int) -> float:
         if bit not in self._known and not self._hopeless:
             mask = self._code.info_mask & (np.arange(self._code.n) != bit)
-            loss, _ = self._judged(self._code.replace(info_mask=mask), self._at_risk)
+            loss, _ = self._judged(self._code_of(mask), self._at_risk)
             self._known[bit] = loss.sum()
         return self._known.get(bit, self.errors)
 

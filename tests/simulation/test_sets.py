@@ -77,12 +77,26 @@ def test_so_they_do_with_a_short_list_first_which_misses_few_errors(monkeypatch)
 
 
 @needs_kernel
-@pytest.mark.parametrize("bits", [0, 4, 9])
-def test_a_traced_length_counts_as_a_crc_of_that_length_does(bits):
-    code, budget = nr_code(32, 20, CRC(bits, 1) if bits else None), Rule.until(100, 10**4)
+@pytest.mark.parametrize(("bits", "size", "backend"), [(4, 8, "native"), (9, 1, "lax")])
+def test_a_traced_length_counts_as_a_crc_of_that_length_does(bits, size, backend):
+    code, budget = nr_code(32, 20, CRC(bits, 1)), Rule.until(3000, 3000)
     case = KEY, code.info_mask, jnp.array(code.info[:2]), -1.0, budget
-    found = counter(None, 8).subset_errors(*case, by_place=True, random_crc_bits=jnp.int32(bits))
-    np.testing.assert_array_equal(found, errors(code, code.info[:2], -1, budget, 8))
+    found = counter(None, size, backend).subset_errors(
+        *case, by_place=True, random_crc_bits=jnp.int32(bits)
+    )
+    np.testing.assert_allclose(found, errors(code, code.info[:2], -1, budget, size), rtol=0.02)
+
+
+@needs_kernel
+def test_an_error_in_the_crcs_bits_alone_is_none():
+    mask, budget = np.isin(np.arange(16), [7, 8]), Rule.until(2000, 2000)
+    case = KEY, mask, jnp.zeros(0, int), -3.0, budget
+    both, first = (
+        counter(None, 1).subset_errors(*case, by_place=True, random_crc_bits=m)[0] for m in (0, 1)
+    )
+    alone = estimate_fer(PolarCode(16, [7]), -3, list_size=1, min_errors=0, max_frames=2000).errors
+    assert both > 10 * first
+    assert first == pytest.approx(alone, abs=15)
 
 
 @needs_kernel

@@ -105,12 +105,13 @@ class Environment:
     def init(self, k: ArrayLike, snr_db: ArrayLike, crc_bits: ArrayLike | None = None) -> State:
         """The first state for K information bits at this Es/N0. All three may be traced.
 
-        With `crc_bits`, the episode has a random CRC of that length in place of our own.
+        With `crc_bits`, an environment that names no CRC has a random one of that length.
         """
-        if crc_bits is not None and not (self.estimator == "at_risk" and self.counter.has_places):
+        by_place = self.estimator == "at_risk" and self.counter.has_places
+        if crc_bits is not None and (self.crc or not by_place):
             raise ValueError(
-                "crc_bits needs the estimator at_risk, a list decoder and a symmetric link:"
-                " name a CRC instead"
+                "crc_bits needs the estimator at_risk, a list decoder, a symmetric link,"
+                " and no other CRC"
             )
         m: Any = crcs.crc_bits(self.crc) if crc_bits is None else crc_bits
         if not isinstance(m, jax.core.Tracer):
@@ -171,11 +172,9 @@ class Environment:
             sets = with_subsets(mask[None], actions[None])[0]
             log2 = self.counter.log2_fer(noise, sets, snr_db, budget, recurring=False)
             return log2[0] - log2[1:]
-        by_place = self.estimator == "at_risk"
         case = _noise_key(key), mask, actions, snr_db, budget
-        errors = self.counter.subset_errors(
-            *case, by_place=by_place, random_crc_bits=state.crc_bits
-        )
+        how = self._by_place(state) if self.estimator == "at_risk" else {}
+        errors = self.counter.subset_errors(*case, **how)
         # Half an error keeps the logarithm finite.
         log2 = jnp.log2(errors + jnp.float32(0.5))
         return log2[0] - log2[1:]
@@ -184,8 +183,12 @@ class Environment:
         """Of the state's set, from a few frames."""
         case = _noise_key(key), state.info_mask, jnp.zeros(0, jnp.int32), state.snr_db
         rough = dataclasses.replace(self.counter, rough=True)
-        how: Any = {"by_place": True, "random_crc_bits": state.crc_bits}
-        return rough.subset_errors(*case, Rule.until(frames, frames), **how)[0] / frames
+        budget = Rule.until(frames, frames)
+        return rough.subset_errors(*case, budget, **self._by_place(state))[0] / frames
+
+    def _by_place(self, state: State) -> dict[str, Any]:
+        drawn = self.crc is None and self.counter.has_places
+        return {"by_place": True, "random_crc_bits": state.crc_bits if drawn else None}
 
     def map(self, function: Callable[..., Any], *batch: Any) -> Any:
         """function(env, *one) over a batch: in turn on a CPU, and else as many at once as fit."""
