@@ -12,7 +12,7 @@ from imp_jax.codes import limits
 
 MOST_SNRS = 1000
 _LAYOUT = ("kind", "marks", "base", "order", "bit_reversed")
-CRC_HELP = "The CRC: bits:poly such as 4:0x3, a 5G name such as nr11, or none."
+CRC_HELP = "The CRC: bits:poly such as 4:0x3, a name such as nr11 or 24-LTEA, or none."
 OWN_MODEL = (
     Flag("network", str, "The FILE.py:NAME of a model's network, if it is your own."),
     Flag("graph", str, "The same for its graph."),
@@ -69,6 +69,7 @@ READING = (
     Flag("title_lines", int, "The lines of a text file above its numbers."),
     Flag("variable", str, "The array to read from a .npz, .mat, JSON or source file."),
     Flag("dynamic", str, "The array whose rows each list bits that sum to 0."),
+    Flag("polynomial", str, "PAC taps for a rate profile, in octal or as 0b1011011."),
     Flag("ignore", list, "Variables or JSON keys that are no part of the code."),
     Flag("row", int, "The row to read, from 0, of a table of codes."),
 )

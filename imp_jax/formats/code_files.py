@@ -27,6 +27,7 @@ def read_code(
     better: str | None = None,
     title_lines: int | None = None,
     dynamic: str | None = None,
+    polynomial: str | None = None,
     ignore: Sequence[str] = (),
     explain: Callable[[str], None] | None = None,
 ) -> PolarCode:
@@ -51,6 +52,7 @@ def read_code(
       better: "higher" or "lower": which scores mark the better bits.
       title_lines: the lines of a text file that stand above its numbers.
       dynamic: the array whose rows each list bits that sum to 0.
+      polynomial: the taps of a PAC code whose rate profile the file holds, such as "133".
       ignore: variables or JSON keys that are no part of the code.
       explain: called with one line on how the file was read, unless it is our own JSON.
     """
@@ -69,6 +71,7 @@ def read_code(
         better=better,
         title_lines=title_lines,
         dynamic=dynamic,
+        polynomial=polynomial,
         ignore=ignore,
         explain=explain,
     )[0]

@@ -1,14 +1,17 @@
 """Choosing a code file's reader, and the checks on what it finds."""
 
 import dataclasses
+import functools
+import math
 import pathlib
 from collections.abc import Callable, Sequence
 
-from imp_jax.codes import limits
+from imp_jax.codes import convolution, limits
 from imp_jax.codes.crc import crc_name
 from imp_jax.codes.polar import PolarCode, bit_reversal
 from imp_jax.formats import (
     arrays,
+    assignments,
     files,
     layout,
     number_lists,
@@ -42,7 +45,7 @@ def _from_pc(text: str, known: Options) -> Found:
     n, values = text_formats.read_pc(text)
     known = known.stating(kind="order", order="best_first", base=0)
     found = number_lists.from_values(values, dataclasses.replace(known, n=min(n, known.n or n)))
-    if len(values) != n:
+    if round(math.log2(len(values))) != math.log2(n):
         raise ValueError(f"the file says N = {n}, but holds {len(values)} indices")
     return found._replace(known=known)
 
@@ -58,40 +61,46 @@ def _from_hex(text: str, known: Options) -> Found:
     return found._replace(known=known, kind="hex")
 
 
-def _from_plain_text(text: str, known: Options) -> Found:
-    if known.kind == "sionna_order":
-        known = known.otherwise(order="worst_first", base=0)
-    try:
-        return number_lists.from_text(text, known)
-    except ValueError as error:
-        # A program under another ending. Only its user knows that the rest is no part of the list.
-        if "is not a number" not in str(error) or len(text) > source_files.MAX_CHARACTERS:
-            raise
-        if not (lists := source_files.lists(text, None)):
-            raise
-        if known.variable is None:
-            names = ", ".join(map(limits.printable, [*lists][:30]))
-            raise ValueError(f"{error}; to read one of {names}, give --variable") from None
-    return variables.read(lists, known, source=True)
-
-
-def _from_text(text: str, suffix: str, known: Options) -> Found:
-    start, language = text.lstrip()[:1], source_files.LANGUAGES.get(suffix)
-    if (suffix == ".json" and start != "[") or (start == "{" and '":' in text and not language):
-        return _from_json(text, known)
-    if saved := variables.of_octave(text):
-        return variables.read(saved, known, matlab=True)
-    if language and (lists := source_files.lists(text, language)):
-        return variables.read(lists, known, matlab=suffix == ".m", source=True)
-    if suffix == ".mpec" or (not known.kind and specification.looks_like(text)):
-        return _in_full(specification.read(text), "Trifonov's specification", known)
+def _from_list(text: str, suffix: str, known: Options) -> Found:
     if suffix == ".pc" or text_formats.looks_like_pc(text):
         return _from_pc(text, known)
     if known.kind in layout.PACKED:
         return number_lists.from_values(text_formats.read_words(text, suffix == ".hex"), known)
     if suffix == ".hex" or known.kind == "hex" or text_formats.looks_like_hex(text):
         return _from_hex(text, known)
-    return _from_plain_text(text, known)
+    if known.kind == "sionna_order":
+        known = known.otherwise(order="worst_first", base=0)
+    return number_lists.from_text(text, known)
+
+
+def _from_titled_list(text: str, suffix: str, known: Options) -> Found:
+    reading = functools.partial(_from_list, text, suffix)
+    try:
+        return variables.with_the_rest(reading, assignments.in_titles(text), known)
+    except ValueError as error:
+        # A program under another ending. Only its user knows that the rest is no part of the list.
+        if "is not a number" not in str(error) or len(text) > source_files.MAX_CHARACTERS:
+            raise
+        program = source_files.parse(text, None)
+        if not (names := [x for x in program.lists if program.variables[x].size > 1]):
+            raise
+        if known.variable is None and [*program.bases] != program.lists:
+            listed = ", ".join(map(limits.printable, names[:30]))
+            raise ValueError(f"{error}; to read one of {listed}, give --variable") from None
+    return variables.read(program.variables, known, program=program)
+
+
+def _from_text(text: str, suffix: str, known: Options) -> Found:
+    start, language = text.lstrip()[:1], source_files.language_of(text, suffix)
+    if (suffix == ".json" and start != "[") or (start == "{" and '":' in text and not language):
+        return _from_json(text, known)
+    if saved := variables.of_octave(text):
+        return variables.read(saved, known, matlab=True)
+    if language and (program := source_files.parse(text, language)).lists:
+        return variables.read(program.variables, known, matlab=suffix == ".m", program=program)
+    if suffix == ".mpec" or (not known.kind and specification.looks_like(text)):
+        return _in_full(specification.read(text), "Trifonov's specification", known)
+    return _from_titled_list(text, suffix, known)
 
 
 def _parse(data: bytes, suffix: str, known: Options) -> Found:
@@ -186,6 +195,24 @@ def _check_options(paths: Sequence[files.Path], found: list[Found], given: Optio
                 )
 
 
+def _precoded(paths: Sequence[files.Path], found: list[Found], polynomial: str) -> list[Found]:
+    """The taps are for the lists among the files, or for a file that is read by itself."""
+    profiles = [not x.code.dynamic and bool(x.kind or len(found) == 1) for x in found]
+    if not any(profiles):
+        raise ValueError(
+            f"{paths[0]}: polynomial = {limits.printable(str(polynomial))}, but the file gives its"
+            " whole code: taps need a rate profile"
+        )
+
+    def precoded(one: Found) -> Found:
+        shortened = one.code.pattern.shortened if one.code.pattern else ()
+        code = convolution.precoded(one.code, polynomial, shortened)
+        how = f"{one.how or 'our JSON'}, with the PAC taps {code.provenance['polynomial']}"
+        return one._replace(code=code, how=how)
+
+    return [precoded(x) if own else x for x, own in zip(found, profiles, strict=True)]
+
+
 def read(
     paths: Sequence[files.Path],
     given: Options,
@@ -207,6 +234,8 @@ def read(
     for path, one in zip(paths, found, strict=True):
         with files.naming(path):
             _check_sound(one, given, shared)
+    if given.polynomial is not None:
+        found = _precoded(paths, found, given.polynomial)
     for path, (code, how, known, _) in zip(paths, found, strict=True):
         if explain and how:
             extras = ", bit-reversed" * bool(known.bit_reversed) + f"; CRC {crc_name(code.crc)}"

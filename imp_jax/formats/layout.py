@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from imp_jax.analysis import beta_expansion
-from imp_jax.codes import limits
+from imp_jax.codes import convolution, limits
 from imp_jax.codes.order import Order
 from imp_jax.codes.polar import PolarCode, bit_reversal
-from imp_jax.formats import files, numbers, plausibility
+from imp_jax.formats import files, numbers, order_ends, plausibility
 
 PACKED = ("packed_lsb", "packed_msb")
 KINDS = ("indices", "mask", "order", "sionna_order", "hex", "scores", *PACKED)
@@ -65,11 +65,14 @@ class Options(Layout):
     row: int | None = None
     title_lines: int | None = None
     dynamic: str | None = None
+    polynomial: str | None = None
     ignore: tuple[str, ...] = ()
     stated: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.polynomial is not None:
+            convolution.coefficients(self.polynomial)
         if self.title_lines is not None:
             limits.integer("title_lines", self.title_lines, 0, files.MAX_BYTES)
 
@@ -110,12 +113,14 @@ def _kind(values: list[int], layout: Layout) -> str:
     if layout.marks:
         return "indices"
     # Nearly every index up to the largest is there: an order, perhaps with a fault to name.
-    full = len(values) >= 0.9 * max(values) and len(values) > 1
+    full = len(values) > 1 and len(values) >= 0.9 * max(values[:-1] if values[15:] else values)
     return "order" if full and layout.k != len(values) else "indices"
 
 
 def _from_order(values: list[int], layout: Layout) -> Reading:
-    n = 1 << max(1, round(np.log2(len(values))))
+    n, mending = 1 << max(1, round(np.log2(len(values)))), ""
+    if mended := order_ends.mended(values, layout.base):
+        (values, mending), n = mended, len(mended[0])
     # The order of a longer code holds that of every shorter one.
     short, n = layout.n or n, max(n, layout.n or n)
     base = layout.base if layout.base is not None else int(0 not in values and n in values)
@@ -141,7 +146,7 @@ def _from_order(values: list[int], layout: Layout) -> Reading:
     if layout.k is None:
         raise ValueError("an order does not say how many bits to use: give --k")
     k, way = limits.integer("K", layout.k, 1, n), layout.order or ends
-    how = f"an order, {str(way).replace('_', ' ')}, counted from {base}{cut}"
+    how = f"an order, {str(way).replace('_', ' ')}, counted from {base}{cut}{mending}"
     return Reading(n, order[:k] if way == "best_first" else order[n - k :], how, "order")
 
 
@@ -285,12 +290,16 @@ def interpret(found: list[float], layout: Layout) -> Reading:
     try:
         return _from_whole_numbers(numbers.whole(found), layout)
     except ValueError as error:
-        could_be = is_length(len(found)) and not (layout.kind or layout.marks)
+        # Whole numbers within N are an order with a fault, or pairs, far more often than scores.
+        finite = filter(np.isfinite, found)
+        in_range = all(numbers.is_whole(x) and -1 <= x <= len(found) for x in finite)
+        could_be = is_length(len(found)) and not (layout.kind or layout.marks or in_range)
         hint = "; for one score a bit, give --kind=scores" * (could_be and "--" not in str(error))
         if (
             layout.n
             and not (layout.kind or layout.n % len(found or [0]))
             and "outside" in str(error)
+            and max(map(abs, found)) > 2 * layout.n
         ):
             hint += "; for a mask in words, give --kind=packed_lsb or packed_msb"
         raise ValueError(f"{error}{hint}") from None

@@ -14,6 +14,7 @@ from imp_jax.formats import arrays, layout, numbers, plausibility, tables
 from imp_jax.formats.layout import Options
 from imp_jax.formats.numbers import Table
 
+_MOST_SIZES = 4
 _NAMES_A_SIZE = re.compile(r"\b[nkp]\b|length|size|code|bits", re.I)
 
 
@@ -84,13 +85,77 @@ def _below_column_numbers(table: Table, known: Options, error: ValueError) -> Fo
     numbered = len(rows) > 1 and rows[0] == list(range(len(rows[1])))
     if not numbered or known.title_lines is not None:
         raise error
-    with contextlib.suppress(ValueError):
+    try:
         found = _from_table(Table(rows[1:], []), known)
+    except ValueError as other:
+        if not _asks(other):
+            raise error from None
+    else:
         # A mask or scores with one row too many could have it anywhere.
         if (len(rows[0]) > 1 or found.kind in ("indices", "order")) and found.code.info[0]:
             return found._replace(how=f"{found.how}, below the header in line {table.lines[0]}")
     hint = f"; if line {table.lines[0]} is a header, give --title_lines={table.lines[0]}"
-    raise ValueError(f"{error}{hint * ('--' not in str(error).split(';')[0])}")
+    raise ValueError(f"{error}{hint * (not _asks(error))}")
+
+
+def _below_sizes(table: Table, known: Options, whole: Found | ValueError) -> Found | None:
+    """The reading below a header of a few bare numbers, such as N and K, if it is the only one.
+
+    `whole` is what the table gives with those numbers.
+    """
+    numbered = 2 in map(len, table.rows[1:3]) and {0, 1} & {*table.rows[0]}
+    if numbered or known.title_lines is not None:
+        return None
+    for height in range(1, min(len(table.rows), _MOST_SIZES + 1)):
+        head, rest = [x for row in table.rows[:height] for x in row], table.rows[height:]
+        if len(head) > _MOST_SIZES or {*head} <= {0, 1} or not np.isfinite(head).all():
+            continue
+        try:
+            found = _with_n_of(head, Table(rest, table.heading), known)
+        except ValueError as error:
+            # An option would make a code of the rest, and none of the whole.
+            if len(table.rows[0]) > 1 and _asks(error) and not _asks(whole) and _length_in(head):
+                raise
+            continue
+        if _is_header(head, found, sum(map(len, rest)), known, whole):
+            line = table.lines[height - 1]
+            return found._replace(how=f"{found.how}, below the header in line {line}")
+    return None
+
+
+def _asks(outcome: Found | ValueError) -> bool:
+    """Whether all that it lacks is an option."""
+    return not isinstance(outcome, ValueError) or "--" in str(outcome).split(";")[0]
+
+
+def _length_in(head: list[float]) -> int | None:
+    whole = (round(x) for x in head if numbers.is_whole(x) and x <= limits.MAX_N)
+    return max(filter(layout.is_length, whole), default=None)
+
+
+def _with_n_of(head: list[float], rest: Table, known: Options) -> Found:
+    try:
+        return _from_table(rest, known)
+    except ValueError:
+        return _from_table(rest, known.otherwise(n=_length_in(head)))
+
+
+def _is_header(
+    head: list[float], found: Found, count: int, known: Options, whole: Found | ValueError
+) -> bool:
+    code, said = found.code, _length_in(head) or 0
+    if isinstance(whole, Found):
+        sounder = plausibility.plainly_sounder(code.info_mask, whole.code.info_mask)
+        return sounder and code.n in head and len(head) > 1
+    sized = bool({code.n, count} & {*head})
+    if found.kind == "order" and not (sized or known.n) and code.k < said < code.n:
+        raise ValueError(f"the order has N = {code.n}, but its header says {said}: give --n")
+    if found.kind == "indices":
+        # Without its first numbers, a list that is merely too long lacks the best or the worst bit.
+        has_ends = code.info[0] > 0 and code.info[-1] == code.n - 1
+        return has_ends and (code.n in head or head == [count])
+    # An order or a mask shows by its entries that it is whole.
+    return sized or found.kind != "scores"
 
 
 def _check_title(text: str, table: Table, code: PolarCode, known: Options) -> None:
@@ -125,8 +190,10 @@ def from_text(text: str, known: Options) -> Found:
     try:
         found = _from_table(table, known)
     except ValueError as error:
-        return _below_column_numbers(table, known, error)
+        return _below_sizes(table, known, error) or _below_column_numbers(table, known, error)
     if found.kind == "indices" and known.k is None and known.row is None:
+        if below := _below_sizes(table, known, found):
+            return below
         _check_ends(table, found.code, known)
     if not table.heading:
         return found

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imp_jax.codes import limits
+from imp_jax.formats import printouts
 
 _MOST_NUMBERS = 1 << 22
 MOST_LINES = 100_000
@@ -166,9 +167,9 @@ def parse(text: str, title_lines: int | None = None) -> Table:
     text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
     table, places = Table([], []), []
     numbered = [(number, line) for number, line in lines(text) if number > (title_lines or 0)]
-    for number, line in _without_notes(_without_labels(numbered)):
+    for number, line in _without_notes(_without_labels(printouts.without_numbering(numbered))):
         line, first = _WRAPPERS.sub("", line), not table.rows
-        if offset := re.search(r"[\])}]'?[+-][0-9]+", line):
+        if offset := re.search(r"[\])}]\.?'?(?:[+-][0-9]+|\s*\.?[+-]\s*[0-9]+(?=\W*$))", line):
             raise ValueError(f"line {number}: {limits.shown(offset[0])} is not a number")
         words, after_label = tokens(line), tokens(_LABEL.sub("", line))
         listed = len(after_label) > 1 or re.search(r"[\[{]", line)

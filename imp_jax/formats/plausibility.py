@@ -1,5 +1,7 @@
 """Noticing a code that was probably read with the wrong convention."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from imp_jax.analysis import bhattacharyya
@@ -26,11 +28,13 @@ def reads_as_ranks(values: list[float], *, unless_equal: bool = True) -> bool:
     return not PLAINLY_FEWER * as_order < as_ranks
 
 
+def faults(order: Sequence[float]) -> int:
+    """The inversions of an order that may run either way."""
+    return min(inversions(sign * np.argsort(order)) for sign in (1, -1))
+
+
 def is_plainly_better_order(order: list[float], other: list[float]) -> bool:
-    """Each may run either way."""
-    ranks = np.argsort(order), np.argsort(other)
-    few, many = (min(inversions(x), inversions(-x)) for x in ranks)
-    return PLAINLY_FEWER * few < many
+    return PLAINLY_FEWER * faults(order) < faults(other)
 
 
 def plainly_sounder(mask: np.ndarray, other: np.ndarray) -> bool:

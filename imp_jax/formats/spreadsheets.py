@@ -77,6 +77,8 @@ def is_summary(row: dict[str, str], key: str) -> bool:
 def readings(cell: str) -> dict[str, decimal.Decimal]:
     """The cell's value under each decimal mark that it allows: 1,000 is one or a thousand."""
     found, text = {}, unicodedata.normalize("NFKC", cell).strip().replace("−", "-")
+    # An accountant's negative numbers.
+    text = re.sub(r"^\(([^-]+)\)$|^([^-]+)-$", r"-\1\2", text)
     for mark, pattern in _NUMBER.items():
         match = pattern.fullmatch(text)
         # Thousands are never separated before an exponent.

@@ -33,6 +33,22 @@ def _stacked_pairs(rows: Rows) -> Rows:
     return rows
 
 
+def _pairs_in_any_order(values: list[float]) -> Rows | None:
+    """Ranks and indices in turn, whatever the rows, by rank. The standard has ranks first."""
+    if not is_length(len(values)) or len(values) < 16:
+        return None
+    columns = values[::2], values[1::2]
+    if not all(map(_lists_all, columns)):
+        return None
+    by_first, by_second = (
+        sorted(map(list, zip(*x, strict=True))) for x in (columns, columns[::-1])
+    )
+    swapped = plausibility.is_plainly_better_order(
+        *([x[1] for x in p] for p in (by_second, by_first))
+    )
+    return by_second if swapped else by_first
+
+
 def _check_whole_rows(rows: Rows) -> None:
     """Where one column numbers the rows, a short row has lost a cell."""
     full = [(i, row) for i, row in enumerate(rows) if len(row) == 2]
@@ -47,6 +63,9 @@ def _check_whole_rows(rows: Rows) -> None:
 def _from_two_columns(
     first: list[float], second: list[float], heading: list[str], layout: Layout
 ) -> tuple[list[float], Layout] | None:
+    slips = [i for i, x in enumerate(first) if not np.isfinite(x)]
+    if len(slips) == 1 and all(x - i in (0, 1) for i, x in enumerate(first) if i not in slips):
+        raise ValueError(f"row {slips[0] + 1} of the table is numbered {first[slips[0]]:g}")
     if not _counts_up(first) and (_counts_up(second) or not _lists_all(first)):
         first, second, heading = second, first, heading[::-1]
     if not _lists_all(first) or (not _counts_up(first) and _lists_all(second)):
@@ -71,6 +90,10 @@ def flatten(
     if row is not None:
         return rows[limits.integer("row", row, 0, len(rows) - 1)], layout
     values = [x for r in rows for x in r]
+    # Two columns of which one counts up may also be each bit's rank, which their headings tell.
+    numbered = {*map(len, rows)} == {2} and any(map(_counts_up, (values[::2], values[1::2])))
+    if not numbered and layout.kind in (None, "order") and (pairs := _pairs_in_any_order(values)):
+        return [index for _, index in pairs], layout
     if len(rows) < 2 or len(values) == len(rows):
         return values, layout
     _check_whole_rows(rows)

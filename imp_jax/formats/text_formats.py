@@ -11,7 +11,7 @@ from imp_jax.formats import files, numbers
 
 # Of JSON. A code is written in the first format that has all its keys.
 FORMAT = 4
-_NOT_WHOLE = ("version", "crc", "label", "reject_above", "llr_norm")
+_TEXTS = ("version", "crc", "label")
 _CHANNELS = ("awgn", "bec", "bsc")
 
 
@@ -32,7 +32,9 @@ def is_ours(document: dict[str, Any], variable: str | None) -> bool:
 
 def read_json(document: Any) -> PolarCode:
     if isinstance(document, dict):
-        document = {key: x if key in _NOT_WHOLE else _whole(x) for key, x in document.items()}
+        # Other languages write null for a key that is not set.
+        kept = {key: x for key, x in document.items() if x is not None or key == "crc"}
+        document = {key: x if key in _TEXTS else _whole(x) for key, x in kept.items()}
     document = files.versioned(document, FORMAT)
     kinds = {
         "n": int,

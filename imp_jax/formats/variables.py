@@ -2,7 +2,9 @@
 
 import contextlib
 import dataclasses
+import functools
 import re
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,12 +16,15 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import arrays, files, layout, number_lists, numbers, unread
 from imp_jax.formats.layout import Layout, Options
 from imp_jax.formats.number_lists import Found
+from imp_jax.formats.source_files import Program
 
 Variables = dict[str, np.ndarray]
 
 # Format 2 is bit-reversed, which a reader of format 1 would overlook.
 FORMAT = 2
 MOST_VARIABLES = 10_000
+_NAMES_THE_CRC = re.compile(r"(\w+\.)*crc_?(type|name|poly\w*|degree)?", re.I)
+_NAMES_N = re.compile(r"N|(?i:polar_n|(\w*(block|code|codeword|mother)_?)len(gth)?)")
 # Variables whose names say what they hold.
 _NAMED: dict[str, dict[str, Any]] = {
     "info_mask": {"kind": "mask", "marks": "information"},
@@ -122,16 +127,19 @@ def _could_be_a_code(array: np.ndarray) -> bool:
     return array.size > 1 and array.dtype.kind in "biuf"
 
 
-def _chosen(found: Variables, known: Options, *, source: bool) -> str:
+def _chosen(found: Variables, known: Options, lists: Sequence[str] | None) -> str:
     if known.variable is not None:
-        return limits.one_of("variable", known.variable, [*map(limits.printable, found)])
-    if named := [name for name in _NAMED if name in found]:
+        if known.variable not in found:
+            limits.one_of("variable", known.variable, [*map(limits.printable, lists or found)])
+        return known.variable
+    if named := [name for name in _NAMED if name in (lists or found)]:
         return named[0]
-    names = [name for name in found if name not in (known.dynamic, *known.ignore)]
-    lists = [x for x in names if (source or _could_be_a_code(found[x])) and "crc" not in x.lower()]
-    if len(lists) == 1:
-        return lists[0]
-    shown = ", ".join(map(limits.printable, (lists or names)[:30])) or "no arrays"
+    names = [name for name in lists or found if name not in (known.dynamic, *known.ignore)]
+    own = [x for x in names if (lists or _could_be_a_code(found[x])) and "crc" not in x.lower()]
+    own = [name for name in own if not unread.taps(name, found[name])] or own
+    if len(own) == 1:
+        return own[0]
+    shown = ", ".join(map(limits.printable, (own or names)[:30])) or "no arrays"
     raise ValueError(f"the file holds {shown}: give --variable to choose one")
 
 
@@ -143,7 +151,7 @@ def _with_crc(found: Variables, known: Options) -> Options:
         if "crc" in name.lower() and not unread.is_ignored(name, known)
     }
     for name, x in hints.items():
-        if name.lower() == "crc" and x.dtype.kind in "SU" and x.size == 1:
+        if _NAMES_THE_CRC.fullmatch(name) and x.dtype.kind in "SU" and x.size == 1:
             with contextlib.suppress(ValueError):
                 return known.stating(crc=crc_name(parse_crc(arrays.text(x))))
     if known.crc is None and (names := [name for name, x in hints.items() if unread.is_set(x)]):
@@ -168,40 +176,80 @@ def _from_ours(found: Variables, name: str, known: Options) -> Found:
     return number_lists.from_array(found[name], known.stating(**facts))._replace(kind=None)
 
 
-def _from_theirs(
-    found: Variables, name: str, known: Options, *, matlab: bool, source: bool
+def _lengths(found: Variables, scope: str, size: int) -> tuple[str, list[int]]:
+    """The variable that gives N, and what it may mean.
+
+    Other people's K may leave out the CRC, so only N is taken from the file. Their n may be log2 N,
+    or the number of entries.
+    """
+    names = [x for x in found if x.startswith(scope) and _NAMES_N.fullmatch(x[len(scope) :])]
+    for name in sorted(names, key=len):
+        if layout.is_length(n := _number(found, name) or 0) and n <= limits.MAX_N:
+            return name, [n] * (n != size or name == f"{scope}N")
+    lower = _number(found, f"{scope}n") or 0
+    if "format" in found and "crc" in found:
+        sizes = [lower]
+    else:
+        sizes = [lower, 1 << min(max(lower, 0), 20)] * (lower != size)
+    return f"{scope}n", [n for n in sizes if layout.is_length(n) and n <= limits.MAX_N]
+
+
+def _sized(
+    reading: Callable[[Options], Found], found: Variables, known: Options, scope: str, size: int
 ) -> Found:
-    array, known = found[name], known.stating(**_NAMED.get(name, {}))
-    # Other people's K may leave out the CRC, so only N is taken from the file. Their n may be
-    # log2 N, or not of the code at all.
-    scope = name[: name.rfind(".") + 1]
-    upper, lower = _number(found, f"{scope}N"), _number(found, f"{scope}n") or 0
-    released = "format" in found and "crc" in found
-    sizes = [upper] if upper else [lower] if released else [lower, 1 << min(max(lower, 0), 20)]
-    lengths = [n for n in sizes if layout.is_length(n) and n <= limits.MAX_N and not known.n]
-    sionnas = name in ("frozen_pos", "info_pos") and not matlab and array.dtype.kind in "iuf"
-
-    def reading(n: int | None) -> Found:
-        # Sionna's positions count from 0, which shows at the end that every code has.
-        end = 0 if name == "frozen_pos" else (n or 0) - 1
-        from_0 = sionnas and (released or (end in array and not (n and n in array)))
-        sized = dataclasses.replace(known, n=n).otherwise(base=0 if from_0 else None)
-        return number_lists.from_array(array, sized, wraps=source)
-
+    kept = {name: x for name, x in found.items() if not unread.is_ignored(name, known)}
+    name, lengths = _lengths(kept, scope, size)
+    if known.n or not lengths:
+        return reading(known)
     readings, errors = [], []
-    for n in list[int | None](lengths) or [known.n]:
+    for n in lengths:
         try:
-            readings.append(reading(n))
+            readings.append(reading(dataclasses.replace(known, n=n)))
         except ValueError as error:
             errors.append(error)
+    said = f"{limits.printable(name)} = {_number(found, name)}"
     if len(readings) > 1:
-        raise ValueError(f"n = {lower} could be N or log2 N: give --n")
-    if not readings:
-        raise errors[-1]
-    return readings[0]
+        raise ValueError(f"{said} could be N or log2 N: give --n")
+    if readings:
+        return readings[0]
+    with contextlib.suppress(ValueError):
+        alone = reading(known).code.n
+        errors.append(ValueError(f"the list has N = {alone}, but {said}: give --n"))
+    raise errors[-1]
 
 
-def read(found: Variables, known: Options, *, matlab: bool = False, source: bool = False) -> Found:
+def with_the_rest(
+    reading: Callable[[Options], Found],
+    others: Variables,
+    known: Options,
+    scope: str = "",
+    size: int = 0,
+) -> Found:
+    """The one rule for all formats: what stands beside a list is read with it, or named."""
+    result = _sized(reading, others, _with_crc(others, known), scope, size)
+    code, how, others = result.code, result.how, dict(others)
+    if known.dynamic in others:
+        code = unread.with_constraints(code, others.pop(str(known.dynamic)), known.base)
+        how += f", with dynamic frozen bits from {limits.printable(str(known.dynamic))}"
+    ranks = "order" if result.kind in ("order", "scores") else None
+    unread.check(others, code, dataclasses.replace(known, kind=ranks, crc=result.known.crc), size)
+    return result._replace(code=code, how=how)
+
+
+def _from_theirs(
+    array: np.ndarray, name: str, known: Options, *, matlab: bool, released: bool, wraps: bool
+) -> Found:
+    # Sionna's positions count from 0, which shows at the end that every code has.
+    sionnas = name in ("frozen_pos", "info_pos") and not matlab and array.dtype.kind in "iuf"
+    end = 0 if name == "frozen_pos" else (known.n or 0) - 1
+    if sionnas and (released or (end in array and not (known.n and known.n in array))):
+        known = known.otherwise(base=0)
+    return number_lists.from_array(array, known, wraps=wraps)
+
+
+def read(
+    found: Variables, known: Options, *, matlab: bool = False, program: Program | None = None
+) -> Found:
     if len(found) > MOST_VARIABLES:
         raise ValueError(f"the file has more than the limit of {MOST_VARIABLES:,} variables")
     if (version := _number(found, "format")) is not None:
@@ -211,23 +259,25 @@ def read(found: Variables, known: Options, *, matlab: bool = False, source: bool
     if ours and known.variable not in found:
         name = written[0]
     else:
-        name = _chosen(found, known, source=source)
+        name = _chosen(found, known, program.lists if program else None)
     if found[name].dtype == arrays.UNREAD.dtype:
         raise ValueError(
             f"{limits.printable(name)} is not a plain array of numbers, or is too large;"
             " expressions are never run, and objects never unpickled"
         )
-    known = _with_crc(found, known)
-    if ours and name in written:
-        result = _from_ours(found, name, known)
-    else:
-        result = _from_theirs(found, name, known, matlab=matlab, source=source)
     others = {other: x for other, x in found.items() if other != name}
-    code, how = result.code, f"{result.how}, in {limits.printable(name)}"
-    if known.dynamic is not None and not (ours and known.dynamic not in others):
-        table = others.pop(limits.one_of("dynamic", known.dynamic, others))
-        code = unread.with_constraints(code, table, known.base)
-        how += f", with dynamic frozen bits from {limits.printable(known.dynamic)}"
-    if result.kind not in ("order", "scores"):
-        unread.check(others, code, known)
-    return result._replace(code=code, how=how)
+    if known.dynamic is not None and not ours:
+        limits.one_of("dynamic", known.dynamic, others)
+    if ours and name in written:
+        reading = functools.partial(_from_ours, found, name)
+        others.pop("n", None)
+    else:
+        known = known.stating(**_NAMED.get(name, {}))
+        if program and name in program.bases:
+            known = known.stating(base=program.bases[name])
+        released = "format" in found and "crc" in found
+        reading = functools.partial(
+            _from_theirs, found[name], name, matlab=matlab, released=released, wraps=bool(program)
+        )
+    result = with_the_rest(reading, others, known, name[: name.rfind(".") + 1], found[name].size)
+    return result._replace(how=f"{result.how}, in {limits.printable(name)}")

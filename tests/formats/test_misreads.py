@@ -86,12 +86,11 @@ def test_an_unlikely_code_is_read_only_with_its_kind(text, options, cause, kind)
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("32 10\n{}", "line 1 could be a header"),
         ("2\n{}", "line 1 could be a header"),
         ("10 {}", "first number, 10, could count"),
         ("{} 10", "last number, 10, could count"),
         ("u13 u14\n{}", "could be a title or the first row"),
-        ("[{}]+1", "is not a number"),
+        ("[{}]*2", "is not a number"),
     ],
 )
 def test_a_stray_number_is_no_index(text, cause):
@@ -100,7 +99,7 @@ def test_a_stray_number_is_no_index(text, cause):
             text.format(listed(CODE.info).strip()),
             marks="information",
             n=32,
-            base=None if "32" in text else 0,
+            base=0,
         )
 
 

@@ -67,6 +67,7 @@ SAVED = {
     "thousands": {"number": lambda x: f"{x:,f}".replace("-", "−")},
     "German thousands": {"number": lambda x: german(f"{x:,f}"), "delimiter": ";"},
     "French thousands": {"number": lambda x: german(f"{x:,f}").replace(".", "\u202f")},
+    "accounting": {"number": lambda x: f"({-x})" if x < 0 else str(x)},
     "R": {"edit": lambda rows: [[i, *(x or "NA" for x in row)] for i, row in enumerate(rows)]},
     "title": {"edit": lambda rows: [["Results; at 2.5 dB"], [], *rows]},
     "empty rows": {"edit": lambda rows: [*rows[:2], [], [""] * 41, *rows[2:], [""] * 4]},

@@ -72,6 +72,12 @@ def test_an_unknown_json_key_is_named_and_floats_are_whole():
         read(json.dumps(document | {"info": [1.5, 3]}), "a.json")
 
 
+def test_json_as_other_languages_write_it():
+    document = {"format": 4, "n": 4, "info": [3], "crc": None, "label": None, "sent": None}
+    code = read(json.dumps(document | {"reject_above": "0.25", "llr_norm": 8}), "a.json")
+    assert (code, code.reject_above, code.llr_norm) == (PolarCode(4, [3]), 0.25, 8)
+
+
 @given(marks, st.integers(0, 9), st.integers(0, 1), st.booleans())
 def test_a_row_that_lost_a_cell_is_named(mark, row, column, counter_first):
     rows = [[i, bit] if counter_first else [bit, i] for i, bit in enumerate(CODE.info)]

@@ -62,10 +62,10 @@ def test_a_table_in_a_program(name, template):
 @pytest.mark.parametrize(
     ("name", "template"),
     [
-        ("a.m", "A = [@1, @2] + 1;"),
+        ("a.m", "A = [@1, @2] + 1:10;"),
         ("a.m", "A = setdiff(0:31, [@1, @2]);"),
         ("a.m", "A = [[@1], 28:31];"),
-        ("a.py", "A = np.array([@1, @2], int) - 1"),
+        ("a.py", "A = np.array([@1, @2], int) - 1 * 2"),
         ("a.py", "A = [@1, @2][2:]"),
         ("a.py", "A = [@1, @2]\nA.append(14)"),
         ("a.m", "A = [@1, @2];\nA(1) = 14;"),
