@@ -185,7 +185,8 @@ def from_text(text: str, known: Options) -> Found:
         raise ValueError(
             "the file holds no numbers"
             + " on a line of their own" * bool(table.heading)
-            + "; if no bit is frozen, give --n and an equal --k" * (known.marks == "frozen")
+            + "; if no bit is frozen, give --n and an equal --k"
+            * (known.marks == "frozen" and not table.heading)
         )
     try:
         found = _from_table(table, known)

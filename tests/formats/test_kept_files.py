@@ -76,6 +76,7 @@ def test_verilog_that_leaves_something_open():
         (f"parameter [15:0] F = 32'h{LOW:x};", "not a plain array"),
         ("parameter F = 8'b00010121;", "outside its base"),
         (f"parameter [31:0] F = ~32'h{LOW:x};\nendmodule", "never run"),
+        (f"parameter F = ~32'h{LOW:x};", "no numbers on a line of their own$"),
         (f"parameter [31:0] F = 32'h{LOW:x} >> 1;", "not a plain array"),
         (f"parameter [0:31] F = 32'h{LOW:x};", "put bit 0 first"),
     ]:
