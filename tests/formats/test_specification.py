@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from imp_jax import PolarCode, construct, encode, read_code, receive, write_code
+from imp_jax import Modulated, PolarCode, construct, encode, read_code, receive, write_code
 from tests import reference
 from tests.formats.test_code_files import read, scratch
 from tests.helpers import codes, nr_code
@@ -109,9 +109,7 @@ def test_a_crc_becomes_constraints_only_when_asked(cli):
 @pytest.mark.parametrize(
     "code",
     [
-        dataclasses.replace(
-            construct(64, 20, length=60, method="nr"), provenance={"channel": "awgn:16qam"}
-        ),
+        construct(64, 20, length=60, method="nr", channel=Modulated(modulation="16qam")),
         construct(method="nr_uplink", message_bits=20, length=60),
         dataclasses.replace(nr_code(8, 3, None), sent=[7, 1, 6, 2, 5, 3, 4], provenance={}),
     ],
