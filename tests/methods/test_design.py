@@ -118,9 +118,7 @@ def test_the_shipped_network_beats_5gs_chain_with_no_simulation(monkeypatch):
 
 
 def test_an_snr_far_out_of_range_still_gives_a_good_code():
-    with pytest.warns(UserWarning, match="far below 1e-4"):
-        high = design(**CASE, snr_db=40, seconds=0)
-    low, usual = (design(**CASE, snr_db=x, seconds=0) for x in (-40, -0.5))
+    low, usual, high = (design(**CASE, snr_db=x, seconds=0) for x in (-40, -0.5, 40))
     assert least_weight(high).weight >= least_weight(usual).weight
     a, b = (estimate_fer(x, -3, list_size=4) for x in (low, usual))
     assert a.fer_low < 1.1 * b.fer_high

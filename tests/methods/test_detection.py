@@ -43,6 +43,15 @@ def test_named_limits_hold_on_other_noise_and_one_of_them_binds(limits):
     np.testing.assert_array_equal(weak, strong)
 
 
+def test_with_no_limit_a_long_search_sets_no_threshold():
+    def progress(share, status):
+        if "moves" in status:
+            raise KeyboardInterrupt
+
+    code = design(**SMALL, target_fer=0.1, seconds=6e5, progress=progress)
+    assert (code.reject_above, code.crc and code.crc.bits) == (None, 6)
+
+
 def test_a_crc_that_keeps_the_limits_alone_gets_no_threshold(cli):
     line = "design --message_bits=8 --length=32 --list_size=4 --target_fer=0.05 --seconds=6e5"
     status, out, _ = cli(f"{line} --max_false_alarm=6.2e-5 --crc=nr16 --noreport --out=a.json")

@@ -79,6 +79,8 @@ def test_the_union_bound_of_a_short_code_counts_every_word():
         (1, 22, "nr11", 8, -0.98, False),
         (3, 29, "4:0x3", 8, -4.8, True),
         (30, 31, "none", 8, 6.0, False),
+        (12, 30, "none", 128, -2.0, False),  # Past the list sizes and the CRCs of its training.
+        (4, 32, "26:0x47", 8, 2.0, False),
     ],
 )
 def test_with_no_search_it_is_no_worse_than_gaussian_approximation(
@@ -93,7 +95,6 @@ def test_with_no_search_it_is_no_worse_than_gaussian_approximation(
     assert ours.fer < 1.1 * theirs.fer
 
 
-@pytest.mark.filterwarnings("ignore:model .* is outside")
 def test_far_below_its_training_the_prediction_does_not_choose_a_polar_subcode(monkeypatch):
     seen = []
     monkeypatch.setattr(

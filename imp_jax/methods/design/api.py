@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from imp_jax.codes.crc import CRC, crc_bits
+from imp_jax.codes.crc import CRC
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding import catalog as decoders
 from imp_jax.decoding.backends.native import binding
@@ -17,23 +17,10 @@ from imp_jax.methods.design import adaptation, classical, detection, proposals, 
 from imp_jax.methods.design.problem import checked
 from imp_jax.methods.design.report import measured
 from imp_jax.methods.timed import Clock
-from imp_jax.networks.savings import features
 from imp_jax.training import catalog, models
 from imp_jax.training.models import Model
 
 DEFAULT_SECONDS = 60
-
-
-def _warn_outside_training(code: PolarCode, list_size: int, fer: float, model: Model) -> None:
-    reasons = {
-        f"N = {code.n}": code.n > max(model.config.lengths),
-        f"L = {list_size}": list_size > features.MAX_LIST_SIZE,
-        f"a CRC of {crc_bits(code.crc)} bits": crc_bits(code.crc) > features.MAX_CRC_BITS,
-        "an FER far below 1e-4": fer < 1e-6,
-    }
-    if outside := ", ".join(reason for reason, holds in reasons.items() if holds):
-        message = f"model {model.name} is outside its training range ({outside}): let it search"
-        warnings.warn(message, stacklevel=3)
 
 
 def design(
@@ -126,8 +113,6 @@ def design(
         if clock:
             code, more, interrupted = stages.searched(problem, its, code, clock, report)
             record |= more
-        elif code.label == stages.BY_NETWORK:
-            _warn_outside_training(code, problem.list_size, problem.target_fer or fer, loaded)
     record = {"budget_seconds": seconds, **record} if seconds else record
     asked = {
         name: x
