@@ -53,7 +53,10 @@ class Build(build_ext):
 def kernel(folder: str, language: str) -> setuptools.Extension:
     sources, headers = (sorted(glob.glob(f"{folder}/*.{x}")) for x in ("c[cu]", "h"))
     name = f"{folder.replace('/', '.')}._kernel"
-    return setuptools.Extension(name, sources, depends=headers, optional=True, language=language)
+    optional = not os.getenv("IMP_JAX_REQUIRE_KERNELS")
+    return setuptools.Extension(
+        name, sources, depends=headers, optional=optional, language=language
+    )
 
 
 kernels = [kernel(NATIVE, "c++")]

@@ -6,17 +6,21 @@ example: python -m experiments.accelerator --out=experiments/speed/results/h100
 It builds the kernels, and runs each part in a process of its own, so that a crash or a slow part
 costs no other. The checks run side by side, as does a rehearsal of the timed parts, which fills the
 compilation cache. The timed parts then run alone. Each line goes to trial.txt as it comes.
+A part that cannot run fails, and so does a machine with no accelerator, except with --small.
 """
 
 import concurrent.futures
 import contextlib
+import importlib.metadata
 import os
 import pathlib
+import re
 import shutil
 import subprocess
 import sys
 import threading
 import time
+import tomllib
 from collections.abc import Callable, Sequence
 
 from imp_jax.cli import shell
@@ -30,6 +34,7 @@ _CHECKS = ("check", "decisions", "sanitizer", "launches")
 _TIMED = {"simulation": 3, "decoding": 2, "many_codes": 4, "one_code": 3, "tiles": 2}
 # The seconds from the start by which the build, the checks and everything must have ended.
 _BUILT, _CHECKED, _ENDED = 120, 260, 465
+_SETUPTOOLS = 77  # the first to read the licence in pyproject.toml
 _FLAGS = (
     Flag("out", str, "The folder for trial.txt and gpu_speeds.json.", "runs/accelerator"),
     Flag("parts", list, "What to run.", [*_CHECKS, *_TIMED]),
@@ -41,6 +46,9 @@ _FLAGS = (
 def _run(name: str, command: Sequence[str], until: float, say: Callable[[str], None]) -> bool:
     # Several processes share the device's memory.
     shared = os.environ | {"XLA_PYTHON_CLIENT_PREALLOCATE": "false", "PYTHONUNBUFFERED": "1"}
+    shared["IMP_JAX_REQUIRE_KERNELS"] = "1"
+    if name == "sanitizer":  # It cannot see an overrun inside XLA's pool.
+        shared["XLA_PYTHON_CLIENT_ALLOCATOR"] = "platform"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen(
         command, cwd=ROOT, env=shared, text=True, start_new_session=True, **pipes
@@ -64,9 +72,22 @@ def _run(name: str, command: Sequence[str], until: float, say: Callable[[str], N
     return not process.returncode
 
 
+def _check_packages(build: bool) -> None:
+    """Such a machine often has JAX, and no install of this package."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    needed = [re.split("[>=]", x)[0] for x in project["dependencies"]]
+    missing = [x for x in needed if not any(importlib.metadata.distributions(name=x))]
+    tools = [x.version for x in importlib.metadata.distributions(name="setuptools")]
+    if build and (not tools or int(tools[0].split(".")[0]) < _SETUPTOOLS):
+        missing.append(f"'setuptools>={_SETUPTOOLS}'")
+    if missing:
+        raise ValueError(f"packages are missing: pip install {' '.join(missing)}")
+
+
 def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__)
     parts = [limits.one_of("part", x, [*_CHECKS, *_TIMED]) for x in values.parts]
+    _check_packages(values.build)
     started, folder = time.monotonic(), pathlib.Path(values.out).resolve()
     outputs.write(log := folder / "trial.txt", b"")
 
@@ -90,16 +111,19 @@ def main(arguments: Sequence[str]) -> None:
 
     build = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace", "--force"]
     fine = [_run("build", build, started + _BUILT, say)] if values.build else []
+    if not _run("machine", command("machine"), started + _CHECKED, say):
+        raise SystemExit(1)
     timed = [x for x in _TIMED if x in parts]
     with concurrent.futures.ThreadPoolExecutor(len(parts) + 1) as pool:
         for part in timed * (not values.small):
             pool.submit(_run, part, command(part, "--rehearse"), started + _CHECKED, lambda _: None)
-        checks = ["machine", *(x for x in _CHECKS if x in parts)]
+        checks = [x for x in _CHECKS if x in parts]
         fine += pool.map(lambda x: _run(x, command(x), started + _CHECKED, say), checks)
     for i, part in enumerate(timed):
         left = started + _ENDED - time.monotonic()
-        until = time.monotonic() + left * _TIMED[part] / sum(_TIMED[x] for x in timed[i:])
-        fine.append(_run(part, command(part, f"--out={folder}"), until, say))
+        seconds = left * _TIMED[part] / sum(_TIMED[x] for x in timed[i:])
+        line = command(part, f"--out={folder}", f"--seconds={seconds:.0f}")
+        fine.append(_run(part, line, time.monotonic() + seconds, say))
     say(f"{sum(fine)} of {len(fine)} parts passed")
     if not all(fine):
         raise SystemExit(1)

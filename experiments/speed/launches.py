@@ -58,9 +58,8 @@ def count(hlo: str, info_mask: np.ndarray) -> np.ndarray:
 
 def of_decoder(code: imp_jax.PolarCode, list_size: int, tuning: Tuning, device: Any) -> np.ndarray:
     def shape(*sizes: int, dtype: Any) -> jax.ShapeDtypeStruct:
-        return jax.ShapeDtypeStruct(
-            sizes, dtype, sharding=jax.sharding.SingleDeviceSharding(device)
-        )
+        whole = jax.NamedSharding(jax.sharding.Mesh([device], "device"), jax.P())
+        return jax.ShapeDtypeStruct(sizes, dtype, sharding=whole)
 
     tables = imp_jax.Tables(shape(code.n, dtype=bool), code.crc)
     how = {"list_size": list_size, "metric": "min_sum", "tuning": tuning}

@@ -36,7 +36,11 @@ _FLAGS = (
         "one_core", bool, "Training: this process is the yardstick, on one core of the CPU.", False
     ),
     Flag("out", str, "The folder for gpu_speeds.json."),
+    Flag("seconds", float, "Training: the time after which this process is stopped.", 60),
 )
+_STARTED = time.monotonic()
+# Of a training part's time. Validation has the rest.
+_TRAINING_SHARE = 0.7
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,6 +74,9 @@ def _cases(values: Any, which: slice = slice(1, 3)) -> list[_Case]:
 
 
 def _backends() -> list[str]:
+    """On a GPU all three, as speeds without cuda would keep `auto` from ever taking it."""
+    if jax.default_backend() == "gpu" and (reason := cuda.missing()):
+        raise ValueError(reason)
     return ["native"] * binding.available() + ["cuda"] * (not cuda.missing()) + ["lax"]
 
 
@@ -92,7 +99,7 @@ def _show(what: str, rates: dict[str, float]) -> None:
         print(f"{what}, {name}: {rate:,.0f} frames/s{over}")
 
 
-def machine(_: Any) -> None:
+def machine(values: Any) -> None:
     cpu = pathlib.Path("/proc/cpuinfo")
     names = (
         [x.partition(": ")[2] for x in cpu.read_text().splitlines() if "model name" in x]
@@ -110,6 +117,8 @@ def machine(_: Any) -> None:
     )
     print(*jax.devices()[0].client.platform_version.splitlines(), sep="; ")
     print(*comparisons.machine(), sep="\n")
+    if jax.default_backend() == "cpu" and not values.small:
+        raise ValueError("JAX sees no GPU or TPU")
 
 
 def decisions(values: Any) -> None:
@@ -135,7 +144,7 @@ def decisions(values: Any) -> None:
 
 def sanitizer(values: Any) -> None:
     if cuda.missing() or not values.watched:
-        return print(f"not run: {cuda.missing() or 'there is no compute-sanitizer'}")
+        raise ValueError(f"not run: {cuda.missing() or 'there is no compute-sanitizer'}")
     code = imp_jax.construct(k=140, crc="nr11", length=300, method="dynamic_rm")
     for list_size in (1, 2, 3, 8, 12, 32):
         case = _Case(code, list_size, -1.0)
@@ -210,7 +219,7 @@ def tiles(values: Any) -> None:
 
 
 def _training(values: Any, part: str, preset: str, wide: dict[str, Any], **fields: Any) -> None:
-    """The preset as it is on one core, and then `wide` on the device, each to a validation."""
+    """The preset as it is on one core, and `wide` on the device, while the clock allows."""
     core = None
     if not values.one_core and not values.small:
         line = [
@@ -219,6 +228,7 @@ def _training(values: Any, part: str, preset: str, wide: dict[str, Any], **field
             "experiments.speed.trial",
             part,
             "--one_core",
+            f"--seconds={values.seconds}",
             *["--rehearse"] * values.rehearse,
         ]
         core = subprocess.Popen(line, env=os.environ | {"JAX_PLATFORMS": "cpu"})
@@ -227,18 +237,18 @@ def _training(values: Any, part: str, preset: str, wide: dict[str, Any], **field
     run = loop._Run(presets.preset(preset, validate_every=10**6, **fields), None)
     learner: Any = run.learner
     state = jax.block_until_ready(learner.step(learner.init(), 0)[0])
-    steps, started = 1 if values.rehearse else learner.steps - 1, time.perf_counter()
-    for done in range(steps):
-        state, _ = learner.step(state, 1 + done)
-    jax.block_until_ready(state)
-    rate, where = (
-        steps * learner.episodes() / (time.perf_counter() - started),
-        jax.devices()[0].device_kind,
-    )
-    where = "one core" if values.one_core else where
-    print(f"{rate:.1f} episodes/s on {where}, {learner.episodes()} at a time")
+    where = "one core" if values.one_core else jax.devices()[0].device_kind
+    started, end = time.monotonic(), _STARTED + _TRAINING_SHARE * values.seconds
+    for done in range(1, learner.steps):
+        state = jax.block_until_ready(learner.step(state, done)[0])
+        last = values.rehearse or time.monotonic() > end or done + 1 == learner.steps
+        if last or done.bit_count() == 1:
+            rate = done * learner.episodes() / (time.monotonic() - started)
+            print(f"{rate:.2f} episodes/s on {where}, in {done} steps of {learner.episodes()}")
+        if last:
+            break
     if not values.one_core:
-        row = learner.report(state, steps + 1, {})[1]
+        row = learner.report(state, done + 1, {})[1]
         print(f"after {row['episodes']:,} episodes, {learner.status(row)}")
     if core and core.wait():
         raise SystemExit(1)
@@ -247,25 +257,16 @@ def _training(values: Any, part: str, preset: str, wide: dict[str, Any], **field
 def one_code(values: Any) -> None:
     wide = {"episodes": 256, "batch_size": 256, "replay_size": 1 << 16, "iterations": 100}
     small = {"n": 8, "k": 7, "crc": "none", "list_size": 1, "network": "IMP(widths=(4,))"}
-    _training(values, "one_code", "dqn", small if values.small else wide, iterations=8)
+    _training(values, "one_code", "dqn", small if values.small else wide)
 
 
 def many_codes(values: Any) -> None:
-    wide = {"episodes": 32, "batch_sizes": (8, 16, 16, 24, 24), "updates": 48, "iterations": 60}
-    small = {
-        "lengths": (8,),
-        "crcs": ("none",),
-        "batch_sizes": (2,),
-        "list_size": 1,
-        "target_fer": 0.0,
-    }
-    _training(
-        values,
-        "many_codes",
-        "dqn_general",
-        small | {"network": "IMP(widths=(4,))"} if values.small else wide,
-        iterations=8,
-    )
+    """Two lengths and one L, as the whole preset would compile for longer than the trial lasts."""
+    codes = {"lengths": (64, 512), "crcs": ("4:0x3",), "batch_sizes": (6, 4), "list_sizes": (8,)}
+    wide = {"episodes": 32, "batch_sizes": (192, 128), "validation_frames": 100_000}
+    small = {"lengths": (8,), "crcs": ("none",), "batch_sizes": (2,), "list_sizes": (1,)}
+    small |= {"network": "IMP(widths=(4,))", "inputs": "paper", "optimizer": "adam"}  # type: ignore[dict-item]
+    _training(values, "many_codes", "dqn_universal", small if values.small else wide, **codes)
 
 
 _PARTS = {

@@ -18,7 +18,7 @@ def test_the_trial_runs_small_on_a_cpu(tmp_path, emulated_gpu):
     assert re.search(r"machine: JAX \S+ with 1 x cpu", text)
     assert "cuda: 0 of 200 decisions differ; equal counts: [True, True]" in text
     assert re.search(r"screened, cuda: [\d,]+ frames/s, [\d.]+ times one core", text)
-    assert text.endswith("3 of 3 parts passed\n")
+    assert text.endswith("2 of 2 parts passed\n")
 
 
 @needs_kernel
@@ -37,6 +37,27 @@ def test_its_other_parts_run(emulated_gpu, capsys, monkeypatch, part, says):
     monkeypatch.setenv("IMP_JAX_THREADS", "1")
     trial.main([part, "--small"])
     assert says in capsys.readouterr().out
+
+
+def test_a_machine_with_no_accelerator_fails(tmp_path):
+    with pytest.raises(SystemExit, match="1"):
+        accelerator.main([f"--out={tmp_path}", "--nobuild"])
+    text = (tmp_path / "trial.txt").read_text()
+    assert "no GPU or TPU" in text
+    assert "passed" not in text
+
+
+def test_a_part_that_cannot_run_does_not_pass():
+    with pytest.raises(ValueError, match="not run"):
+        trial.main(["sanitizer", "--small"])
+
+
+def test_missing_packages_are_named_at_once(tmp_path, monkeypatch):
+    (tmp_path / "pyproject.toml").write_text('project.dependencies = ["jax>=1", "no-such-one==2"]')
+    monkeypatch.setattr(accelerator, "ROOT", tmp_path)
+    monkeypatch.setattr(accelerator, "_SETUPTOOLS", 999)
+    with pytest.raises(ValueError, match=r"pip install no-such-one 'setuptools>=999'$"):
+        accelerator.main([f"--out={tmp_path}"])
 
 
 def test_a_part_that_hangs_is_stopped_and_keeps_what_it_said():
