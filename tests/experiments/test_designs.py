@@ -4,7 +4,7 @@ import pytest
 
 from experiments.common import ratios
 from experiments.common.store import Store
-from experiments.design import designs, extremes, payloads, records
+from experiments.design import designs, detection, extremes, payloads, records
 from imp_jax import construct
 from imp_jax.formats.points import Point
 from imp_jax.simulation.counting import Rule
@@ -116,3 +116,12 @@ def test_the_study_of_payloads_redraws_from_its_store(tmp_path, monkeypatch):
     assert "| `--crc=none` | `--crc=none --seconds=0` | +0.00 [+0.00, +0.00] |" in text
     assert designs.table(Store(tmp_path, simulate=False), cases, 1, None) == text
     assert designs.best_bonus(Store(tmp_path)) == (0.3, 0)
+
+
+def test_the_stored_default_designs_gain_and_detect_as_5g_does():
+    store = Store(detection.FOLDER, simulate=False)
+    cases = [detection.measure(store, x, 60, None) for x in detection.payloads("held_out", 24)]
+    assert_published(detection.gain_table(cases))
+    assert_published(detection.detection_table(cases))
+    assert {(x.ours.code.crc.bits, x.ours.code.reject_above) for x in cases} == {(11, None)}
+    assert all(x.ours.needed.snr_low < x.standard.needed.snr_high for x in cases)

@@ -60,6 +60,15 @@ def test_a_crc_that_keeps_the_limits_alone_gets_no_threshold(cli):
     assert "6.2e-05" in out
 
 
+def test_a_threshold_near_the_rates_of_a_crc_costs_little():
+    """A frame that only the scaled list decodes is no undetected error."""
+    code = imp_jax.construct(method="nr_uplink", message_bits=20, length=64)
+    problem = dataclasses.replace(PROBLEM, list_size=8, snr_db=None, target_fer=0.05)
+    tuner = Tuner(problem, Limits(0.05 * 8 / 2**11, 1), lambda: None, 10**5)
+    plain = estimate_fer(code, -1.5, list_size=8, min_errors=1500)
+    assert tuner.tuned(code, -1.5, 1500).fer < 1.1 * plain.fer
+
+
 def test_the_estimate_goes_by_the_code_and_not_by_its_label():
     precoded = imp_jax.construct(64, 32, method="dynamic_rm")
     sparse = imp_jax.construct(method="nr_uplink", message_bits=14, length=64)

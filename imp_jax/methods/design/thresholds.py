@@ -119,8 +119,9 @@ class Tuner:
         trusting = dataclasses.replace(code, reject_above=1, llr_norm=None)
         counter, true = self._counter(AWGN(snr_db), trusting, stream), chances.copy()
         doubted = np.flatnonzero((chances > _SLIGHT * self.limits.undetected) & (chances <= 1))
-        true[doubted] = counter.engine.judged(counter.tables(code), start + doubted)[1].clip(0, 1)
-        return true
+        true[doubted] = counter.engine.judged(counter.tables(code), start + doubted)[1]
+        # No scaling moves a chance so far. The two lists then ended with different decisions.
+        return np.where(true**2 > chances, chances, true)
 
     def tuned(self, code: PolarCode, snr_db: float, errors: int) -> Tuned:
         """With the highest threshold that keeps within the limits, from so many rejections.
