@@ -102,18 +102,18 @@ _DQN: dict[str, Any] = {
 }
 _DQN_UNIVERSAL: dict[str, Any] = {
     "kind": "dqn_general",
-    "network": "UniversalIMP(width=48)",
+    "network": "UniversalIMP",
     "inputs": "computed",
     "lengths": (32, 64, 128, 256, 512, 1024),
     "crcs": ("4:0x3",) * 3 + ("nr11",) * 3,
-    "batch_sizes": (3, 6, 6, 5, 4, 3),
+    "batch_sizes": (4, 8, 8, 5, 3, 2),
     "list_sizes": (1, 2, 4, 8, 16, 32, 4, 8, 16, 32),
     "crc_bits": (0, 0, 0, 0, 0, 1, 2, 3, 4, 4, 4, 5, 6, 6, 7, 8, 8, 10, 11, 11, 13, 16, 20, 24),
     "rate_min": 0.07,
     "rate_max": 0.95,
     "target_fer": 3e-3,
     "fer_spread": 1.5,
-    "iterations": 4000,
+    "iterations": 5000,
     "states": 4,
     "updates": 20,
     "reward_errors": 280,
@@ -123,8 +123,9 @@ _DQN_UNIVERSAL: dict[str, Any] = {
     "released_share": 0.5,
     "late_states": 2.0,
     "sum_weight": 0.1,
-    "replay_size": 6000,
-    "learning_rate": 4e-3,
+    "replay_size": 12_000,
+    "learning_rate": 5e-3,
+    "weight_decay": 0.15,
     "validate_every": 100,
 }
 PRESETS: dict[str, dict[str, Any]] = {
