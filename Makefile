@@ -1,8 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNEL := $(wildcard $(addprefix imp_jax/decoding/backends/*/*.,cc cu h))
-DEMO := runs/demo_dqn
-CASE := --n=64 --k=32 --crc=4:0x3 --list_size=4 --snr_db=0.5
+DEMO := runs/demo_imp
+CASE := --n=64 --k=32 --crc=4:0x3 --list_size=8 --snr_db=0.5
 # pip compiles nothing, so Python must keep what it compiles: the tests start many processes.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -30,9 +30,9 @@ pytest: install
 
 demo: install
 	$(BIN)/imp-jax train --config=experiments/configs/demo.py --workdir=$(DEMO)
-	$(BIN)/imp-jax construct $(CASE) --model=$(DEMO) --out=$(DEMO)/imp.json
+	$(BIN)/imp-jax construct $(CASE) --method=imp --model=$(DEMO) --out=$(DEMO)/imp.json
 	$(BIN)/imp-jax construct $(CASE) --method=nr --out=$(DEMO)/5g.json
-	$(BIN)/imp-jax evaluate --code=$(DEMO)/imp.json --code=$(DEMO)/5g.json --list_size=4 \
+	$(BIN)/imp-jax evaluate --code=$(DEMO)/imp.json --code=$(DEMO)/5g.json --list_size=8 \
 		--snr_db=-2:0.5:1 --min_errors=2000 --out=$(DEMO)/fer.csv --plot=$(DEMO)/fer.png
 	@echo "The plot is $(DEMO)/fer.png"
 

@@ -6,7 +6,6 @@ example: python -m experiments.universal.long_codes --out=runs/long_codes
 It takes about a quarter of an hour on one core, and the same command resumes.
 """
 
-import pathlib
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -41,8 +40,7 @@ def _one_by_one(n: int, k: int, **case: Any) -> PolarCode:
 def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(FLAGS, arguments, __doc__)
     runtime.start_jax()
-    folder = pathlib.Path(values.out or PUBLISHED / "long_codes")
-    store, rows = Store(folder, simulate=not values.redraw), []
+    store, rows = Store.of(values, PUBLISHED / "long_codes"), []
     for n, k, crc, list_size, snr_db in _CASES:
         case = {"crc": crc, "list_size": list_size, "snr_db": snr_db}
         found = []

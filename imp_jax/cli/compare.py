@@ -86,9 +86,9 @@ def main(arguments: Sequence[str]) -> None:
     for own in others if len(first) > 1 else ():
         mean = results.gain_text(*points.mean_gain(own))
         print(f"{own[0].code} gains {mean} dB on average, with its interval over the payloads.")
-    plain = {(x.payload, x.crc) for x in rows if not x.reject_above}
+    plain = {(x.payload, x.crc.partition(":")[0]) for x in rows if not x.reject_above}
     if len(plain) > len(dict(plain)):
-        print("The CRCs differ, so these codes do not detect errors alike.")
+        print("The CRCs differ in length, so these codes do not detect errors alike.")
     if values.plot:
         plots.plot_gains(rows, values.plot)
     typeset.write_gains(by_method, values.latex, values.pgfplots)

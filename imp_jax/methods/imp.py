@@ -59,9 +59,10 @@ def _resolve(request: Request, model: Model | files.Path | None, *, warn: bool =
     if request.other_channel and {config.channel, *config.coverage.channels} == {"awgn"}:
         registry.warn_of_awgn(request)
     elif warn and not config.computed_inputs and not _trained_for(request, config):
+        trained = "; ".join(config.trained_on())
         warnings.warn(
-            f"model {loaded.name} is outside its training range, where its codes can be far worse"
-            " than 5G's: evaluate this one, or name no model",
+            f"model {loaded.name} is outside its training range ({trained}), where its codes can"
+            " be far worse than 5G's: evaluate this one, or name no model",
             stacklevel=4,
         )
     return loaded
@@ -161,7 +162,7 @@ def imp_fine_tuned(
         return before
     fields = {"seed": request.seed, "backend": request.backend}
     fields |= {} if iterations is None else {"iterations": iterations}
-    seen = safeguards.at_usable_snr(request) if loaded.config.computed_inputs else request
+    seen = safeguards.at_usable_snr(request, loaded) if loaded.config.computed_inputs else request
     config = presets.fine_tuning(loaded.config, _problem(seen), **fields)
     seconds = request.seconds and _TUNING_SHARE * request.seconds
     tuned, episodes = loop.fine_tune(loaded, config, seconds, request.progress)

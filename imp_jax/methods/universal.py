@@ -42,5 +42,5 @@ def universal(
         return safeguards.guarded(request, loaded, lambda x: code_of(_design(x, loaded, total)[0]))
     # The search that follows has the progress bar to itself.
     seen = safeguards.on_known_link(dataclasses.replace(request, progress=silent), loaded)
-    mask, ranking = _design(safeguards.at_usable_snr(seen), loaded, total)
+    mask, ranking = _design(safeguards.at_usable_snr(seen, loaded), loaded, total)
     return refinement.refined(dataclasses.replace(request, seconds=refine), code_of(mask), ranking)

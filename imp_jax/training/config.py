@@ -25,6 +25,7 @@ class Coverage(NamedTuple):
     crc_bits: tuple[int, int] = (0, limits.MAX_CRC_BITS)
     channels: Sequence[str] = ("awgn",)
     decoder: str = "list"
+    least_fer: float = 1e-30  # that it may be asked to design for
 
 
 @dataclasses.dataclass(frozen=True)

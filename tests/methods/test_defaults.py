@@ -1,10 +1,13 @@
 """What `construct` chooses when it is not told, and far outside the network's training."""
 
 import jax
+import numpy as np
 import pytest
 
 from imp_jax import construct, estimate_fer
+from imp_jax.analysis import gaussian
 from imp_jax.analysis.union import union_bound
+from imp_jax.codes.crc import crc_bits, parse_crc
 from tests.helpers import needs_kernel
 
 pytestmark = pytest.mark.xdist_group("universal")
@@ -41,22 +44,46 @@ def test_an_option_of_the_network_still_asks_for_it():
 
 @needs_kernel
 @pytest.mark.filterwarnings("ignore:model .* is outside")
-def test_an_snr_at_which_no_code_works_still_gives_a_good_code():
+@pytest.mark.parametrize("method", ["universal", "imp"])
+def test_an_snr_at_which_no_code_works_still_gives_a_good_code(method):
     case = {"crc": "nr11", "list_size": 8}
-    codes = construct(64, 46, **case, snr_db=-14), construct(64, 46, **case, method="nr")
+    codes = (
+        construct(64, 46, **case, snr_db=-14, method=method),
+        construct(64, 46, **case, method="nr"),
+    )
     ours, theirs = (estimate_fer(x, 1.3, list_size=8) for x in codes)
     assert ours.fer < 1.2 * theirs.fer
 
 
 @pytest.mark.filterwarnings("ignore:model .* is outside")
-def test_far_below_the_fers_of_training_it_has_no_higher_floor_than_gaussian_approximation():
+@pytest.mark.parametrize("method", ["universal", "imp"])
+def test_far_below_the_fers_of_training_the_floor_is_no_higher_than_gaussians(method):
     case = {"crc": "nr6", "list_size": 8, "snr_db": 6.45}
-    ours, theirs = (construct(64, 40, **case, method=x) for x in (None, "ga"))
+    ours, theirs = (construct(64, 40, **case, method=x) for x in (method, "ga"))
     assert union_bound(ours, 6.45) <= union_bound(theirs, 6.45)
 
 
-def test_it_constructs_with_64_bit_numbers_on():
-    case = {"crc": "4:0x3", "list_size": 8, "snr_db": 1.0}
+@needs_kernel
+@pytest.mark.filterwarnings("ignore:model .* is outside")
+@pytest.mark.parametrize("seed", range(12))
+def test_imp_serves_any_request_with_a_code_about_as_good_as_5gs(seed):
+    rng = np.random.default_rng(seed)
+    crc, size = rng.choice(["none", "nr6", "nr11", "nr24c"]), int(rng.choice([1, 3, 8, 64]))
+    k = int(rng.integers(crc_bits(parse_crc(crc)) + 1, 64))
+    snr_db = gaussian.snr_for_sc_bound(64, k, 0.2)
+    ours, theirs = (
+        estimate_fer(code, snr_db, list_size=size, max_frames=20_000)
+        for code in (
+            construct(64, k, crc=crc, list_size=size, snr_db=snr_db, method=x)
+            for x in ("imp", "nr")
+        )
+    )
+    assert ours.fer_low <= 1.15 * theirs.fer_high
+
+
+@pytest.mark.parametrize("method", ["universal", "imp"])
+def test_it_constructs_with_64_bit_numbers_on(method):
+    case = {"crc": "4:0x3", "list_size": 8, "snr_db": 1.0, "method": method}
     with jax.enable_x64():
         wide = construct(64, 32, **case)
     assert wide == construct(64, 32, **case)

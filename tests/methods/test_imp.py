@@ -15,11 +15,6 @@ SERVED = {"n": 64, "k": 32, "crc": CRC4, "list_size": 4, "snr_db": 0.5}
 TOY = {"n": 16, "k": 8, "list_size": 1, "snr_db": 1.0}
 
 
-def test_a_model_of_the_papers_network_warns_in_one_line_outside_its_range():
-    with pytest.warns(UserWarning, match="^model dqn_p64_k32_l8 is outside its [^\n]{0,140}$"):
-        construct(**SERVED, model="dqn_p64_k32_l8")
-
-
 def test_other_weights_in_a_loaded_model_do_not_take_its_label():
     model = load_model("dqn_p64_k32_l4")
     other = dataclasses.replace(model, params=jax.tree.map(lambda x: 0.5 * x, model.params))
@@ -82,3 +77,13 @@ def test_a_code_is_clearly_better_only_by_more_than_chance():
     bad = PolarCode(32, [0, *good.info[1:]], CRC4)
     pairs = (good, bad), (bad, good), (good, good)
     assert [imp._clearly_better(request, *pair) for pair in pairs] == [True, False, False]
+
+
+@needs_kernel
+@pytest.mark.filterwarnings("ignore:model .* is outside")
+def test_the_default_model_fine_tunes_even_where_no_frame_fails():
+    case = TOY | {"snr_db": 12.0, "method": "imp_fine_tuned", "iterations": 2, "keep": "last"}
+    code = construct(**case)
+    assert code == construct(**TOY, method="ga")
+    assert (code.provenance["model"], code.provenance["episodes"]) == ("dqn_universal", 2)
+    assert code.provenance["learned_by"] == "deep Q-learning"

@@ -15,6 +15,7 @@ from tests.helpers import CRC4, needs_kernel, nr_code
 
 # Fine-tuning is tested with training, and the others have sizes of their own.
 GENERAL = sorted(set(METHODS) - {"imp_fine_tuned", "dynamic_rm_swapped", "coskun_pfister", *CHAINS})
+PAYLOAD = {"message_bits": 32, "length": 100}
 
 
 @pytest.mark.filterwarnings("ignore:model .* is outside")
@@ -38,6 +39,7 @@ def test_every_method_gives_a_valid_set(method, n, k, snr_db):
     ("options", "cause"),
     [
         ({"method": "magic"}, "'magic'.*one of universal, imp"),
+        ({"method": "nr_uplink", "n": None, "k": None, "crc": "none", **PAYLOAD}, "sets the rest"),
         ({"method": "ga"}, "needs snr_db"),
         ({"method": "nr", "mu": 8}, "no option mu"),
         ({"method": "nr", "n": 2048}, "up to N = 1024"),
@@ -57,7 +59,7 @@ def test_bad_requests(options, cause):
 @pytest.mark.filterwarnings("error:model")
 def test_the_shipped_model_beats_5g():
     code = construct(64, 32, crc=CRC4, list_size=4, snr_db=0.5, method="imp")
-    assert code.provenance["model"] == "dqn_general"
+    assert code.provenance["model"] == "dqn_universal"
     assert code.provenance["learned_by"] == "deep Q-learning"
     ours, theirs = (
         estimate_fer(c, 0.5, list_size=4, min_errors=3000) for c in (code, nr_code(64, 32))

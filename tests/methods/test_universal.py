@@ -112,8 +112,9 @@ def test_the_ranking_puts_the_code_first():
 
 
 @needs_kernel
-def test_the_code_suits_the_crcs_polynomial():
-    case = {"n": 64, "k": 32, "list_size": 16, "snr_db": 1.0}
+@pytest.mark.parametrize("model", ["universal", "dqn_universal"])
+def test_the_code_suits_the_crcs_polynomial(model):
+    case = {"n": 64, "k": 32, "list_size": 16, "snr_db": 1.0, "model": model}
     crcs = "5:0x5", "5:0x15"
     codes = [construct(**case, crc=crc) for crc in crcs]
     for code, other in (codes, codes[::-1]):

@@ -21,7 +21,6 @@ def test_requests_give_the_same_codes():
     assert [x for x in entries if code_id(imp_jax.construct(**x["request"])) != x["code_id"]] == []
 
 
-@pytest.mark.xfail(strict=False, raises=ValueError, reason="the default model refuses some")
 @pytest.mark.xdist_group("manual")
 @pytest.mark.parametrize(("n", "list_size"), [(64, 4), (128, 8)])
 def test_the_papers_codes_need_no_model_named(n, list_size):

@@ -8,6 +8,9 @@ from imp_jax.codes import limits, plugins
 from imp_jax.codes.crc import CRC, crc_bits, crc_name, parse_crc
 from imp_jax.training.config import INPUTS, MANY, Coverage, IMPConfig, Problem, field
 
+# Of ten, by which a request's FER may lie below those of training and still be designed for.
+_POWERS_BEYOND = 2
+
 
 def _span(values: Sequence[int]) -> str:
     return " to ".join(map(str, sorted({min(values), max(values)})))
@@ -129,7 +132,10 @@ class GeneralConfig(IMPConfig):
         # K counts a named CRC, and the least K leaves out a drawn one.
         low = self.rate_min - (not self.crc_bits) * max(bits) / min(self.lengths)
         ends = (low, self.rate_max), (min(sizes), max(sizes)), (min(bits), max(bits))
-        return Coverage(self.lengths, *ends, self.channels, self.decoder)
+        least_fer = (
+            self.target_fer * 10 ** -(self.fer_spread + _POWERS_BEYOND) or Coverage().least_fer
+        )
+        return Coverage(self.lengths, *ends, self.channels, self.decoder, least_fer)
 
     def effort_at(self, n: int, count: int) -> int:
         """Of a reward's errors or frames. Each costs more in a longer code."""

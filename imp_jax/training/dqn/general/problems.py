@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from imp_jax.analysis.list_gain import log_sc_bound_at
 from imp_jax.training.dqn.environment import Environment, State
 from imp_jax.training.dqn.general.config import GeneralConfig
 
@@ -18,13 +19,8 @@ class Codes(NamedTuple):
 
 
 def snr_db_near(env: Environment, state: State, log_fer: jax.Array) -> jax.Array:
-    """Where a good code of the state's size has about this FER, mostly within a factor of 3.
-
-    A list steepens SC's curve and lowers it, the more so with a CRC and in a longer code. The
-    numbers are a fit to simulated codes. They only place episodes, and so teach nothing.
-    """
-    gain = jnp.log2(state.list_size) ** 0.5 * (1 - 0.5 ** (1 + state.crc_bits / 3))
-    log_bound = log_fer / (1 + 0.42 * gain * (env.n / 128) ** 0.28) + 0.66 * gain
+    """Where a good code of the state's size has about this FER."""
+    log_bound = log_sc_bound_at(log_fer, env.n, state.crc_bits, jnp.log2(state.list_size))
     snr_db, risks = env.table.snr_db, np.sort(env.table.contexts.sc_risk)
     of_best_bits = jnp.asarray(np.logaddexp.accumulate(risks, axis=1))[:, state.k - 1]
     return jnp.interp(-log_bound, -of_best_bits, snr_db)
