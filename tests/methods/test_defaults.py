@@ -66,7 +66,8 @@ def test_far_below_the_fers_of_training_the_floor_is_no_higher_than_gaussians(me
 @needs_kernel
 @pytest.mark.filterwarnings("ignore:model .* is outside")
 @pytest.mark.parametrize("seed", range(12))
-def test_imp_serves_any_request_with_a_code_about_as_good_as_5gs(seed):
+@pytest.mark.parametrize("method", ["universal", "imp"])
+def test_a_network_serves_any_request_with_a_code_about_as_good_as_5gs(method, seed):
     rng = np.random.default_rng(seed)
     crc, size = rng.choice(["none", "nr6", "nr11", "nr24c"]), int(rng.choice([1, 3, 8, 64]))
     k = int(rng.integers(crc_bits(parse_crc(crc)) + 1, 64))
@@ -75,7 +76,7 @@ def test_imp_serves_any_request_with_a_code_about_as_good_as_5gs(seed):
         estimate_fer(code, snr_db, list_size=size, max_frames=20_000)
         for code in (
             construct(64, k, crc=crc, list_size=size, snr_db=snr_db, method=x)
-            for x in ("imp", "nr")
+            for x in (method, "nr")
         )
     )
     assert ours.fer_low <= 1.15 * theirs.fer_high
