@@ -35,6 +35,7 @@ def test_each_is_short_and_uses_public_names_alone(path):
     assert set(re.findall(r"imp_jax\.(\w+)", text)) <= set(imp_jax.__all__)
 
 
+@pytest.mark.slow
 def test_reinforce_learns_for_every_seed():
     for code in run("reinforce"):
         assert_as_good_as_5g(code)

@@ -12,7 +12,7 @@ from imp_jax.training.dqn.config import WITH_HINDSIGHT
 FORMAT = 1
 UNIVERSAL, DESIGNER, GENERAL = "universal", "designer", "dqn_general"
 # The default of the methods `imp`.
-DQN_UNIVERSAL = "dqn_general"
+DQN_UNIVERSAL = "dqn_universal"
 RECORD = "model.json"
 _SHIPPED = pathlib.Path(__file__).parents[1] / "pretrained"
 

@@ -30,7 +30,9 @@ def untrained(preset, **fields):
 
 @needs_kernel
 @pytest.mark.filterwarnings("ignore:model .* is outside")
-@pytest.mark.parametrize("preset", ["dqn", "dqn_general", "fast"])
+@pytest.mark.parametrize(
+    "preset", ["dqn", pytest.param("dqn_general", marks=pytest.mark.slow), "fast"]
+)
 def test_fine_tuning_improves_an_untrained_model_and_frees_its_noise(preset):
     model, lines = untrained(preset), []
     how = {"model": model, "method": "imp_fine_tuned"}

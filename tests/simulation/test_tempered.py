@@ -67,6 +67,7 @@ def test_a_whole_link_on_lax_agrees_with_counting():
     assert found.undetected == pytest.approx(counted.undetected, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_long_code_far_below_counting(one_light_word):
     # At high SNR only bit 240 fails under SC. It is the parity of 16 sums of 16 LLRs each.
     code = PolarCode(256, [240, *(i for i in range(128, 256) if i.bit_count() > 4)])

@@ -142,6 +142,7 @@ def assert_nearly_the_same_start(folder, unbroken):
     assert metrics(folder)[-1]["iteration"] == CONFIG.iterations
 
 
+@pytest.mark.slow
 def test_four_devices_and_the_lax_back_end_train_alike(unbroken, tmp_path):
     finish(
         start(

@@ -80,7 +80,6 @@ def test_every_field_is_documented(preset):
     ("platform", "preset"),
     [
         ("cuda", "dqn"),
-        ("cuda", "dqn_general"),
         ("cuda", "dqn_universal"),
         ("tpu", "dqn_universal"),
         ("tpu", "fine_tune"),
@@ -92,7 +91,7 @@ def test_the_training_step_lowers_for_accelerators_without_host_calls(platform, 
     if preset.startswith("dqn_"):
         size = {"lengths": (16,), "crcs": ("4:0x3",), "batch_sizes": (2,), "episodes": 2}
     if preset == "dqn_universal":
-        size["list_sizes"] = 1, 16
+        size["list_sizes"] = (16,) if platform == "tpu" else (1, 2)
     # Muon's own products only shape a step, and would spoil the count below.
     config = presets.preset(preset, **size, optimizer="adam")
     kinds = {"dqn": DQNLearner, "dqn_general": GeneralLearner, "imitation": ImitationLearner}

@@ -108,6 +108,7 @@ def paid(tmp_path, preset, snr_db, **fields):
     return train(presets.preset(preset, iterations=150, **own | fields), tmp_path)
 
 
+@pytest.mark.xdist_group("paid")
 @pytest.mark.parametrize("preset", ["dqn", "dqn_general"])
 def test_negative_rewards_train_rightly_and_others_are_named(tmp_path, preset):
     model = paid(tmp_path / "negative", preset, 0.0)
@@ -116,6 +117,7 @@ def test_negative_rewards_train_rightly_and_others_are_named(tmp_path, preset):
         paid(tmp_path / "nan", preset, 30.0)
 
 
+@pytest.mark.xdist_group("paid")
 def test_with_no_example_no_weight_changes(tmp_path):
     one, other = (paid(tmp_path / str(x), "dqn_general", 15.0, learning_rate=x) for x in (0, 0.03))
     jax.tree.map(np.testing.assert_array_equal, one.params, other.params)

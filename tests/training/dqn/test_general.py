@@ -51,7 +51,7 @@ def played(config, episodes=400):
 
 
 @needs_kernel
-@pytest.mark.xdist_group("general")
+@pytest.mark.slow
 def test_td_targets_alone_teach_every_k_and_a_longer_n_and_the_run_resumes(tmp_path):
     model = train(TOY, whole := tmp_path / "whole")
     assert model.learned_by == "deep Q-learning"
