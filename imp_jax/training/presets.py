@@ -102,7 +102,7 @@ _DQN: dict[str, Any] = {
 }
 _DQN_UNIVERSAL: dict[str, Any] = {
     "kind": "dqn_general",
-    "network": "UniversalIMP",
+    "network": "UniversalIMP(crc_places=True)",
     "inputs": "computed",
     "lengths": (32, 64, 128, 256, 512, 1024),
     "crcs": ("4:0x3",) * 3 + ("nr11",) * 3,
@@ -113,7 +113,7 @@ _DQN_UNIVERSAL: dict[str, Any] = {
     "rate_max": 0.95,
     "target_fer": 3e-3,
     "fer_spread": 1.5,
-    "iterations": 5000,
+    "iterations": 4500,
     "states": 4,
     "updates": 20,
     "reward_errors": 280,

@@ -162,6 +162,20 @@ def of_paths(free: jax.Array, risk: jax.Array, ctx: Context) -> list[Array]:
     return result
 
 
+def crc_places(mask: jax.Array, ctx: Context) -> jax.Array:
+    """[N, 4]. SC's errors in the CRC's bits spare the message, so those bits may be weak.
+
+    Freezing one of them hands its place to the last message bit, and saves that bit's errors.
+    """
+    after = mask.sum() - jnp.cumsum(mask)
+    in_crc, last = after < ctx.crc_bits, mask & (after == ctx.crc_bits)
+    total, of_message = (jax.nn.logsumexp(ctx.sc_risk, where=x) for x in (mask, mask & ~in_crc))
+    of_message = of_message.clip(_LEAST_LOG_RISK)
+    saved = jnp.where(in_crc, jnp.sum(ctx.sc_risk * last), ctx.sc_risk)
+    share = jnp.broadcast_to(scaled(of_message - total, 0, 1), mask.shape)
+    return jnp.stack([2.0 * in_crc - 1, 2.0 * last, scaled(saved - of_message, -3, 2), share], -1)
+
+
 def inputs(mask: jax.Array, ctx: Context) -> Inputs:
     """Of one state. K is not among them: they are the same for every K that passes this state."""
     return inputs_and_words(mask, ctx)[0]
@@ -201,12 +215,12 @@ def inputs_and_words(mask: jax.Array, ctx: Context) -> tuple[Inputs, codewords.W
     return Inputs(mask, case, own, log_unit, through + unseen), words
 
 
+def at_checks(x: Array) -> jax.Array:
+    return jnp.concatenate([jnp.zeros_like(x), x], dtype=jnp.float32)
+
+
 def graph(state: Inputs, plain: jraph.GraphsTuple | None = None) -> jraph.GraphsTuple:
     """The PCCMP graph with these inputs at its check nodes, and the case's as its globals."""
-
-    def at_checks(x: Array) -> jax.Array:
-        return jnp.concatenate([jnp.zeros_like(x), x], dtype=jnp.float32)
-
     plain = plain or pccmp_graph(state.mask, 0.0)
     nodes = {"feature": at_checks(state.bits), "light": at_checks(state.log_light)}
     return plain._replace(nodes=plain.nodes | nodes, globals=jnp.asarray(state.case)[None])

@@ -35,11 +35,12 @@ class FadingMessages(nn.Module):
 class UniversalIMP(nn.Module):
     """Maps `features.graph` to z [N, *batch], the log of what freezing each bit saves. After deep
     Q-learning that is in bits of log2 FER, and after supervision a share of SC's union bound.
-    `at` [bits, *batch] asks for those bits alone.
+    `at` [bits, *batch] asks for those bits alone. `crc_places` reads the inputs of that name too.
     """
 
     width: int = 32
     layers: int = 2
+    crc_places: bool = False
     inputs: ClassVar[Any] = features
     takes_batches: ClassVar[bool] = True
 
@@ -60,7 +61,8 @@ class UniversalIMP(nn.Module):
 
         own, kind, light = (halves(graph.nodes[key])[1] for key in ("feature", "type", "light"))
         case, free = graph.globals[0], (kind == NodeType.INFORMATION)[..., None]
-        own = jnp.concatenate([own, 2.0 * free - 1], axis=-1)
+        places = [halves(graph.nodes["crc"])[1]] if self.crc_places else []
+        own = jnp.concatenate([own, *places, 2.0 * free - 1], axis=-1)
         c = nn.silu(dense(own, self.width, "local_c") + dense(case, self.width, "case_c"))
         y = jnp.tanh(dense(case, self.width // 4, "case_y"))
         y = jnp.broadcast_to(y, (len(c), *y.shape))

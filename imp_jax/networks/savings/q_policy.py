@@ -45,7 +45,7 @@ class Policy:
         table, check, (k, *decoder) = problem
         context = snr_table.context_of(table, mask, table.snr_db[0], *decoder)
         inputs, words = features.inputs_and_words(mask, context)
-        graph = snr_table.observation(inputs, k, self.network.graph)
+        graph = snr_table.observation(inputs, context, k, self.network.graph)
         if not self.calibrated:
             return jax.nn.softmax(self.network.of_graph(params, graph, len(mask)), where=mask)
         lost, light = jnp.asarray(self.network.module.apply(params, graph, apart=True))

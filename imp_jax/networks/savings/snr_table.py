@@ -82,11 +82,13 @@ def context_of(
 
 
 def observation(
-    inputs: features.Inputs, k: Array, graph: str | q_network.GraphMaker = "none"
+    inputs: features.Inputs, context: Context, k: Array, graph: str | q_network.GraphMaker = "none"
 ) -> jraph.GraphsTuple:
     """Its globals end with how near the episode's end is, on which the later rewards depend."""
     mask = jnp.asarray(inputs.mask)
     plain = q_network.graph_maker(graph)(mask, jnp.float32(0), q_network.theta(mask, k))
+    places = features.crc_places(mask, context)
+    plain = plain._replace(nodes=plain.nodes | {"crc": features.at_checks(places)})
     nearness = 4 * 0.5 ** jnp.maximum(mask.sum() - k, 1).astype(jnp.float32) - 1
     return features.graph(inputs._replace(case=jnp.append(inputs.case, nearness)), plain)
 
@@ -94,6 +96,6 @@ def observation(
 @features.in_32_bits
 def blank(n: int, graph: str | q_network.GraphMaker) -> jraph.GraphsTuple:
     """An observation of zeros, from which a network takes the shapes of its weights."""
-    mask = jnp.ones(n, bool)
-    shapes = jax.eval_shape(features.inputs, mask, features.context(Request(n, 1, None, 1, 0.0)))
-    return observation(jax.tree.map(jnp.zeros_like, shapes)._replace(mask=mask), np.array(1), graph)
+    mask, context = jnp.ones(n, bool), features.context(Request(n, 1, None, 1, 0.0))
+    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(features.inputs, mask, context))
+    return observation(zeros._replace(mask=mask), context, np.array(1), graph)

@@ -130,7 +130,7 @@ class Environment:
         if self.inputs == "paper":
             return q_network.graph_maker(self.edges)(mask, snr_db, q_network.theta(mask, state.k))
         context = snr_table.context_of(self.table, mask, snr_db, state.crc_bits, state.list_size)
-        return snr_table.observation(features.inputs(mask, context), state.k, self.edges)
+        return snr_table.observation(features.inputs(mask, context), context, state.k, self.edges)
 
     def reward_snr_db(self, state: State) -> jax.Array:
         """With computed inputs, the least from the episode's up at which most frames decode."""
