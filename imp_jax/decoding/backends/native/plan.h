@@ -1,4 +1,4 @@
-// A code and its noise as the decoders take them, on a CPU and on a GPU.
+// A code as the decoders take it, on a CPU and on a GPU.
 #pragma once
 
 #include <algorithm>
@@ -6,6 +6,8 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+
+#include "link.h"
 
 #if defined(__CUDACC__)
 #define DEVICE __device__
@@ -19,7 +21,7 @@ static DEVICE inline int highest_one(uint32_t x) { return 31 - __clz(x); }
 #define highest_one(x) (31 - __builtin_clz(x))
 #endif
 
-// The next two mirror the ctypes structures in binding.py.
+// It mirrors the ctypes structure in binding.py.
 struct Code {
   int32_t n, list_size, crc_bits;
   uint32_t crc_poly;
@@ -31,12 +33,6 @@ struct Code {
   int32_t systematic;  // whether the message is read off the codeword, and not u
   int32_t exact;       // whether the arithmetic is, and not min-sum
   const uint8_t* shortened;  // [n] frozen bits that every path gets right, or null
-};
-
-struct Noise {
-  uint32_t seed, stream;
-  float mean, deviation;  // of the LLR of a sent 0
-  const float* matching;  // [2, n]: a factor and then a shift for each position's LLR, or null
 };
 
 // How a subtree is decoded. No shortcut changes the list. The last two are for min-sum only.
