@@ -93,6 +93,8 @@ class Simulator:
         return self.estimator != "screened" or self.decoder.screen == "sc"
 
     def in_kernel(self, backend: str) -> bool:
+        if backend == "cuda" and getattr(self.decoder, "adaptive", False):
+            return False  # That kernel simulates with one list size.
         return self.decoder.kernel == backend and self.link.gaussian
 
     def tile(self, n: int) -> int:
