@@ -21,7 +21,6 @@ from imp_jax.cli import options, runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.simulation.counting import Rule
-from imp_jax.training import catalog
 
 _FLAGS = (
     Flag("model", str, "A shipped model's name or a training folder."),
@@ -42,8 +41,7 @@ def main(arguments: Sequence[str]) -> None:
     model = imp_jax.load_model(values.model, network=values.network, graph=values.graph)
     store, method = Store(pathlib.Path(values.out)), values.method or model.config.methods[-1]
     # A training folder's model changes as it learns.
-    weights = catalog.read_record(values.model)[0]["sha256"][:8]
-    weights += f"_{method}" * (method != model.config.methods[-1])
+    weights = model.weights_id + f"_{method}" * (method != model.config.methods[-1])
     rows, by_length = [], collections.defaultdict(list)
     for case in fixed[name] if name in fixed else drawn[name]():
         n, k, crc, list_size, snr_db, searched = case

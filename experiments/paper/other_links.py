@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+import imp_jax
 from experiments.common import ratios
 from experiments.common.store import FLAGS, Store
 from experiments.paper import PUBLISHED
@@ -37,8 +38,8 @@ def measure(store: Store, model: str, k: int) -> list[Result]:
     usual = {"snr_db": round(link.stand_in().equivalent_snr_db(), 2), "list_size": 8, **size}
 
     def of_model(name: str, **how: Any) -> Any:
-        weights = catalog.read_record(name)[0]["sha256"][:8]
-        return store.code(f"{model}/{name}_{weights}_k{k}", model=name, **how)
+        own = imp_jax.load_model(name)
+        return store.code(f"{model}/{name}_{own.weights_id}_k{k}", model=own, **how)
 
     codes = {
         model: of_model(model, **where, **decoder),

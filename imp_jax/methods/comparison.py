@@ -21,7 +21,7 @@ from imp_jax.methods.design import api, classical, contest, detection, problem
 from imp_jax.methods.timed import Clock, whole_or_not_at_all
 from imp_jax.simulation import target
 from imp_jax.simulation.api import settings_of
-from imp_jax.training import catalog, models
+from imp_jax.training import models
 
 DESIGN = "design"
 _LEAST_COUNTED = 1e-3
@@ -29,30 +29,31 @@ _RUNS_MODELS = {x: x.partition("_")[0] for x in (DESIGN, *registry.WITH_MODEL)}
 
 
 class _Entry(NamedTuple):
-    """A method, with its model if one is named."""
+    """A method, with the model that it runs and whether the user named that."""
 
     method: str
     model: models.Model | None = None
+    named: bool = False
 
     @classmethod
     def of(cls, given: Any) -> "_Entry":
         """From "method", "method:model" or a pair."""
         method, *model = given.split(":", 1) if isinstance(given, str) else given
         limits.one_of("method", method, [DESIGN, *registry.METHODS])
-        if not model:
-            return cls(method)
-        if not (runs := _RUNS_MODELS.get(method)):
+        if runs := _RUNS_MODELS.get(method):
+            return cls(method, models.for_method(runs, *model), bool(model))
+        if model:
             raise ValueError(f"the method {method} takes no model")
-        return cls(method, models.for_method(runs, model[0]))
+        return cls(method)
 
     @property
     def identity(self) -> str:
-        """A training folder's model changes as it learns, so its weights count and not its name."""
+        """The weights count and not their name, as training and releases change a model."""
         return self.method + (f"_{self.model.weights_id}" if self.model else "")
 
     @property
     def label(self) -> str:
-        return self.method + (f":{self.model.name}" if self.model else "")
+        return self.method + (f":{self.model.name}" if self.model and self.named else "")
 
 
 @functools.lru_cache(maxsize=256)
@@ -85,7 +86,7 @@ def _built(entry: _Entry, request: dict[str, Any], progress: Progress) -> PolarC
     code = registry.construct(method=method, progress=progress, **how, **named)
     if not limited or not any(limited.limits):
         return code
-    model, clock = models.load_model(catalog.DESIGNER), Clock(request["seconds"], progress)
+    model, clock = models.for_method(DESIGN), Clock(request["seconds"], progress)
     return detection.designed(limited, model, clock, among=[code])[0]
 
 
@@ -128,7 +129,7 @@ def points(
     """Builds the codes, or reads those of an earlier run."""
     link = links.taken_from(options, channel)
     folder = files.resolved(out).with_suffix(".codes") if out else None
-    entries = {x.identity: x for x in map(_Entry.of, methods)}
+    entries = {(x.identity, x.named): x for x in map(_Entry.of, methods)}
     labels = distinct(list(entries), [x.label for x in entries.values()])
     names = dict(zip(labels, entries.values(), strict=True))
     shared = {

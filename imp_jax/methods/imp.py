@@ -22,7 +22,7 @@ from imp_jax.networks import algorithm
 from imp_jax.networks.savings import q_policy
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream
-from imp_jax.training import catalog, models
+from imp_jax.training import models
 from imp_jax.training.config import Problem
 from imp_jax.training.models import Model
 
@@ -39,79 +39,103 @@ def _problem(request: Request) -> Problem:
     return Problem(request.n, request.k, request.crc, request.list_size, snr_db, snr_db)
 
 
-def _trained_for(request: Request, config: Any) -> bool:
-    decoder = decoder_of(request)
-    named = decoders.label(decoder).partition(":")[0], plugins.spelling(decoder)
-    own = _problem(request)._replace(snr_min=_input_snr_db(request, config))
-    own = own if config.keeps_list else own._replace(list_size=config.list_size)
-    on_link = links.is_among(request.link, [config.channel])
-    return on_link and config.decoder in named and config.covers(own)
+class _Builder:
+    """Runs a model with the paper's inputs."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.config = model, model.config
+
+    def input_snr_db(self, request: Request) -> float:
+        """A model of AWGN takes the equivalent SNR, and a model of another link that link's own."""
+        return request.snr_db if self.config.channel == "awgn" else request.link.parameter
+
+    def serves(self, request: Request) -> bool:
+        """Whether training met this code, link and decoder."""
+        config, decoder = self.config, decoder_of(request)
+        named = decoders.label(decoder).partition(":")[0], plugins.spelling(decoder)
+        own = _problem(request)._replace(snr_min=self.input_snr_db(request))
+        own = own if config.keeps_list else own._replace(list_size=config.list_size)
+        on_link = links.is_among(request.link, [config.channel])
+        return on_link and config.decoder in named and config.covers(own)
+
+    def guarded(self, request: Request, build: Callable[[Request], PolarCode]) -> PolarCode:
+        """The code that `build` makes of the request as the model should see it."""
+        return build(request)
+
+    def descend(self, request: Request, start: np.ndarray, offset_db: float) -> np.ndarray:
+        """Algorithm 1, from these free bits down to K."""
+        network, mask = self.config.q_network(), start
+        snr_db = np.float32(self.input_snr_db(request) + offset_db)
+        size, total = algorithm.steps_between_reports(request.n), int(start.sum()) - request.k
+        for done in range(0, total, size):
+            request.progress(done / total, "")
+            mask = np.asarray(
+                algorithm.imp_algorithm(network, self.model.params, mask, snr_db, request.k, size)
+            )
+        return mask
+
+    def code(self, request: Request, steps: int | None = None, offset_db: float = 0.0) -> PolarCode:
+        n, k, start = request.n, request.k, np.ones(request.n, bool)
+        record: dict[str, Any] = {"model": self.model.name, "learned_by": self.model.learned_by}
+        if steps is not None:
+            record["steps"] = min(limits.integer("steps", steps, 1, limits.MAX_N), n - k)
+            start[gaussian.order(n, request.channel)[: n - k - record["steps"]]] = False
+        return request.code(np.flatnonzero(self.descend(request, start, offset_db)), **record)
 
 
-def _input_snr_db(request: Request, config: Any) -> float:
-    """A model of AWGN takes the equivalent SNR, and a model of another link that link's own."""
-    return request.snr_db if config.channel == "awgn" else request.link.parameter
+class _ComputedBuilder(_Builder):
+    """Runs a model with computed inputs."""
 
+    def serves(self, request: Request) -> bool:
+        return True  # The safeguards see to the requests that training never met.
 
-def _resolve(request: Request, model: Model | files.Path | None, *, warn: bool = True) -> Model:
-    loaded = models.for_method("imp", catalog.DQN_UNIVERSAL if model is None else model)
-    config = loaded.config
-    if request.other_channel and {config.channel, *config.coverage.channels} == {"awgn"}:
-        registry.warn_of_awgn(request)
-    elif warn and not config.computed_inputs and not _trained_for(request, config):
-        trained = "; ".join(config.trained_on())
-        warnings.warn(
-            f"model {loaded.name} is outside its training range ({trained}), where its codes can"
-            " be far worse than 5G's: evaluate this one, or name no model",
-            stacklevel=4,
-        )
-    return loaded
+    def guarded(self, request: Request, build: Callable[[Request], PolarCode]) -> PolarCode:
+        return safeguards.guarded(request, self.model, build)
 
-
-def _guarded(request: Request, model: Model, build: Callable[[Request], PolarCode]) -> PolarCode:
-    computed = model.config.computed_inputs
-    return safeguards.guarded(request, model, build) if computed else build(request)
-
-
-def _design(request: Request, model: Model, steps: int | None, offset_db: float = 0.0) -> PolarCode:
-    n, k, start, config = request.n, request.k, np.ones(request.n, bool), model.config
-    record: dict[str, Any] = {"model": model.name, "learned_by": model.learned_by}
-    if steps is not None:
-        record["steps"] = min(limits.integer("steps", steps, 1, limits.MAX_N), n - k)
-        start[gaussian.order(n, request.channel)[: n - k - record["steps"]]] = False
-    if config.computed_inputs:
+    def descend(self, request: Request, start: np.ndarray, offset_db: float) -> np.ndarray:
         moved = request.other_channel and request.link.at(request.link.parameter + offset_db)
         seen = dataclasses.replace(request, snr_db=request.snr_db + offset_db, other_channel=moved)
-        savings = config.savings(model.params, seen, int(start.sum()))
-        mask = q_policy.descend(savings, start, k, request.progress)
-        return request.code(np.flatnonzero(mask), **record)
-    mask, size = start, algorithm.steps_between_reports(n)
-    for done in range(0, total := int(start.sum()) - k, size):
-        request.progress(done / total, "")
-        case = np.float32(_input_snr_db(request, config) + offset_db), k, size
-        mask = np.asarray(algorithm.imp_algorithm(config.q_network(), model.params, mask, *case))
-    return request.code(np.flatnonzero(mask), **record)
+        savings = self.config.savings(self.model.params, seen, int(start.sum()))
+        return q_policy.descend(savings, start, request.k, request.progress)
+
+
+def _builder(model: Model | files.Path | None) -> _Builder:
+    loaded = models.for_method("imp", model)
+    return (_ComputedBuilder if loaded.config.computed_inputs else _Builder)(loaded)
+
+
+def _warn_unless_served(request: Request, builder: _Builder) -> None:
+    config = builder.config
+    if request.other_channel and {config.channel, *config.coverage.channels} == {"awgn"}:
+        registry.warn_of_awgn(request)
+    elif not builder.serves(request):
+        trained = "; ".join(config.trained_on())
+        warnings.warn(
+            f"model {builder.model.name} is outside its training range ({trained}), where its codes"
+            " can be far worse than 5G's: evaluate this one, or name no model",
+            stacklevel=4,
+        )
 
 
 def imp(
     request: Request, *, model: Model | files.Path | None = None, steps: int | None = None
 ) -> PolarCode:
     """Algorithm 1. With `steps`, Gaussian approximation freezes all but the last so many bits."""
-    loaded = _resolve(request, model)
-    return _guarded(request, loaded, lambda seen: _design(seen, loaded, steps))
+    _warn_unless_served(request, builder := _builder(model))
+    return builder.guarded(request, lambda seen: builder.code(seen, steps))
 
 
 def imp_neighbour_search(
     request: Request, *, model: Model | files.Path | None = None, steps: int | None = None
 ) -> PolarCode:
     """Section V-C: simulates the codes for five nearby input SNRs, and returns the best."""
-    loaded = _resolve(request, model)
+    _warn_unless_served(request, builder := _builder(model))
 
     def best_of_five(seen: Request) -> PolarCode:
         found: dict[PolarCode, float] = {}
         for offset in _OFFSETS_DB:
-            snr_db = round(_input_snr_db(seen, loaded.config) + offset, 6)
-            found.setdefault(_design(seen, loaded, steps, offset), snr_db)
+            snr_db = round(builder.input_snr_db(seen) + offset, 6)
+            found.setdefault(builder.code(seen, steps, offset), snr_db)
         counter = timed_counter(request, Clock(request.seconds, request.progress), "sc")
         fers = {next(iter(found)): 1.0}
         with contextlib.suppress(OutOfTime, KeyboardInterrupt):
@@ -121,7 +145,7 @@ def imp_neighbour_search(
         record = {**best.provenance, "input_snr_db": found[best], "frames": counter.frames}
         return request.code(best.info, **record)
 
-    return _guarded(request, loaded, best_of_five)
+    return builder.guarded(request, best_of_five)
 
 
 def _clearly_better(request: Request, code: PolarCode, other: PolarCode) -> bool:
@@ -156,20 +180,23 @@ def imp_fine_tuned(
     from imp_jax.training import loop, presets
 
     limits.one_of("keep", keep, ("better", "last"))
-    loaded = _resolve(request, model, warn=False)
-    before = _guarded(request, loaded, lambda seen: _design(seen, loaded, None))
+    builder = _builder(model)
+    before = builder.guarded(request, builder.code)
     if request.k == request.n:
         return before
     fields = {"seed": request.seed, "backend": request.backend}
     fields |= {} if iterations is None else {"iterations": iterations}
-    seen = safeguards.at_usable_snr(request, loaded) if loaded.config.computed_inputs else request
-    config = presets.fine_tuning(loaded.config, _problem(seen), **fields)
-    seconds = request.seconds and _TUNING_SHARE * request.seconds
-    tuned, episodes = loop.fine_tune(loaded, config, seconds, request.progress)
-    code, kept = _design(seen, tuned, None), "after"
+    seconds, record = request.seconds and _TUNING_SHARE * request.seconds, dict[str, Any]()
+
+    def tuned_code(seen: Request) -> PolarCode:
+        config = presets.fine_tuning(builder.config, _problem(seen), **fields)
+        tuned, record["episodes"] = loop.fine_tune(builder.model, config, seconds, request.progress)
+        return _builder(tuned).code(seen)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "model .* is outside")  # As was said of `before`.
+        code, kept = builder.guarded(request, tuned_code), "after"
     if keep == "better" and (code == before or not _clearly_better(request, code, before)):
         code, kept = before, "before"
     changed = len(set(code.info) - set(before.info))
-    return request.code(
-        code.info, **code.provenance, episodes=episodes, kept=kept, changed_bits=changed
-    )
+    return request.code(code.info, **code.provenance, **record, kept=kept, changed_bits=changed)

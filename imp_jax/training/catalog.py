@@ -11,8 +11,9 @@ from imp_jax.training.dqn.config import WITH_HINDSIGHT
 
 FORMAT = 1
 UNIVERSAL, DESIGNER, GENERAL = "universal", "designer", "dqn_general"
-# The default of the methods `imp`.
 DQN_UNIVERSAL = "dqn_universal"
+# The model that each kind of method runs if none is named.
+DEFAULTS = {"universal": UNIVERSAL, "imp": DQN_UNIVERSAL, "design": DESIGNER}
 RECORD = "model.json"
 _SHIPPED = pathlib.Path(__file__).parents[1] / "pretrained"
 

@@ -139,8 +139,9 @@ def load_model(name_or_dir: files.Path, *, network: Any = None, graph: Any = Non
     return Model(folder.resolve().name, network, params, config, record["training"])
 
 
-def for_method(method: str, model: Model | files.Path) -> Model:
-    """The model, loaded if need be, which must be one that this method runs."""
+def for_method(method: str, model: Model | files.Path | None = None) -> Model:
+    """The model, loaded if need be, which this method must run. None is the method's default."""
+    model = catalog.DEFAULTS[method] if model is None else model
     loaded = model if isinstance(model, Model) else load_model(model)
     if method not in loaded.config.methods:
         its = loaded.config.methods[0]

@@ -6,7 +6,8 @@ from imp_jax import compare, read_code
 from imp_jax.formats.points import Point
 from imp_jax.formats.results import read_results
 from imp_jax.methods import comparison
-from tests.helpers import needs_kernel
+from imp_jax.training import catalog
+from tests.helpers import needs_kernel, nr_code
 
 pytestmark = needs_kernel
 LINE = (
@@ -64,6 +65,19 @@ def test_other_settings_give_other_codes_and_unequal_crcs_are_named(cli):
         ("--crc=any", "detect errors alike"),
     ):
         assert cause in cli(f"{line} {flags}")[2]
+
+
+def test_a_new_default_model_builds_its_own_codes(monkeypatch, tmp_path):
+    def built(entry, *_):
+        models.append(entry.model.name)
+        return nr_code(64, 32)
+
+    models, how = [], {"target_fer": 0.05, "list_size": 2, "out": tmp_path / "study.csv"}
+    monkeypatch.setattr(comparison, "_built", built)
+    for default in ("p64_k32_l2", "p64_k32_l2", "p64_k32_l4"):
+        monkeypatch.setitem(catalog.DEFAULTS, "imp", default)
+        assert comparison.points([(28, 64)], ["imp"], **how)[0].code.label == "imp"
+    assert models == ["p64_k32_l2", "p64_k32_l4"]
 
 
 def test_on_fading_a_classical_code_is_designed_where_it_meets_the_target():

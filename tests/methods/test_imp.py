@@ -1,6 +1,7 @@
 import dataclasses
 
 import jax
+import numpy as np
 import pytest
 
 from imp_jax import PolarCode, construct, estimate_fer, load_model
@@ -63,13 +64,25 @@ def test_fine_tuning_that_harms_is_undone_unless_the_last_weights_are_asked_for(
     assert kept.provenance["changed_bits"] == 0
 
 
+def test_the_last_weights_of_fine_tuning_bring_no_error_floor(monkeypatch):
+    model = load_model("dqn_universal")
+    monkeypatch.setattr(loop, "fine_tune", lambda *_: (model, 100))
+    floored = np.arange(16) >= 8
+    monkeypatch.setattr(imp._ComputedBuilder, "descend", lambda *_: floored)
+    case = TOY | {"snr_db": 12.0}
+    with pytest.warns(UserWarning, match="far below") as said:
+        code = construct(**case, method="imp_fine_tuned", model=model, keep="last")
+    assert (code, code.provenance["replaced_by"]) == (construct(**case, method="ga"), "ga")
+    assert len(said) == 1
+
+
 @needs_kernel
 def test_the_command_says_whether_fine_tuning_changed_the_code(cli, monkeypatch):
     line = "construct --n=16 --k=8 --list_size=1 --snr_db=1 --method=imp_fine_tuned --out=c.json"
     poor, good = untrained("dqn"), load_model("dqn_general")
     monkeypatch.setattr(loop, "fine_tune", lambda *_: (good, 100))
     assert "left the code as it was" in cli(f"{line} --model=dqn_general")[1]
-    monkeypatch.setattr(imp.models, "for_method", lambda *_: poor)
+    monkeypatch.setattr(imp.models, "load_model", lambda *_: poor)
     assert "of fine-tuning exchanged" in cli(f"{line.replace('c.json', 'd.json')}")[1]
 
 

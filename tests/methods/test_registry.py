@@ -101,11 +101,11 @@ def test_neighbourhood_search_returns_the_best_neighbour(monkeypatch):
     good, bad = nr_code(32, 16), PolarCode(32, range(16), CRC4)
     asked = []
 
-    def design(request, _, __, offset_db):
+    def design(_, request, __, offset_db):
         asked.append(snr_db := request.snr_db + offset_db)
         return good if snr_db > -1.95 else bad
 
-    monkeypatch.setattr(imp, "_design", design)
+    monkeypatch.setattr(imp._Builder, "code", design)
     how = {"method": "imp_neighbour_search", "model": "p64_k32_l4"}
     with pytest.warns(UserWarning, match="outside"):
         code = construct(32, 16, crc=CRC4, list_size=4, snr_db=-2, **how)
