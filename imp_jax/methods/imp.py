@@ -1,6 +1,5 @@
 """Construction with a trained IMP model: alone, with neighbourhood search, or fine-tuned."""
 
-import contextlib
 import dataclasses
 import math
 import warnings
@@ -12,14 +11,15 @@ import numpy as np
 from imp_jax.analysis import gaussian
 from imp_jax.codes import limits, plugins
 from imp_jax.codes.polar import PolarCode
-from imp_jax.codes.request import Request, silent
+from imp_jax.codes.request import Request
 from imp_jax.decoding import catalog as decoders
 from imp_jax.formats import files
 from imp_jax.links import catalog as links
 from imp_jax.methods import registry, safeguards
-from imp_jax.methods.timed import Clock, OutOfTime, decoder_of, timed_counter
+from imp_jax.methods.timed import Clock, decoder_of, latest, timed_counter
 from imp_jax.networks import algorithm
 from imp_jax.networks.savings import q_policy
+from imp_jax.simulation.comparison import Comparison, Duel
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream
 from imp_jax.training import models
@@ -28,7 +28,7 @@ from imp_jax.training.models import Model
 
 # The paper's five SNRs, nearest first in case time runs out before all are simulated.
 _OFFSETS_DB = (0.0, -0.1, 0.1, -0.2, 0.2)
-_NEIGHBOUR_BUDGET = Rule.until(errors=500, frames=10**7)
+_NEIGHBOUR_ROUNDS = Rule.until(errors=125, frames=10**6), Rule.until(errors=1000, frames=10**7)
 _CHECK_BUDGET = Rule.until(errors=1000, frames=10**8)
 # Of a time budget, the rest of which compares the codes from before and after.
 _TUNING_SHARE = 0.8
@@ -137,11 +137,8 @@ def imp_neighbour_search(
             snr_db = round(builder.input_snr_db(seen) + offset, 6)
             found.setdefault(builder.code(seen, steps, offset), snr_db)
         counter = timed_counter(request, Clock(request.seconds, request.progress), "sc")
-        fers = {next(iter(found)): 1.0}
-        with contextlib.suppress(OutOfTime, KeyboardInterrupt):
-            for code in found if len(found) > 1 else ():
-                fers[code] = counter.fer(code, _NEIGHBOUR_BUDGET)
-        best = min(fers, key=fers.__getitem__)
+        leaders = Comparison(counter).leaders(found, *_NEIGHBOUR_ROUNDS, needed_lead=0)
+        best = latest(leaders, next(iter(found)))
         record = {**best.provenance, "input_snr_db": found[best], "frames": counter.frames}
         return request.code(best.info, **record)
 
@@ -151,18 +148,9 @@ def imp_neighbour_search(
 def _clearly_better(request: Request, code: PolarCode, other: PolarCode) -> bool:
     """Whether it has fewer errors by a standard deviation, on noise that trained neither."""
     seconds = math.inf if request.seconds is None else (1 - _TUNING_SHARE) * request.seconds
-    counter = timed_counter(request, Clock(seconds, silent), stream=Stream.CHECK)
-    own = its = 0
-    with contextlib.suppress(OutOfTime):
-        for start in range(0, _CHECK_BUDGET.max_frames, counter.piece(request.n)):
-            new = [
-                counter.errors(x, start, start + counter.piece(request.n)) for x in (code, other)
-            ]
-            own, its = own + new[0], its + new[1]
-            request.progress(1.0, f"comparing: {own} errors after, {its} before")
-            if max(own, its) >= _CHECK_BUDGET.min_errors:
-                break
-    return its - own > math.sqrt(own + its)
+    clock = Clock(seconds, lambda *_: request.progress(1.0, "comparing with the code from before"))
+    fresh = Comparison(timed_counter(request, clock, stream=Stream.CHECK))
+    return latest(fresh.duel(code, other, _CHECK_BUDGET), Duel()).lead > 1
 
 
 def imp_fine_tuned(

@@ -17,8 +17,9 @@ from imp_jax.codes.channel import AWGN
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.request import Request
 from imp_jax.methods.timed import Clock, decoder_of
+from imp_jax.simulation.comparison import Comparison, race
 from imp_jax.simulation.counter import Counter
-from imp_jax.simulation.noise import Stream
+from imp_jax.simulation.noise import Stream, substream
 
 Chain = tuple[int, ...]  # bits, best first
 # A loss at one K counts so many times more than a gain at another.
@@ -63,37 +64,30 @@ class Growth:
         bits = np.r_[inner, np.setdiff1d(np.flatnonzero(frozen), inner)]
         return *chain, *bits[np.argsort(costs[bits], stable=True)[:step]].tolist()
 
-    def race(
+    def judged(
         self, field: dict[Chain, float], classical: Chain, snr_db: float, clock: Clock, most: int
     ) -> dict[Chain, float]:
         """The best chains and the guess, with the costs of their last sets added.
 
         Each is decoded only on the frames that fail with the bits of all of them free.
         """
-        request, first = self._request, self.frames
-        counter = Counter(AWGN(snr_db), decoder_of(request), request.seed, Stream.SEARCH, "sc")
-        errors, piece = dict.fromkeys([*field, classical], 0), round(_FIRST_ERRORS / self._target)
-        for rounds in itertools.count(1):
-            pool = counter.failures(
-                request.code(set().union(*errors)), self.frames, self.frames + piece
-            )
-            errors = {
-                x: own + len(counter.among(request.code(x), pool)) for x, own in errors.items()
-            }
-            self.frames, base, totals = self.frames + piece, errors[classical] + 1, {}
-            for chain in (x for x in field if x in errors):
-                new = set(chain) != set(self.guess)
-                cost = set_cost(errors[chain], errors[classical], challenger=new)
-                totals[chain] = field[chain] + cost
-            ranked = sorted(totals, key=totals.__getitem__)
-            guess = next(x for x in ranked if set(x) == set(self.guess))
-            if base > most or clock.used * (rounds + 1) / rounds > 1:
+        request, stream = self._request, substream(Stream.SEARCH, len(classical))
+        counter = Counter(AWGN(snr_db), decoder_of(request), request.seed, stream, "sc")
+        guess = next(x for x in field if set(x) == set(self.guess))
+        comparison = Comparison(counter, request.code, frozenset(classical).union(*field))
+
+        def total(chain: Chain, frames: int) -> float:
+            own, its = (comparison.errors(x, frames) for x in (chain, classical))
+            return field[chain] + set_cost(own, its, challenger=chain != guess)
+
+        for frames, ranked in race(field, round(_FIRST_ERRORS / self._target), total, 2 * _BEAM):
+            costs = {x: total(x, frames) for x in (*ranked[:_BEAM], guess)}
+            # Another round takes about as long as all before it.
+            if (errors := comparison.errors(classical, frames) + 1) > most or clock.used > 0.6:
                 break
-            if rounds >= 4 and rounds.bit_count() == 1:
-                kept = guess, classical, *ranked[: max(2 * _BEAM, 2 * len(ranked) // 3)]
-                errors = {x: errors[x] for x in kept}
-        self._offset_db += _DB_A_NAT * math.log(base / (self._target * (self.frames - first) + 1))
-        return {x: totals[x] for x in (*ranked[:_BEAM], guess)}
+        self._offset_db += _DB_A_NAT * math.log(errors / (self._target * frames + 1))
+        self.frames += frames
+        return costs
 
     def _grow(self, clock: Clock | None, most_errors: int) -> None:
         n, k = self._request.n, len(self.guess)
@@ -111,7 +105,7 @@ class Growth:
         if clock and simulates and len(field) > 1:
             classical = tuple(np.argsort(-plain)[: k + step].tolist())
             part = clock.until((k + step) / n)
-            self.costs = self.race(self.costs, classical, snr_db, part, most_errors)
+            self.costs = self.judged(self.costs, classical, snr_db, part, most_errors)
 
     def run(self, clock: Clock, most_errors: int) -> tuple[list[int], int]:
         """The order, and the K at which Ctrl-C ended the simulation, or N."""

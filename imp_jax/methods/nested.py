@@ -21,6 +21,7 @@ from imp_jax.codes.request import Request
 from imp_jax.methods import long_orders
 from imp_jax.methods.long_orders import Chain, set_cost
 from imp_jax.methods.timed import Clock, OutOfTime, timed_counter
+from imp_jax.simulation.comparison import Comparison, race
 from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Rule
 
@@ -72,18 +73,17 @@ class _Beam:
         for cost, chain in sorted(self._children(k)):
             field.setdefault(self._request.code(chain), (cost, chain))
         counter = self._counter(standard := self._request.code(self.standard[:k]))
-        errors, start, stop = dict.fromkeys(field, 0), 0, round(_FIRST_STAGE / self._target)
-        while True:
-            errors = {x: own + counter.errors(x, start, stop) for x, own in errors.items()}
-            totals = {x: field[x][0] + set_cost(own, errors[standard]) for x, own in errors.items()}
-            totals[standard] = field[standard][0]
-            ranked = sorted(totals, key=totals.__getitem__)
-            if stop * self._target >= self._errors or self._clock.used > share:
+        comparison = Comparison(counter)
+
+        def total(code: PolarCode, frames: int) -> float:
+            own, its = (comparison.errors(x, frames) for x in (code, standard))
+            return field[code][0] + (set_cost(own, its) if code != standard else 0)
+
+        for frames, ranked in race(field, round(_FIRST_STAGE / self._target), total, _BEAM):
+            # 5G's own set always stays, so there is a way on that never loses to it.
+            self.costs = {field[x][1]: total(x, frames) for x in (*ranked[:_BEAM], standard)}
+            if frames * self._target >= self._errors or self._clock.used > share:
                 break
-            kept = {standard, *ranked[: max(_BEAM, len(ranked) // 2)]}
-            errors, start, stop = {x: errors[x] for x in ranked if x in kept}, stop, 2 * stop
-        # 5G's own set always stays, so there is a way on that never loses to it.
-        self.costs = {field[x][1]: totals[x] for x in (*ranked[:_BEAM], standard)}
         self.frames += counter.frames
 
 

@@ -5,7 +5,6 @@ costs 2w simulations and ranks w² swaps. The likeliest swaps, alone and combine
 challengers. A round without a winner makes the next one wider.
 """
 
-import contextlib
 import dataclasses
 import itertools
 from collections.abc import Iterable, Sequence
@@ -21,12 +20,14 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
 from imp_jax.methods import classical
 from imp_jax.methods.swaps import SwapSearch
-from imp_jax.methods.timed import Clock, OutOfTime, timed_counter
+from imp_jax.methods.timed import Clock, OutOfTime, latest, timed_counter
+from imp_jax.simulation.comparison import Comparison, Duel
+from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream
 
-_CHECK_SHARE = 0.1
-# The best code's errors in rating single bits at the least, in the first race, and in the check.
-_LEAST_ERRORS, _FIRST_PRECISION, _FINAL_PRECISION = 24, 192, 50_000
+_CHECK_SHARE, _CHECK_RULE = 0.1, Rule.until(errors=50_000, frames=10**12)
+# The best code's errors in rating single bits at the least, and in the first race.
+_LEAST_ERRORS, _FIRST_PRECISION = 24, 192
 _MOST_STALLS = 9
 
 
@@ -77,9 +78,8 @@ class _Search(SwapSearch):
         """The bits whose change alone gives the fewest errors, best first."""
         for errors, kept in ((precision // 8, 2 * count), (precision // 2, count)):
             frames = self.frames_for(max(errors, _LEAST_ERRORS))
-            bits = sorted(bits, key=lambda bit: len(self.failures(self._changed([bit]), frames)))[
-                :kept
-            ]
+            rated = {bit: self.comparison.errors(self._changed([bit]), frames) for bit in bits}
+            bits = sorted(bits, key=rated.__getitem__)[:kept]
         return bits
 
     def improve(self) -> bool:
@@ -104,22 +104,10 @@ class _Search(SwapSearch):
         return self.race([*map(self._changed, swaps), *self._standing], precision)
 
 
-def _check(request: Request, seconds: float, found: PolarCode, start: PolarCode) -> dict[str, int]:
-    """Both codes' errors on the same fresh frames."""
-    clock = Clock(seconds, silent)
-    counter = timed_counter(request, clock, stream=Stream.CHECK)
-    result = {"frames": 0, "found": 0, "start": 0}
-    with contextlib.suppress(OutOfTime, KeyboardInterrupt):
-        while result["start"] < _FINAL_PRECISION:
-            first = result["frames"]
-            stop = first + min(max(first, 256), counter.piece(request.n))
-            ours, theirs = (counter.errors(code, first, stop) for code in (found, start))
-            result = {
-                "frames": stop,
-                "found": result["found"] + ours,
-                "start": result["start"] + theirs,
-            }
-    return result
+def _check(request: Request, seconds: float, found: PolarCode, start: PolarCode) -> Duel:
+    """Both codes on the same fresh frames."""
+    fresh = Comparison(timed_counter(request, Clock(seconds, silent), stream=Stream.CHECK))
+    return latest(fresh.duel(found, start, _CHECK_RULE), Duel())
 
 
 def search(request: Request, *, starts: Sequence[PolarCode] = ()) -> PolarCode:
@@ -163,7 +151,8 @@ def _run(request: Request, field: list[PolarCode], priority: np.ndarray | None) 
         "frames": state.counter.frames,
     }
     if best != start:
-        record["check"] = check = _check(request, check_seconds, best, start)
-        if check["found"] > check["start"]:
+        frames, ours, theirs = check = _check(request, check_seconds, best, start)
+        record["check"] = {"frames": frames, "found": len(ours), "start": len(theirs)}
+        if check.lead < 0:
             best, record["moves"] = start, 0
     return request.code(best.info, **record)

@@ -14,14 +14,14 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.decoding.callbacks import interruptible
 from imp_jax.methods import maze
-from imp_jax.methods.timed import Clock, OutOfTime, decoder_of, timed_counter
-from imp_jax.simulation.counter import Counter
+from imp_jax.methods.timed import Clock, OutOfTime, decoder_of, latest, timed_counter
+from imp_jax.simulation.comparison import Comparison
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
 
 _STEP_SIZE = 0.014
 _ROUNDS_A_SET = 4
-_ERRORS = (16, 64, 256, 1024, 4096)  # of each set, in the rounds of validation
+_VALIDATION, _LEAST_ERRORS = Rule.until(errors=4096, frames=10**7), 16
 _LEARNING_SHARE = 0.8  # of the time; validation has the rest
 
 
@@ -34,21 +34,6 @@ def _schedule(n: int, share: float) -> maze.Schedule:
 def _rounds_a_pool(n: int) -> int:
     """A longer code's pool has fewer frames, whose few errors the table would learn by heart."""
     return min(max(1280 // n, 2), 20)
-
-
-def _validated(counter: Counter, sets: list[PolarCode]) -> PolarCode:
-    """The set of lowest FER, as far as time allows. Each round keeps the better quarter."""
-    for errors in _ERRORS:
-        if errors < _ERRORS[-1] and len(sets) * errors <= _ERRORS[-1]:
-            continue  # So few sets can do without a rough look, which might drop the best.
-        fers = {sets[0]: 1.0}
-        try:
-            for code in sets:
-                fers[code] = counter.fer(code, Rule.until(errors, 10**7))
-        except (OutOfTime, KeyboardInterrupt):
-            return min(fers, key=fers.__getitem__)
-        sets = sorted(fers, key=fers.__getitem__)[: max(2, len(sets) // 4)]
-    return sets[0]
 
 
 def tabular_rl(request: Request, *, episodes: int = 200_000) -> PolarCode:
@@ -79,6 +64,9 @@ def tabular_rl(request: Request, *, episodes: int = 200_000) -> PolarCode:
             done += maze.SIDE_BY_SIDE
             clock.status = f"{done:,} episodes"
             share = clock.check(done / episodes * _LEARNING_SHARE) / _LEARNING_SHARE
-    sets = dict.fromkeys(request.code(np.flatnonzero(mask)) for mask in reversed(masks))
+    sets = list(dict.fromkeys(request.code(np.flatnonzero(mask)) for mask in reversed(masks)))
     counter = timed_counter(request, clock, "sc")
-    return request.code(_validated(counter, list(sets)).info, episodes=done, frames=counter.frames)
+    # A few sets can do without a rough look, which might drop the best.
+    first = _VALIDATION._replace(min_errors=max(_VALIDATION.min_errors // len(sets), _LEAST_ERRORS))
+    best = latest(Comparison(counter).leaders(sets, first, _VALIDATION, needed_lead=0), sets[0])
+    return request.code(best.info, episodes=done, frames=counter.frames)

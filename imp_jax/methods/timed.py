@@ -4,7 +4,8 @@ import contextlib
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 from imp_jax.codes.request import Progress, Request
 from imp_jax.decoding.decoder import Decoder
@@ -12,6 +13,7 @@ from imp_jax.decoding.list import ListDecoder
 from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.noise import Stream
 
+T = TypeVar("T")
 DEFAULT_SECONDS = 30.0
 _KEPT_BYTES = 512 << 20
 
@@ -52,6 +54,15 @@ class Clock:
         if used > self._share:
             raise OutOfTime
         return self._done
+
+
+def latest(rounds: Iterable[T], at_first: T) -> T:
+    """What the last round gave before the rounds, the time or Ctrl-C ended them."""
+    result = at_first
+    with contextlib.suppress(OutOfTime, KeyboardInterrupt):
+        for each in rounds:
+            result = each
+    return result
 
 
 @contextlib.contextmanager

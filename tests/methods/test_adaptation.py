@@ -47,7 +47,7 @@ def test_the_code_beats_5gs_on_its_link_and_a_bad_one_is_not_returned(monkeypatc
     monkeypatch.setattr(adaptation, "_RACE_ERRORS", 200)
     monkeypatch.setattr(adaptation, "_MAPPINGS", 2)
     monkeypatch.setattr(adaptation.Search, "climb", adaptation.Search.improve)
-    monkeypatch.setattr(contest, "_ERRORS", (160,))
+    monkeypatch.setattr(contest, "_ERRORS", 120)
     monkeypatch.setattr(report, "_SHOWN", ())
     monkeypatch.setattr(report, "_DETECTION_RULE", Rule.until(20, 10**4))
     how = {"list_size": 4, "modulation": "256qam", "snr_db": 8}

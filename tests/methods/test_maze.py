@@ -1,12 +1,11 @@
 import itertools
-from types import SimpleNamespace
 
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from imp_jax import ListDecoder, PolarCode, construct
-from imp_jax.methods import maze, tabular_rl
+from imp_jax.methods import maze
 from imp_jax.simulation.screening import genie_llr
 from tests import reference
 from tests.helpers import CRC4, needs_kernel
@@ -56,18 +55,6 @@ def test_rewards_against_the_slow_decoder(snr_db, first):
     assert ((wrong >= 3).sum() < 10) == (snr_db > 0)
     np.testing.assert_allclose(fers, expected, rtol=1e-6)
     np.testing.assert_allclose(sc_fer, np.mean(wrong > 0), rtol=1e-6)
-
-
-@pytest.mark.parametrize(("count", "first_errors"), [(1000, 16), (33, 256), (2, 4096)])
-def test_few_sets_get_no_rough_look(count, first_errors):
-    budgets = []
-
-    def fer(code, budget):
-        budgets.append(budget.min_errors)
-        return abs(code - 1) / 1000
-
-    assert tabular_rl._validated(SimpleNamespace(fer=fer), list(range(count))) == 1
-    assert (budgets[0], budgets[-1]) == (first_errors, 4096)
 
 
 def test_it_learns_the_best_sc_code_on_lax():

@@ -69,7 +69,7 @@ def test_a_long_order_keeps_5gs_and_learns_what_its_guess_lacks(monkeypatch):
 
     how = {"method": "nested", "extend": "nr", "list_size": 2, "crc": "nr11"}
     guess = construct(2048, **how, seconds=0.01).provenance["order"]
-    monkeypatch.setattr(long_orders.Growth, "race", race)
+    monkeypatch.setattr(long_orders.Growth, "judged", race)
     order = np.array(construct(2048, **how, seconds=1e6).provenance["order"])
     assert sorted(order) == list(range(2048))
     np.testing.assert_array_equal(order[order < 1024][::-1], nr.order(1024))
@@ -81,7 +81,7 @@ def test_a_long_order_keeps_5gs_and_learns_what_its_guess_lacks(monkeypatch):
 def test_a_race_charges_a_weak_bit_and_keeps_the_guess():
     growth, order = long_orders.Growth(Request(64, 32, None, 2, 0.0), [], 0.05), nr.order(64)[::-1]
     good, growth.guess = (tuple(order[[*range(30), i]].tolist()) for i in (30, 63))
-    costs = growth.race({growth.guess: 0.0, good: 1.0}, good, -1.0, Clock(1e6, silent), 200)
+    costs = growth.judged({growth.guess: 0.0, good: 1.0}, good, -1.0, Clock(1e6, silent), 200)
     assert list(costs) == [good, growth.guess]
     assert 1 < costs[good] < 1.3
     # Bit 0 is a toss of a coin, which takes half of the list.

@@ -23,6 +23,7 @@ from imp_jax.methods.design.proposals import Proposal
 from imp_jax.methods.design.search import Search
 from imp_jax.methods.design.thresholds import TooRare
 from imp_jax.methods.timed import Clock, OutOfTime
+from imp_jax.simulation.comparison import FIRST_ERRORS, Comparison
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
 from imp_jax.training.models import Model
@@ -72,24 +73,19 @@ def _candidates(problem: Problem, proposal: Proposal, snr_db: float) -> Iterator
             yield dataclasses.replace(whole, request=sent)
 
 
-def _raced(problem: Problem, field: list[Candidate], snr_db: float, clock: Clock) -> int:
-    """The place of the best. Each round has an equal time, and drops the worse half."""
-    counter = problem.counter(snr_db, substream(Stream.SEARCH, 4), "sc", tick=clock.check)
-    codes = [x.code() for x in field]
-    left = list({code: i for i, code in enumerate(codes)}.values())
-    tables = [counter.tables(x) for x in codes]
-    errors, frames, step = np.zeros(len(field)), 0, max(256, (1 << 19) // problem.length)
-    clock.status = "racing the network's codes"
+def _raced(problem: Problem, field: list[Candidate], at: stages.Point, clock: Clock) -> int:
+    """The place of the best. A slow decoder starts on fewer frames, so that the race can end."""
+    counter = problem.counter(at.snr_db, substream(Stream.SEARCH, 4), "sc")
+    places = {x.code(): i for i, x in enumerate(field)}
+    clock.status, best = "racing the network's codes", next(iter(places))
+    # Each later round costs half of the first.
+    cost = len(places) * (1 + math.log2(len(places)) / 2)
+    first = Rule.until(FIRST_ERRORS, 1 + int(contest.speed(counter, best) * clock.seconds / cost))
+    counter.tick, last = clock.check, Rule.until(_RACE_ERRORS, round(4 * _RACE_ERRORS / at.fer))
     with contextlib.suppress(OutOfTime):
-        for rounds in range(math.ceil(math.log2(len(left))), 0, -1):
-            end, first = clock.used + (1 - clock.used) / rounds, frames
-            while frames == first or (clock.used < end and errors[left].min() < _RACE_ERRORS):
-                errors[left] += [
-                    len(counter.failures(tables[i], frames, frames + step)) for i in left
-                ]
-                frames += step
-            left = sorted(left, key=errors.__getitem__)[: -(-len(left) // 2)]
-    return min(left, key=errors.__getitem__)
+        for leader in Comparison(counter).leaders(places, first, last, needed_lead=0):
+            best = leader
+    return places[best]
 
 
 def _searched(
@@ -144,7 +140,7 @@ def designed(
         clock.status = "running the network"
         found = _proposals(problem, model, at, clock)
         field = [(x, own) for x in found for own in _candidates(problem, x, at.snr_db)]
-        i = _raced(problem, [own for _, own in field], at.snr_db, clock.until(_RACING))
+        i = _raced(problem, [own for _, own in field], at, clock.until(_RACING))
         code, moves = _searched(problem, *field[i], fer, clock)
         codes = [stages.labelled(code, moves), best]
         codes += classical.codes(problem, code.crc, wanted.snr_db)

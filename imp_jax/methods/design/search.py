@@ -19,8 +19,9 @@ from imp_jax.methods.design.candidate import Candidate
 from imp_jax.methods.design.decisions import wrong_codewords
 from imp_jax.methods.design.problem import Problem
 from imp_jax.methods.design.proposals import Proposal
-from imp_jax.methods.swaps import SwapSearch, lead
+from imp_jax.methods.swaps import SwapSearch
 from imp_jax.methods.timed import Clock
+from imp_jax.simulation.comparison import lead
 from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
