@@ -19,9 +19,9 @@ from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats import plots, results
-from imp_jax.formats.results import Result, code_id
 from imp_jax.methods.registry import default_method
+from imp_jax.results import plots, tables
+from imp_jax.results.tables import Result, code_id
 
 _ENOUGH_ERRORS = 100
 
@@ -80,7 +80,7 @@ def reproduce(
             _print_ratios(rows, ratios[base], base)
         sys.stdout.flush()
         drawings.append((panel.title, rows, ratios[labels[0]], looks, least))
-        results.write_results(store.folder / "panels" / f"{panel.name}.csv", rows)
+        tables.write_results(store.folder / "panels" / f"{panel.name}.csv", rows)
         with charts.grid([panel], store.folder / "panels" / f"{panel.name}.pdf") as (place,):
             charts.draw(place, *drawings[-1])
     with charts.grid(panels, store.folder / f"{name}.png") as places:

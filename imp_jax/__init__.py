@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from imp_jax.methods.comparison import compare as compare
     from imp_jax.methods.design.api import design as design
     from imp_jax.methods.registry import construct as construct
+    from imp_jax.models.models import load_model as load_model
+    from imp_jax.models.models import save_model as save_model
     from imp_jax.networks.graph import pccmp_graph as pccmp_graph
     from imp_jax.networks.imp import IMP as IMP
     from imp_jax.simulation.api import estimate_fer as estimate_fer
@@ -40,8 +42,6 @@ if TYPE_CHECKING:
     from imp_jax.training.api import train as train
     from imp_jax.training.api import train_config as train_config
     from imp_jax.training.dqn.environment import Environment as Environment
-    from imp_jax.training.models import load_model as load_model
-    from imp_jax.training.models import save_model as save_model
     from imp_jax.training.sweeps import learning_curves as learning_curves
 
 __version__ = "0.2.0"
@@ -75,13 +75,13 @@ _HOMES = {
     "fer_curve": "simulation.api",
     "learning_curves": "training.sweeps",
     "least_weight": "analysis.spectrum",
-    "load_model": "training.models",
+    "load_model": "models.models",
     "pccmp_graph": "networks.graph",
     "read_code": "formats.code_files",
     "receive": "decoding.receiver",
     "receive_soft": "decoding.receiver",
     "required_snr": "simulation.api",
-    "save_model": "training.models",
+    "save_model": "models.models",
     "sweep": "training.api",
     "train": "training.api",
     "train_config": "training.api",

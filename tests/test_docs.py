@@ -9,7 +9,7 @@ import textwrap
 import pytest
 
 import imp_jax
-from imp_jax.training import catalog
+from imp_jax.models import catalog
 from tests.helpers import ROOT
 
 PAGES = [

@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 import imp_jax
-from imp_jax.formats.results import read_results
+from imp_jax.results.tables import read_results
 from tests.helpers import ROOT, finish, needs_kernel, nr_code, start
 
 EXAMPLES = ROOT / "examples"

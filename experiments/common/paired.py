@@ -11,8 +11,8 @@ from experiments.common.ratios import Ratio, Z
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding.list import ListDecoder
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import Result
+from imp_jax.results.points import Point
+from imp_jax.results.tables import Result
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.settings import Settings

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from imp_jax.formats.results import Result
+from imp_jax.results.tables import Result
 from imp_jax.simulation import estimate
 
 Z = 1.96

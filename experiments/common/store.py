@@ -18,10 +18,11 @@ from experiments.common.ratios import Ratio
 from imp_jax.cli import progress
 from imp_jax.cli.shell import Flag
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats import files, outputs, results, text_formats
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import Result
+from imp_jax.formats import files, outputs, text_formats
 from imp_jax.methods.timed import whole_or_not_at_all
+from imp_jax.results import tables
+from imp_jax.results.points import Point
+from imp_jax.results.tables import Result
 
 # Below so many errors, a ratio's logarithm is far from normal.
 _ENOUGH_TO_PAIR = 30
@@ -65,7 +66,7 @@ class Store:
         # The first release kept a file for each code.
         for path in sorted(self.source.glob("codes/*/*.json")):
             self.codes[f"{path.parent.name}/{path.stem}"] = imp_jax.read_code(path)
-        self.rows = [row for path in _tables(self.source) for row in results.read_results(path)]
+        self.rows = [row for path in _tables(self.source) for row in tables.read_results(path)]
         self._saved = set(self.rows if (folder / "codes.jsonl").exists() else ())
         self._read(self.source)
 
@@ -107,9 +108,9 @@ class Store:
         table = self.folder / "fer.csv"
         # Of the rows that it has read before, the table may have replaced or dropped some since.
         new = [row for row in self.rows if row not in self._saved]
-        rows = [*(results.read_results(table) if table.exists() else []), *new]
+        rows = [*(tables.read_results(table) if table.exists() else []), *new]
         self.rows = list({Point.settings_of(row): row for row in rows}.values())
-        results.write_results(table, self.rows)
+        tables.write_results(table, self.rows)
         self._saved = set(self.rows)
 
     def not_stored(self, what: str) -> NotStoredError:

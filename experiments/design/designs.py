@@ -25,11 +25,11 @@ from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.decoding.list import ListDecoder
-from imp_jax.formats.points import Point, mean_gain, with_gains
-from imp_jax.formats.results import Result, gain_text
 from imp_jax.methods.design import precoding
 from imp_jax.methods.design.proposals import ranked_patterns
 from imp_jax.networks.savings.designer import BONUSES
+from imp_jax.results.points import Point, mean_gain, with_gains
+from imp_jax.results.tables import Result, gain_text
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.settings import Settings
 

@@ -26,9 +26,9 @@ from imp_jax.codes import limits
 from imp_jax.codes.channel import AWGN, noise_alone
 from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats import plots
-from imp_jax.formats.points import Point, with_gains
-from imp_jax.formats.results import Result
+from imp_jax.results import plots
+from imp_jax.results.points import Point, with_gains
+from imp_jax.results.tables import Result
 from imp_jax.simulation import estimate
 from imp_jax.simulation.api import settings_of
 from imp_jax.simulation.counting import Rule

@@ -23,8 +23,8 @@ from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits, parse_crc
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import Result
+from imp_jax.results.points import Point
+from imp_jax.results.tables import Result
 from imp_jax.simulation.counting import Rule
 
 FOLDER = PUBLISHED / "extremes"

@@ -18,9 +18,9 @@ from experiments.design.payloads import designed, drawn
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
-from imp_jax.formats.points import Point, with_gains
-from imp_jax.formats.results import Result, gain_text
 from imp_jax.links import catalog as links
+from imp_jax.results.points import Point, with_gains
+from imp_jax.results.tables import Result, gain_text
 from imp_jax.simulation.api import settings_of
 
 FOLDER = PUBLISHED / "links"

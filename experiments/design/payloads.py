@@ -7,7 +7,7 @@ import numpy as np
 from experiments.common.store import Store
 from imp_jax.codes.polar import PolarCode
 from imp_jax.methods.design.api import design
-from imp_jax.training import catalog
+from imp_jax.models import catalog
 
 # They were fixed before any designer was trained.
 SEEDS = {"held_out": 20261221, "development": 1}

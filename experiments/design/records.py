@@ -24,9 +24,9 @@ from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import channel, limits
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats import plots
-from imp_jax.formats.points import Point, bound_rows
-from imp_jax.formats.results import Result
+from imp_jax.results import plots
+from imp_jax.results.points import Point, bound_rows
+from imp_jax.results.tables import Result
 from imp_jax.simulation import estimate
 from imp_jax.simulation.counting import Rule
 

@@ -21,8 +21,8 @@ from imp_jax.cli import options, runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.request import Request
-from imp_jax.training import catalog
-from imp_jax.training.models import Model
+from imp_jax.models import catalog
+from imp_jax.models.models import Model
 
 _COLUMNS = {
     "`imp` over classical": ("imp", "classical"),

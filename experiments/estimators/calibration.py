@@ -20,7 +20,8 @@ from experiments.common import ratios
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
-from imp_jax.formats import files, plots
+from imp_jax.formats import files
+from imp_jax.results import plots
 from imp_jax.simulation import estimate
 
 FOLDER = pathlib.Path(__file__).parent / "results" / "calibration"

@@ -18,8 +18,8 @@ from experiments.common.store import FLAGS, Store
 from experiments.estimators import PUBLISHED
 from imp_jax.cli import runtime, shell
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import Result
+from imp_jax.results.points import Point
+from imp_jax.results.tables import Result
 from imp_jax.simulation.counting import Rule
 
 FOLDER = PUBLISHED / "coverage"

@@ -22,9 +22,9 @@ from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes.channel import from_ebn0_db
 from imp_jax.codes.polar import PolarCode, bit_reversal
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import Result
 from imp_jax.links import catalog as links
+from imp_jax.results.points import Point
+from imp_jax.results.tables import Result
 from imp_jax.simulation.api import settings_of
 
 FOLDER = PUBLISHED / "yardsticks"

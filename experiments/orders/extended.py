@@ -23,9 +23,9 @@ from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import Result
 from imp_jax.methods.classical import NR_EXTENDED
+from imp_jax.results.points import Point
+from imp_jax.results.tables import Result
 from imp_jax.simulation.api import settings_of
 
 FOLDER = PUBLISHED / "extended"

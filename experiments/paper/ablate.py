@@ -16,8 +16,8 @@ import imp_jax
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
-from imp_jax.formats import results
-from imp_jax.formats.points import Point
+from imp_jax.results import tables
+from imp_jax.results.points import Point
 from imp_jax.simulation.counting import Rule
 from imp_jax.training import presets
 
@@ -56,7 +56,7 @@ def main(arguments: Sequence[str]) -> None:
     names = [limits.one_of("variant", name, VARIANTS) for name in values.variants]
     runtime.start_jax()
 
-    def rated(label: str, **method: Any) -> list[results.Result]:
+    def rated(label: str, **method: Any) -> list[tables.Result]:
         codes = [
             imp_jax.construct(128, 64, crc="4:0x3", list_size=4, snr_db=x, **method) for x in _SNRS
         ]
@@ -74,7 +74,7 @@ def main(arguments: Sequence[str]) -> None:
         config = presets.preset("fast", **fields, snr_points=len(_SNRS))
         model = imp_jax.train(config, folder)
         rows = rated(name, model=model)
-        results.write_results(folder / "fer.csv", standard + rows)
+        tables.write_results(folder / "fer.csv", standard + rows)
         ratio = np.exp(
             np.mean([np.log(a.fer / b.fer) for a, b in zip(rows, standard, strict=True)])
         )

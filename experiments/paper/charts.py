@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 
 from experiments.common.ratios import Ratio
 from experiments.paper.figures import Panel
-from imp_jax.formats import plots
-from imp_jax.formats.results import Result
+from imp_jax.results import plots
+from imp_jax.results.tables import Result
 
 Styles = Mapping[str, Mapping[str, Any]]
 # On top, since a broken line hides no other.

@@ -27,12 +27,12 @@ from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats import plots
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import Result
+from imp_jax.models import catalog
+from imp_jax.models.models import Model
+from imp_jax.results import plots
+from imp_jax.results.points import Point
+from imp_jax.results.tables import Result
 from imp_jax.simulation.counting import Rule
-from imp_jax.training import catalog
-from imp_jax.training.models import Model
 
 FOLDER = PUBLISHED / "learning"
 # Spread evenly over [-3, 0.5] dB, and off the grid of training and validation.

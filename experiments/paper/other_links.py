@@ -12,11 +12,11 @@ from experiments.common import ratios
 from experiments.common.store import FLAGS, Store
 from experiments.paper import PUBLISHED
 from imp_jax.cli import runtime, shell
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import Result
 from imp_jax.links import catalog as links
+from imp_jax.models import catalog
+from imp_jax.results.points import Point
+from imp_jax.results.tables import Result
 from imp_jax.simulation.api import settings_of
-from imp_jax.training import catalog
 
 FOLDER = PUBLISHED / "other_links"
 _MODELS: dict[str, tuple[str, dict[str, Any]]] = {

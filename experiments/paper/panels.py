@@ -9,9 +9,9 @@ from experiments.common.store import Store
 from experiments.paper.figures import Curve, Panel
 from imp_jax.codes.crc import crc_bits, parse_crc
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import Result
 from imp_jax.methods.registry import METHODS
+from imp_jax.results.points import Point
+from imp_jax.results.tables import Result
 from imp_jax.simulation.counting import Rule
 
 

@@ -20,8 +20,8 @@ from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.order import Order
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats.points import Point, with_gains
-from imp_jax.formats.results import Result, gain_text
+from imp_jax.results.points import Point, with_gains
+from imp_jax.results.tables import Result, gain_text
 from imp_jax.simulation.counting import Rule
 
 FOLDER = PUBLISHED / "rivals"

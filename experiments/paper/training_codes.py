@@ -21,8 +21,8 @@ from experiments.paper import PUBLISHED, learning, transfer_cases
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
+from imp_jax.models.models import Model
 from imp_jax.simulation.counting import Rule
-from imp_jax.training.models import Model
 
 FOLDER = PUBLISHED / "training_codes"
 _RULE = Rule(1000, 1, 10**7)

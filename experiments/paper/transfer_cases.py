@@ -13,8 +13,8 @@ from experiments.paper import PUBLISHED
 from imp_jax.analysis import gaussian, nr
 from imp_jax.codes.polar import PolarCode
 from imp_jax.formats import files
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import Result
+from imp_jax.results.points import Point
+from imp_jax.results.tables import Result
 from imp_jax.simulation.counting import Rule
 
 _TARGET_FER = 3e-3

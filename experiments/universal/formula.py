@@ -30,6 +30,7 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.decoding.list import ListDecoder
 from imp_jax.formats import files
+from imp_jax.models.configs.supervised import UniversalConfig
 from imp_jax.networks.graph import halves
 from imp_jax.networks.savings import rollout
 from imp_jax.networks.savings import universal as policy
@@ -38,7 +39,6 @@ from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream
 from imp_jax.training.supervised import examples, shards, update
 from imp_jax.training.supervised.cases import LIST_SIZES
-from imp_jax.training.supervised.config import UniversalConfig
 
 COEFFICIENTS = PUBLISHED / "universal" / "formula.json"
 # Places among the network's inputs. Of a bit: its share of SC's bound, its weight over the least,

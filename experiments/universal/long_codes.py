@@ -18,8 +18,8 @@ from experiments.universal import PUBLISHED
 from imp_jax.cli import runtime, shell
 from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats.points import Point
 from imp_jax.networks.savings import universal as policy
+from imp_jax.results.points import Point
 from imp_jax.simulation.counting import Rule
 
 # N, K, CRC, L and an Es/N0 at which the FER is about one in a hundred.

@@ -19,8 +19,8 @@ from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.channel import Rayleigh
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import Result
+from imp_jax.results.points import Point
+from imp_jax.results.tables import Result
 from imp_jax.simulation.api import settings_of
 
 FOLDER = PUBLISHED / "other_links"

@@ -22,8 +22,8 @@ from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
-from imp_jax.formats.points import Point
 from imp_jax.networks.savings import universal as policy
+from imp_jax.results.points import Point
 from imp_jax.simulation.counting import Rule
 
 # The options of `construct`, for the methods whose codes are stored.

@@ -9,7 +9,7 @@ from experiments.common.ratios import Ratio, over_cases, over_points, table
 from imp_jax.analysis import nr
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.request import Request
-from imp_jax.formats.results import Result
+from imp_jax.results.tables import Result
 
 
 class Outcome(NamedTuple):

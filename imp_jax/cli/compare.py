@@ -53,7 +53,7 @@ def _payload(text: str) -> tuple[int, int]:
 
 def _with_own_code(method: str, own: dict[str, str]) -> Any:
     """A model gets --network and --graph only if its record names such code of a user's."""
-    from imp_jax.training import catalog, models
+    from imp_jax.models import catalog, models
 
     name, _, model = method.partition(":")
     config = model and catalog.read_record(model)[1]
@@ -67,8 +67,9 @@ def main(arguments: Sequence[str]) -> None:
     payloads, methods = [*map(_payload, values.payloads)], [x.strip() for x in values.methods]
 
     from imp_jax.cli import report
-    from imp_jax.formats import measuring, outputs, plots, points, results, typeset
+    from imp_jax.formats import outputs
     from imp_jax.methods import comparison
+    from imp_jax.results import measuring, plots, points, tables, typeset
 
     if values.plot:
         plots.check_path(values.plot)
@@ -82,9 +83,9 @@ def main(arguments: Sequence[str]) -> None:
         asked = comparison.points(payloads, methods, progress=progress.of_share("compare"), **given)
         how = values.out, values.backend, progress.of_frames
         rows = report.shown(measuring.measured(asked, *how, note=shell.note), asked)
-    first, *others = (by_method := results.by_label(rows)).values()
+    first, *others = (by_method := tables.by_label(rows)).values()
     for own in others if len(first) > 1 else ():
-        mean = results.gain_text(*points.mean_gain(own))
+        mean = tables.gain_text(*points.mean_gain(own))
         print(f"{own[0].code} gains {mean} dB on average, with its interval over the payloads.")
     plain = {(x.payload, x.crc.partition(":")[0]) for x in rows if not x.reject_above}
     if len(plain) > len(dict(plain)):

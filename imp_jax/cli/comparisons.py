@@ -21,8 +21,9 @@ from imp_jax.decoding.backends.cuda import proof
 from imp_jax.decoding.backends.native import binding
 from imp_jax.decoding.backends.tuning import tuning_for
 from imp_jax.methods.registry import construct
+from imp_jax.models import models
 from imp_jax.simulation import sharding
-from imp_jax.training import models, presets
+from imp_jax.training import presets
 from imp_jax.training.dqn.learner import DQNLearner
 
 _CASE: dict[str, Any] = {"n": 64, "k": 32, "crc": "4:0x3", "list_size": 4}

@@ -137,7 +137,7 @@ def main(arguments: Sequence[str]) -> None:
     if "list_size" in needs:
         runtime.start_jax()
     if own := shell.given(values, ("network", "graph")):
-        from imp_jax.training import models
+        from imp_jax.models import models
 
         if not values.model:
             raise ValueError(f"--{min(own)} goes with --model")

@@ -25,7 +25,9 @@ _FLAGS = (
 def main(arguments: Sequence[str]) -> None:
     values, folders = shell.parse(_FLAGS, arguments, __doc__, files=None)
 
-    from imp_jax.formats import outputs, plots, result_rows, typeset
+    from imp_jax.formats import outputs
+    from imp_jax.results import plots, typeset
+    from imp_jax.results.rows import labelled_line
     from imp_jax.training import sweeps
 
     outputs.check(
@@ -42,7 +44,7 @@ def main(arguments: Sequence[str]) -> None:
     if values.out:
         rows: list[tuple] = [(*sweeps.CurvePoint._fields, "format", "version")]
         rows += [(*x, FORMAT, __version__) for x in points]
-        outputs.write(values.out, b"".join(result_rows.labelled_line(x[0], x[1:]) for x in rows))
+        outputs.write(values.out, b"".join(labelled_line(x[0], x[1:]) for x in rows))
     typeset.write_learning(points, values.metric, values.latex, values.pgfplots)
     if values.plot:
         plots.plot_learning(points, values.metric, values.plot)

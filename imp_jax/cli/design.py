@@ -51,7 +51,7 @@ _DETECTION = {
 
 
 def _print_report(report: Mapping[str, Any]) -> None:
-    from imp_jax.formats.results import gain_text
+    from imp_jax.results.tables import gain_text
     from imp_jax.simulation.estimate import FerEstimate
 
     if "at_snr" in report:

@@ -22,7 +22,7 @@ from imp_jax.links import catalog as links
 
 if TYPE_CHECKING:
     from imp_jax.codes.polar import PolarCode
-    from imp_jax.formats.points import Point
+    from imp_jax.results.points import Point
 
 _MAX_FRAMES = 10**8
 _SETTINGS = (
@@ -96,8 +96,8 @@ def _axis(values: flags.FlagValues) -> tuple[str, list[Any]]:
 
 def _points(values: flags.FlagValues) -> list["Point"]:
     from imp_jax.decoding import catalog
-    from imp_jax.formats import labels
-    from imp_jax.formats.points import Point
+    from imp_jax.results import labels
+    from imp_jax.results.points import Point
     from imp_jax.simulation.api import settings_of
 
     (axis, places), link = _axis(values), options.link(values)
@@ -136,10 +136,11 @@ def main(arguments: Sequence[str]) -> None:
     import jax
 
     from imp_jax.cli import report
-    from imp_jax.formats import measuring, outputs, typeset
+    from imp_jax.formats import outputs
+    from imp_jax.results import measuring, typeset
 
     if values.plot:
-        from imp_jax.formats import plots
+        from imp_jax.results import plots
 
         plots.check_path(values.plot)
         rates = [limits.one_of("plot_rates", x, plots.RATES) for x in values.plot_rates or [""]]

@@ -43,10 +43,10 @@ def main(arguments: Sequence[str]) -> None:
     from imp_jax.analysis import nr, spectrum
     from imp_jax.codes.crc import crc_name
     from imp_jax.codes.polar import PolarCode
-    from imp_jax.formats import labels
+    from imp_jax.results import labels
 
     if values.plot:
-        from imp_jax.formats import plots
+        from imp_jax.results import plots
 
         plots.check_path(values.plot)
     paths = [path, *filter(None, [values.against])]

@@ -12,7 +12,7 @@ from imp_jax.cli import shell
 def main(arguments: Sequence[str]) -> None:
     shell.parse((), arguments, __doc__)
 
-    from imp_jax.training import catalog
+    from imp_jax.models import catalog
 
     rows = [("model", "learned by", "from", "trained on (SNR is Es/N0)")]
     for name in catalog.shipped_names():

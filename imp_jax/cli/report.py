@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from imp_jax.codes import limits
 from imp_jax.codes.channel import NO_FRAME
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import BOUNDS, Result, gain_text
+from imp_jax.results.points import Point
+from imp_jax.results.tables import BOUNDS, Result, gain_text
 
 
 def _rate(x: float | None, digits: int = 2) -> str:

@@ -34,7 +34,8 @@ _FLAGS = (
 def load_config(source: str) -> dict[str, Any]:
     from imp_jax.codes import limits
     from imp_jax.formats import files
-    from imp_jax.training import catalog, presets
+    from imp_jax.models import catalog
+    from imp_jax.training import presets
 
     if source in presets.PRESETS:
         return dict(presets.PRESETS[source])
@@ -85,9 +86,10 @@ def main(arguments: Sequence[str], program: str = "imp-jax train") -> None:
     values, _ = shell.parse(_FLAGS, rest, __doc__, required=("config", "workdir"))
 
     from imp_jax.formats import files
+    from imp_jax.models.configs import kinds
     from imp_jax.training import presets, sweeps
 
-    changes = {name: _value(text, presets.default_of(name)) for name, text in overrides.items()}
+    changes = {name: _value(text, kinds.default_of(name)) for name, text in overrides.items()}
     config = presets.as_config(load_config(values.config) | changes)
     if values.config.endswith(".json"):
         with files.naming(values.config):

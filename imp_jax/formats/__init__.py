@@ -1,1 +1,1 @@
-"""Code files, result tables and plots."""
+"""Code files and exports, and the rules for reading and writing any file."""

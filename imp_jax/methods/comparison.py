@@ -11,17 +11,18 @@ from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Progress, silent
 from imp_jax.decoding import catalog as decoders
-from imp_jax.formats import code_files, files, measuring, outputs
-from imp_jax.formats.labels import distinct
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import Result
+from imp_jax.formats import code_files, files, outputs
 from imp_jax.links import catalog as links
 from imp_jax.methods import registry
 from imp_jax.methods.design import api, classical, contest, detection, problem
 from imp_jax.methods.timed import Clock, whole_or_not_at_all
+from imp_jax.models import models
+from imp_jax.results import measuring
+from imp_jax.results.labels import distinct
+from imp_jax.results.points import Point
+from imp_jax.results.tables import Result
 from imp_jax.simulation import target
 from imp_jax.simulation.api import settings_of
-from imp_jax.training import models
 
 DESIGN = "design"
 _LEAST_COUNTED = 1e-3

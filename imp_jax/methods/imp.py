@@ -17,14 +17,14 @@ from imp_jax.formats import files
 from imp_jax.links import catalog as links
 from imp_jax.methods import registry, safeguards
 from imp_jax.methods.timed import Clock, decoder_of, latest, timed_counter
+from imp_jax.models import models
+from imp_jax.models.configs.base import Problem
+from imp_jax.models.models import Model
 from imp_jax.networks import algorithm
 from imp_jax.networks.savings import q_policy
 from imp_jax.simulation.comparison import Comparison, Duel
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream
-from imp_jax.training import models
-from imp_jax.training.config import Problem
-from imp_jax.training.models import Model
 
 # The paper's five SNRs, nearest first in case time runs out before all are simulated.
 _OFFSETS_DB = (0.0, -0.1, 0.1, -0.2, 0.2)

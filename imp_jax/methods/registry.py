@@ -16,7 +16,7 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
 from imp_jax.links import catalog as links
 from imp_jax.methods import sizes
-from imp_jax.training import catalog
+from imp_jax.models import catalog
 
 
 class _Method(NamedTuple):
@@ -38,9 +38,13 @@ METHODS = {
     "imp_neighbour_search": _Method("imp:imp_neighbour_search", _SIMULATED, matches=False),
     "imp_fine_tuned": _Method("imp:imp_fine_tuned", _SIMULATED, matches=False, any_channel=False),
     "search": _Method("search:search", _SIMULATED),
-    "genalg": _Method("genalg:genalg", _SIMULATED, matches=False),
-    "tabular_rl": _Method("tabular_rl:tabular_rl", _SIMULATED, matches=False, any_channel=False),
-    "nested": _Method("nested:nested", ("list_size", "seed"), matches=False, any_channel=False),
+    "genalg": _Method("rivals.genalg:genalg", _SIMULATED, matches=False),
+    "tabular_rl": _Method(
+        "rivals.tabular_rl:tabular_rl", _SIMULATED, matches=False, any_channel=False
+    ),
+    "nested": _Method(
+        "rivals.nested:nested", ("list_size", "seed"), matches=False, any_channel=False
+    ),
     "nr_uplink": _Method("nr_chains:nr_uplink", ()),
     "nr_downlink": _Method("nr_chains:nr_downlink", ()),
     "nr_broadcast": _Method("nr_chains:nr_broadcast", ()),

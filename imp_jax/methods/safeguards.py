@@ -14,8 +14,8 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.links import catalog as links
 from imp_jax.methods import classical
+from imp_jax.models.models import Model
 from imp_jax.networks.savings import features
-from imp_jax.training.models import Model
 
 # Where even the best code has this FER, all sets are alike, and the network's choice is arbitrary.
 _HOPELESS_FER, _WORKING_FER = 0.3, 1e-3

@@ -9,10 +9,10 @@ from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
 from imp_jax.formats import files
 from imp_jax.methods import refinement, safeguards
+from imp_jax.models import catalog, models
+from imp_jax.models.models import Model
 from imp_jax.networks.savings import rollout
 from imp_jax.networks.savings import universal as policy
-from imp_jax.training import catalog, models
-from imp_jax.training.models import Model
 
 
 def _design(request: Request, model: Model, steps: int) -> rollout.Design:

@@ -8,8 +8,8 @@ from typing import Any
 import ml_collections
 
 from imp_jax.formats import files
+from imp_jax.models.models import Model
 from imp_jax.training import loop, presets, sweeps
-from imp_jax.training.models import Model
 
 
 def train_config(preset_name: str = "fast", /, **fields: Any) -> ml_collections.ConfigDict:

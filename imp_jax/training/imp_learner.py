@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from imp_jax.models.configs.base import IMPConfig
 from imp_jax.networks.q_network import Params
 from imp_jax.simulation import sharding
-from imp_jax.training.config import IMPConfig
 from imp_jax.training.learner import Learner, Metrics, Row, in_turn
 
 _STEPS_AHEAD = 8

@@ -17,15 +17,16 @@ import numpy as np
 import tqdm
 
 from imp_jax.decoding.callbacks import interruptible
+from imp_jax.models import catalog, models
+from imp_jax.models.configs.base import Config
+from imp_jax.models.models import Model
 from imp_jax.simulation import sets, sharding
-from imp_jax.training import catalog, models, presets, workdirs
-from imp_jax.training.config import Config
+from imp_jax.training import presets, workdirs
 from imp_jax.training.dqn.general.learner import GeneralLearner
 from imp_jax.training.dqn.learner import DQNLearner
 from imp_jax.training.imitation.learner import ImitationLearner
 from imp_jax.training.imp_learner import IMPLearner
 from imp_jax.training.learner import REWARDS, Learner, Row
-from imp_jax.training.models import Model
 from imp_jax.training.supervised.learner import SupervisedLearner
 from imp_jax.training.workdirs import Progress
 

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import optax
 
+from imp_jax.models.configs.base import IMPConfig
 from imp_jax.networks.q_network import Params, QNetwork
-from imp_jax.training.config import IMPConfig
 
 # The v2c sum grows to N and would swamp a node's own features once they are normalised.
 V2C_SCALE = 1 / 16

@@ -13,9 +13,11 @@ import numpy as np
 from scipy import special
 
 from imp_jax.codes import limits
-from imp_jax.formats import files, labels, spreadsheets
-from imp_jax.training import catalog, presets
-from imp_jax.training.config import Config
+from imp_jax.formats import files
+from imp_jax.models import catalog
+from imp_jax.models.configs.base import Config
+from imp_jax.results import labels, spreadsheets
+from imp_jax.training import presets
 
 METRICS = "metrics.csv"
 # What each way of learning calls its steps.

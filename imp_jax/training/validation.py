@@ -13,13 +13,13 @@ import numpy as np
 from imp_jax.analysis import orders
 from imp_jax.codes import channel
 from imp_jax.links import catalog as links
+from imp_jax.models.configs.base import OneCodeConfig, Problem
 from imp_jax.networks import algorithm
 from imp_jax.networks.q_network import Params
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream
 from imp_jax.simulation.sets import SetCounter
 from imp_jax.training import parallel
-from imp_jax.training.config import OneCodeConfig, Problem
 from imp_jax.training.learner import Metrics
 
 # With SNRs drawn from the whole range, validation uses this many.

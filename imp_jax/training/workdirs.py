@@ -16,11 +16,12 @@ import tensorboardX
 
 from imp_jax import __version__
 from imp_jax.formats import files, outputs
+from imp_jax.models import catalog, models
+from imp_jax.models.configs.base import Config
+from imp_jax.models.models import Model
 from imp_jax.simulation import sharding
-from imp_jax.training import catalog, checkpoints, models, presets
-from imp_jax.training.config import Config
+from imp_jax.training import checkpoints, presets
 from imp_jax.training.learner import Row
-from imp_jax.training.models import Model
 
 FORMAT = 1
 _CONFIG, _BEGUN = "config.json", ".begun"

@@ -9,8 +9,8 @@ import pytest
 from imp_jax import read_code
 from imp_jax.cli import options
 from imp_jax.cli.main import COMMANDS
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import read_results
+from imp_jax.results.points import Point
+from imp_jax.results.tables import read_results
 from tests.helpers import nr_code
 
 NR = "construct --n=32 --k=16 --crc=4:0x3 --method=nr --out=a.json"

@@ -3,8 +3,8 @@ import pathlib
 import pytest
 
 from imp_jax import read_code
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import read_results
+from imp_jax.results.points import Point
+from imp_jax.results.tables import read_results
 from tests.helpers import needs_kernel
 
 pytestmark = needs_kernel

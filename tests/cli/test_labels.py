@@ -8,8 +8,8 @@ import pytest
 
 from imp_jax import read_code, write_code
 from imp_jax.codes.limits import printable
-from imp_jax.formats import labels
-from imp_jax.formats.results import read_results
+from imp_jax.results import labels
+from imp_jax.results.tables import read_results
 from tests.helpers import needs_kernel, nr_code
 
 CODE = nr_code(16, 8, None)

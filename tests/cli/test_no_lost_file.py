@@ -10,8 +10,8 @@ import pytest
 from imp_jax import write_code
 from imp_jax.cli import shell
 from imp_jax.cli.main import COMMANDS
-from imp_jax.formats import results
-from imp_jax.formats.points import Point
+from imp_jax.results import tables
+from imp_jax.results.points import Point
 from imp_jax.simulation.estimate import binomial
 from imp_jax.simulation.settings import Settings
 from imp_jax.simulation.target import RequiredSnr
@@ -138,7 +138,7 @@ def test_a_second_run_on_a_table_is_refused_while_the_first_goes_on(cli, simulat
     ((status, _, error),) = second
     assert (status, "in use by a run" in error) == (2, True)
     first = contents()["fer.csv"]
-    assert [row.snr_db for row in results.read_results("fer.csv")] == [0, 1]
+    assert [row.snr_db for row in tables.read_results("fer.csv")] == [0, 1]
     assert cli(f"{TABLE} --snr_db=5")[0] == 0
     assert (contents()["fer.old.csv"], sorted(contents())[1:]) == (
         first,
@@ -150,7 +150,7 @@ def test_more_points_need_no_copy_but_dropped_bounds_do(cli, simulated):
     for snrs in ("1", "0,1,2", "2,1,0"):
         assert cli(f"{TABLE} --snr_db={snrs} --bounds")[::2] == (0, "")
     before = contents()["fer.csv"]
-    assert [row.snr_db for row in results.read_results("fer.csv")] == [2, 1, 0] * 3
+    assert [row.snr_db for row in tables.read_results("fer.csv")] == [2, 1, 0] * 3
     assert "fer.old.csv" in cli(f"{TABLE} --snr_db=2,1,0")[2]
     assert (contents()["fer.old.csv"], simulated) == (before, [1, 0, 2])
 
@@ -196,7 +196,7 @@ def test_the_work_on_a_table_grows_as_its_points(cli, simulated, monkeypatch):
         return lambda *arguments: (calls.append(1), function(*arguments))[1]
 
     calls, work = [], []
-    monkeypatch.setattr(results, "as_line", counting(results.as_line))
+    monkeypatch.setattr(tables, "as_line", counting(tables.as_line))
     monkeypatch.setattr(Point, "settings_of", staticmethod(counting(Point.settings_of)))
     for points in (20, 200):
         calls.clear()

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from imp_jax import PolarCode, construct, encode, estimate_fer, read_code, receive, write_code
-from imp_jax.formats.results import code_id
+from imp_jax.results.tables import code_id
 from tests import reference
 from tests.helpers import BACKENDS, CRC4, links, needs_kernel, nr_code
 

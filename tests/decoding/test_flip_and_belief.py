@@ -16,7 +16,7 @@ from imp_jax import (
     write_code,
 )
 from imp_jax.decoding.backends.native import binding
-from imp_jax.formats.results import read_results
+from imp_jax.results.tables import read_results
 from tests import reference
 from tests.helpers import needs_kernel, noisy, nr_code
 

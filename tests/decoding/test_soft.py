@@ -17,7 +17,7 @@ from imp_jax.codes.channel import from_ebn0_db
 from imp_jax.decoding.backends import lax_decoder
 from imp_jax.decoding.backends.native import binding
 from imp_jax.decoding.backends.tuning import Tuning
-from imp_jax.formats.results import read_results
+from imp_jax.results.tables import read_results
 from tests import reference
 from tests.helpers import codes, needs_kernel, noisy, nr_code, random_code
 

@@ -6,7 +6,7 @@ from experiments.common import ratios
 from experiments.common.store import Store
 from experiments.design import designs, detection, extremes, payloads, records
 from imp_jax import construct
-from imp_jax.formats.points import Point
+from imp_jax.results.points import Point
 from imp_jax.simulation.counting import Rule
 from tests.helpers import assert_published, needs_kernel, nr_code
 

@@ -5,7 +5,8 @@ import imp_jax
 from experiments import transfer
 from experiments.common.store import Store
 from experiments.paper import PUBLISHED, learning, training_codes, transfer_cases
-from imp_jax.training import catalog, validation
+from imp_jax.models import catalog
+from imp_jax.training import validation
 from tests.helpers import assert_published, needs_kernel
 
 

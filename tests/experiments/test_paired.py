@@ -8,7 +8,7 @@ from experiments.common.store import Store
 from imp_jax import PolarCode, construct
 from imp_jax.codes.channel import AWGN
 from imp_jax.decoding.backends.native import binding
-from imp_jax.formats.points import Point
+from imp_jax.results.points import Point
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream
 from tests.helpers import CRC4, needs_kernel, nr_code

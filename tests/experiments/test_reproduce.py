@@ -13,8 +13,8 @@ from experiments.paper.figures import Panel
 from experiments.paper.panels import EFFORTS, panel_code, panel_rows, spent
 from imp_jax import write_code
 from imp_jax.cli import progress
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import code_id, read_results, write_results
+from imp_jax.results.points import Point
+from imp_jax.results.tables import code_id, read_results, write_results
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import binomial
 from tests.helpers import ROOT, needs_kernel, nr_code

@@ -10,9 +10,9 @@ from experiments.universal import held_out, long_codes
 from experiments.universal import study as universal
 from imp_jax import CRC, construct, estimate_fer
 from imp_jax.codes.request import Request
-from imp_jax.formats.points import Point
 from imp_jax.networks.savings import rollout
 from imp_jax.networks.savings import universal as policy
+from imp_jax.results.points import Point
 from tests.helpers import assert_published, needs_kernel, nr_code
 
 

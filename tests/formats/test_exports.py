@@ -13,8 +13,9 @@ import scipy.io
 from hypothesis import given, settings
 
 from imp_jax import construct, read_code, write_code
-from imp_jax.formats import matrices, plots, typeset
-from imp_jax.formats.points import Point
+from imp_jax.formats import matrices
+from imp_jax.results import plots, typeset
+from imp_jax.results.points import Point
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import binomial
 from tests import reference

@@ -13,9 +13,9 @@ from experiments.estimators import yardsticks
 from imp_jax import Modulated, construct, encode, estimate_fer, receive, transmit, write_code
 from imp_jax.analysis import tal_vardy
 from imp_jax.codes.matching import Pattern, triangular
-from imp_jax.formats.results import read_results
 from imp_jax.links import qam
 from imp_jax.links.modulated import MODULATIONS
+from imp_jax.results.tables import read_results
 from imp_jax.simulation.screening import genie_llr
 from tests import reference
 from tests.helpers import nr_code

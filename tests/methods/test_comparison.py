@@ -3,10 +3,10 @@ import pathlib
 import pytest
 
 from imp_jax import compare, read_code
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import read_results
 from imp_jax.methods import comparison
-from imp_jax.training import catalog
+from imp_jax.models import catalog
+from imp_jax.results.points import Point
+from imp_jax.results.tables import read_results
 from tests.helpers import needs_kernel, nr_code
 
 pytestmark = needs_kernel

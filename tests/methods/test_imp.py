@@ -7,9 +7,9 @@ import pytest
 from imp_jax import PolarCode, construct, estimate_fer, load_model
 from imp_jax.codes.request import Request
 from imp_jax.methods import imp
+from imp_jax.models.models import Model
 from imp_jax.simulation import sets
 from imp_jax.training import loop, optimizer, presets
-from imp_jax.training.models import Model
 from tests.helpers import CRC4, needs_kernel, nr_code
 
 SERVED = {"n": 64, "k": 32, "crc": CRC4, "list_size": 4, "snr_db": 0.5}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from imp_jax import ListDecoder, PolarCode, construct
-from imp_jax.methods import maze
+from imp_jax.methods.rivals import maze
 from imp_jax.simulation.screening import genie_llr
 from tests import reference
 from tests.helpers import CRC4, needs_kernel

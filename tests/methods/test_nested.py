@@ -4,7 +4,8 @@ import pytest
 from imp_jax import construct, estimate_fer, read_code
 from imp_jax.analysis import beta_expansion, nr
 from imp_jax.codes.request import Request, silent
-from imp_jax.methods import classical, long_orders, nested
+from imp_jax.methods import classical
+from imp_jax.methods.rivals import long_orders, nested
 from imp_jax.methods.timed import Clock
 from tests.helpers import CRC4, needs_kernel, nr_code
 from tests.methods.test_simulated import interrupt_after

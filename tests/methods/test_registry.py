@@ -10,7 +10,8 @@ from imp_jax.analysis import gaussian
 from imp_jax.codes.channel import AWGN
 from imp_jax.methods import imp
 from imp_jax.methods.registry import CHAINS, METHODS
-from imp_jax.training import catalog, presets
+from imp_jax.models import catalog
+from imp_jax.training import presets
 from tests.helpers import CRC4, needs_kernel, nr_code
 
 # Fine-tuning is tested with training, and the others have sizes of their own.

@@ -2,7 +2,8 @@ import numpy as np
 
 from imp_jax import PolarCode, construct, estimate_fer
 from imp_jax.codes.request import Request
-from imp_jax.methods import genalg, search
+from imp_jax.methods import search
+from imp_jax.methods.rivals import genalg
 from imp_jax.methods.timed import Clock
 from tests.helpers import CRC4, needs_kernel, nr_code
 

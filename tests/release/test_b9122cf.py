@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import imp_jax
-from imp_jax.formats.results import code_id
+from imp_jax.results.tables import code_id
 from imp_jax.training.supervised import shards
 from tests.helpers import needs_kernel, nr_code
 from tests.release import stored

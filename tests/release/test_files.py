@@ -7,7 +7,7 @@ import pytest
 
 import imp_jax
 from experiments.common.store import Store
-from imp_jax.formats.results import code_id
+from imp_jax.results.tables import code_id
 from tests.helpers import needs_kernel, nr_code
 from tests.release import stored
 

@@ -10,7 +10,7 @@ from scipy import stats
 from imp_jax import ListDecoder, Tables, construct, decode, estimate_fer
 from imp_jax.codes import channel
 from imp_jax.codes.channel import AWGN
-from imp_jax.formats.results import read_results
+from imp_jax.results.tables import read_results
 from imp_jax.simulation import device, estimate, noise
 from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Counts, Rule

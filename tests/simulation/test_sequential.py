@@ -6,7 +6,7 @@ import pytest
 from imp_jax import construct, estimate_fer, false_alarm_rate, write_code
 from imp_jax.analysis import densities
 from imp_jax.codes.channel import AWGN
-from imp_jax.formats import results
+from imp_jax.results import tables
 from tests import reference
 from tests.helpers import CRC4, needs_kernel, noisy, nr_code
 
@@ -64,6 +64,6 @@ def test_a_table_keeps_the_decoders_apart(cli, tmp_path):
     line = "evaluate --code=code.json --list_size=2 --estimator=plain --target_fer=0.1 --out=t.csv"
     assert "visits" not in cli(line)[1]
     assert "visits/bit" in cli(f"{line} --decoder=sequential --bounds")[1]
-    row = results.read_results("t.csv")[0]
+    row = tables.read_results("t.csv")[0]
     assert row.decoder == "sequential"
     assert 1 < row.visits < 2

@@ -7,8 +7,8 @@ import shutil
 import pytest
 
 import imp_jax
-from tests.formats.test_saved_tables import SAVED, resave
 from tests.helpers import ROOT
+from tests.results.test_saved_tables import SAVED, resave
 
 SHIPPED = ROOT / "imp_jax/pretrained"
 

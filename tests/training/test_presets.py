@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from imp_jax import load_model, train_config
-from imp_jax.training import catalog, presets
+from imp_jax.models import catalog
+from imp_jax.training import presets
 from imp_jax.training.dqn.general.learner import GeneralLearner
 from imp_jax.training.dqn.learner import DQNLearner
 from imp_jax.training.imitation.learner import ImitationLearner

@@ -11,7 +11,7 @@ import pytest
 import imp_jax
 from experiments import transfer
 from experiments.paper import transfer_cases
-from imp_jax.formats.results import read_results
+from imp_jax.results.tables import read_results
 from imp_jax.training import presets
 from tests.helpers import needs_kernel
 

@@ -23,10 +23,10 @@ from imp_jax.methods.design.proposals import Proposal
 from imp_jax.methods.design.search import Search
 from imp_jax.methods.design.thresholds import TooRare
 from imp_jax.methods.timed import Clock, OutOfTime
+from imp_jax.models.models import Model
 from imp_jax.simulation.comparison import FIRST_ERRORS, Comparison
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
-from imp_jax.training.models import Model
 
 # The share of the time that is gone when each stage ends.
 _PROPOSING, _RACING, _SEARCHING = 0.3, 0.65, 0.88

@@ -17,8 +17,8 @@ from imp_jax.methods.design import adaptation, classical, detection, proposals, 
 from imp_jax.methods.design.problem import checked
 from imp_jax.methods.design.report import measured
 from imp_jax.methods.timed import Clock
-from imp_jax.training import catalog, models
-from imp_jax.training.models import Model
+from imp_jax.models import catalog, models
+from imp_jax.models.models import Model
 
 DEFAULT_SECONDS = 60
 

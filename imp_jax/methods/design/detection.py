@@ -14,10 +14,10 @@ from imp_jax.methods.design.proposals import Proposal
 from imp_jax.methods.design.search import Search
 from imp_jax.methods.design.thresholds import Limits, TooRare, Tuned, Tuner, crc_alarms, true_norm
 from imp_jax.methods.timed import Clock, OutOfTime
+from imp_jax.models.models import Model
 from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.counting import Counts, Rule
 from imp_jax.simulation.noise import Stream, substream
-from imp_jax.training.models import Model
 
 _CRCS = [parse_crc(x) for x in ("3:0x3", "nr6", "8:0x9B", "nr11", "nr16", "nr24c", "32:0x04C11DB7")]
 # With rejections, the FER is about so many times that of the same code without them.

@@ -17,8 +17,8 @@ from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.methods.design.problem import Problem
+from imp_jax.models.models import Model
 from imp_jax.networks.savings.designer import Policy
-from imp_jax.training.models import Model
 
 # With so many more CRC bits, nearly every error is a sent path that left the list.
 _SURE_BITS = 8

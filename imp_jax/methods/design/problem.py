@@ -17,9 +17,9 @@ from imp_jax.decoding.decoder import Decoder
 from imp_jax.decoding.list import ListDecoder
 from imp_jax.links import catalog as links
 from imp_jax.methods.nr_chains import uplink_crc
+from imp_jax.models.models import Model
 from imp_jax.networks.savings.designer import Policy
 from imp_jax.simulation.counter import Counter
-from imp_jax.training.models import Model
 
 # Without dynamic frozen bits a CRC does their work, so its length is a choice.
 _STATIC_CRCS = (None, CRC(3, 0x3), CRC(5, 0x15), CRC(8, 0x9B), parse_crc("nr11"))

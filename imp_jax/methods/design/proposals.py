@@ -16,8 +16,8 @@ from imp_jax.codes.request import Request
 from imp_jax.decoding.backends.native.binding import in_threads
 from imp_jax.methods.design.problem import Problem
 from imp_jax.methods.timed import Clock
+from imp_jax.models.models import Model
 from imp_jax.networks.savings.designer import BONUSES, Policy
-from imp_jax.training.models import Model
 
 # The network's FER is not trusted below this.
 _LEAST_FER = 1e-4

@@ -6,12 +6,12 @@ from typing import Any
 
 from imp_jax.codes.channel import noise_alone
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats import measuring
-from imp_jax.formats.points import Point
-from imp_jax.formats.results import Result
 from imp_jax.methods.design import classical
 from imp_jax.methods.design.problem import Problem
 from imp_jax.methods.design.thresholds import Tuner
+from imp_jax.results import measuring
+from imp_jax.results.points import Point
+from imp_jax.results.tables import Result
 from imp_jax.simulation import target
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.settings import Settings

@@ -15,7 +15,7 @@ from imp_jax.methods.design.proposals import Proposal
 from imp_jax.methods.design.search import FLOOR_SHARE, Search
 from imp_jax.methods.registry import CHAINS
 from imp_jax.methods.timed import Clock, OutOfTime
-from imp_jax.training.models import Model
+from imp_jax.models.models import Model
 
 BY_NETWORK, BY_SEARCH = "design", "design_searched"
 # How many of the network's codes have their own light codewords counted.

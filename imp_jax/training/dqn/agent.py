@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import optax
 from jax import lax
 
+from imp_jax.models.configs.dqn import DQNConfig
 from imp_jax.networks import algorithm
 from imp_jax.networks.q_network import Params
 from imp_jax.training import optimizer, parallel, validation
 from imp_jax.training.dqn import environment, loss, replay, schedules
-from imp_jax.training.dqn.config import DQNConfig
 from imp_jax.training.learner import Metrics
 from imp_jax.training.validation import Grid
 

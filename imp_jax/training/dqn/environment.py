@@ -15,13 +15,13 @@ from imp_jax.codes import crc as crcs
 from imp_jax.codes import limits, plugins
 from imp_jax.decoding import catalog
 from imp_jax.links import catalog as links
+from imp_jax.models.configs.base import INPUTS, IMPConfig
 from imp_jax.networks import algorithm, q_network
 from imp_jax.networks.graph import EDGE_SETS
 from imp_jax.networks.savings import features, snr_table
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
 from imp_jax.simulation.sets import MOST_FRAMES, SetCounter, with_subsets
-from imp_jax.training.config import INPUTS, IMPConfig
 
 ESTIMATORS = ("independent", "shared", "at_risk")
 

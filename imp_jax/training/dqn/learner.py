@@ -2,11 +2,11 @@
 
 import jax
 
+from imp_jax.models.configs.dqn import DQNConfig
 from imp_jax.networks.q_network import Params
 from imp_jax.training import optimizer, validation
 from imp_jax.training.dqn import environment
 from imp_jax.training.dqn.agent import Agent, State
-from imp_jax.training.dqn.config import DQNConfig
 from imp_jax.training.dqn.extended import ExtendedAgent
 from imp_jax.training.imp_learner import IMPLearner
 

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from imp_jax.training.config import OneCodeConfig
+from imp_jax.models.configs.base import OneCodeConfig
 
 
 def epsilon(config: OneCodeConfig, n: int, episodes: jax.Array) -> jax.Array:

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from imp_jax.models.configs.base import Problem
+from imp_jax.models.configs.imitation import ImitationConfig
 from imp_jax.networks.q_network import Params
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.noise import Stream, substream
 from imp_jax.simulation.sets import SetCounter
 from imp_jax.training import parallel
-from imp_jax.training.config import Problem
 from imp_jax.training.dqn import replay
 from imp_jax.training.imitation import episodes, exploration, transitions
-from imp_jax.training.imitation.config import ImitationConfig
 
 # In bits of log2 FER: how near the best an episode must seem to be simulated longer,
 # and by how much it must then win. Smaller wins are mostly noise.

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import optax
 from jax import lax
 
+from imp_jax.models.configs.imitation import ImitationConfig
 from imp_jax.networks.q_network import Params
 from imp_jax.training import optimizer, parallel, validation
 from imp_jax.training.dqn import schedules
 from imp_jax.training.imitation import objective
 from imp_jax.training.imitation.actor import Actor, Grid, Memory
-from imp_jax.training.imitation.config import ImitationConfig
 from imp_jax.training.learner import Metrics
 
 Grids = tuple[Grid, ...]

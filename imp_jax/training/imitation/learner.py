@@ -8,12 +8,12 @@ import numpy as np
 
 from imp_jax.analysis import gaussian, nr, orders
 from imp_jax.codes.channel import AWGN
+from imp_jax.models.configs.imitation import ImitationConfig
 from imp_jax.networks.q_network import Params
 from imp_jax.training import optimizer, validation
 from imp_jax.training.dqn import environment
 from imp_jax.training.imitation.actor import Actor, Grid
 from imp_jax.training.imitation.agent import Agent, Grids, State
-from imp_jax.training.imitation.config import ImitationConfig
 from imp_jax.training.imp_learner import IMPLearner
 from imp_jax.training.learner import Row
 

@@ -7,10 +7,9 @@ from imp_jax.analysis import gaussian, patterns
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.request import Request
+from imp_jax.models.configs.supervised import LIST_SIZES, RATES
 from imp_jax.networks.savings.features import MAX_CRC_BITS
 
-LIST_SIZES = (1, 2, 4, 8, 16, 32)
-RATES = (0.09, 0.91)
 # The logarithm of SC's union bound at the K where the teacher begins.
 _FIRST_LOG_BOUND = 1.8
 # The designer's shares: of precoded cases, of E at, below and above N, and of the kinds of CRC.

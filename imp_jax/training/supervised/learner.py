@@ -9,10 +9,10 @@ import jax
 import numpy as np
 
 from imp_jax.decoding.backends.native import binding
+from imp_jax.models.configs.supervised import UniversalConfig
 from imp_jax.networks.q_network import Params
 from imp_jax.training.learner import Bar, Learner, Metrics, Row
 from imp_jax.training.supervised import examples, shards, update
-from imp_jax.training.supervised.config import UniversalConfig
 from imp_jax.training.supervised.examples import Example
 from imp_jax.training.supervised.update import State
 

@@ -13,9 +13,9 @@ from imp_jax.codes.matching import Pattern
 from imp_jax.codes.request import Request
 from imp_jax.decoding.backends.native import binding
 from imp_jax.formats import arrays, files
+from imp_jax.models.configs.supervised import UniversalConfig
 from imp_jax.networks.q_network import Params
 from imp_jax.training.supervised import cases, own_states, teacher
-from imp_jax.training.supervised.config import UniversalConfig
 from imp_jax.training.supervised.teacher import State, Trajectory
 
 # Format 2 adds the designer's arrays. The universal model's shards stay in format 1.

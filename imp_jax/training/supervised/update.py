@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 import optax
 
+from imp_jax.models.configs.supervised import UniversalConfig
 from imp_jax.networks.q_network import Params
 from imp_jax.networks.savings import features
 from imp_jax.networks.savings.network import DesignerIMP, UniversalIMP
 from imp_jax.simulation.sharding import REPEATABLE
 from imp_jax.training import optimizer
-from imp_jax.training.supervised.config import UniversalConfig
 from imp_jax.training.supervised.examples import Example
 
 # The size of all savings matters only against the CRC's term, and the choice of bit much more.

@@ -8,12 +8,12 @@ import optax
 import pytest
 
 from imp_jax import Environment, construct, load_model, train
+from imp_jax.models.configs.base import Problem
+from imp_jax.models.configs.general import GeneralConfig
 from imp_jax.training import optimizer, presets
-from imp_jax.training.config import Problem
 from imp_jax.training.dqn import loss
 from imp_jax.training.dqn.general import coordinates
 from imp_jax.training.dqn.general.actor import Actor
-from imp_jax.training.dqn.general.config import GeneralConfig
 from imp_jax.training.dqn.general.learner import GeneralLearner
 from imp_jax.training.dqn.general.problems import Codes
 from tests.helpers import needs_kernel

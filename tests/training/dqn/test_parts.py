@@ -3,8 +3,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from imp_jax.models.configs.base import Problem
 from imp_jax.training import presets
-from imp_jax.training.config import Problem
 from imp_jax.training.dqn import loss, replay, schedules
 from imp_jax.training.dqn.agent import Phase
 from imp_jax.training.dqn.extended import ExtendedAgent

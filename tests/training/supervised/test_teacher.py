@@ -9,9 +9,9 @@ from imp_jax.codes import channel
 from imp_jax.codes.request import Request
 from imp_jax.decoding.backends.native import binding
 from imp_jax.formats import arrays
+from imp_jax.models.configs.supervised import UniversalConfig
 from imp_jax.simulation.noise import Stream
 from imp_jax.training.supervised import shards, teacher
-from imp_jax.training.supervised.config import UniversalConfig
 from imp_jax.training.supervised.failed_frames import FailedFrames
 from tests.helpers import CRC4, needs_kernel, nr_code
 

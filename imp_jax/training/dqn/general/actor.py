@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import jraph
 from jax import lax
 
+from imp_jax.models.configs.general import GeneralConfig
 from imp_jax.networks import algorithm
 from imp_jax.networks.q_network import Params
 from imp_jax.training.dqn import loss
 from imp_jax.training.dqn.environment import Environment, State
 from imp_jax.training.dqn.general import problems
-from imp_jax.training.dqn.general.config import GeneralConfig
 
 # A pass of the network freezes one in so many of the bits still to freeze: some 30 passes at any N.
 _STRIDE = 6

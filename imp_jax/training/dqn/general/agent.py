@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import optax
 from jax import lax
 
+from imp_jax.models.configs.general import GeneralConfig
 from imp_jax.networks import algorithm
 from imp_jax.networks.q_network import Params
 from imp_jax.simulation.counting import Rule
@@ -22,7 +23,6 @@ from imp_jax.training.dqn import loss, replay
 from imp_jax.training.dqn.environment import Environment
 from imp_jax.training.dqn.general import coordinates
 from imp_jax.training.dqn.general.actor import Actor, Example
-from imp_jax.training.dqn.general.config import GeneralConfig
 from imp_jax.training.dqn.general.problems import Codes
 from imp_jax.training.learner import Metrics, in_turn
 

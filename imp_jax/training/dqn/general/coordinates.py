@@ -13,10 +13,10 @@ import numpy as np
 import optax
 from flax import traverse_util
 
+from imp_jax.models.configs.general import GeneralConfig
 from imp_jax.networks.imp import IMP
 from imp_jax.networks.q_network import Params
 from imp_jax.training import optimizer
-from imp_jax.training.dqn.general.config import GeneralConfig
 
 _SLOPES = np.array([3, 16, 80, 400], np.float32)
 # About one over the mean of 1 - tanh, at the variable nodes of a bit near the frozen boundary.

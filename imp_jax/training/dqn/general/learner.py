@@ -11,6 +11,7 @@ from imp_jax.codes import channel
 from imp_jax.codes.crc import CRC
 from imp_jax.codes.polar import PolarCode
 from imp_jax.links import catalog as links
+from imp_jax.models.configs.general import GeneralConfig
 from imp_jax.networks.q_network import Params
 from imp_jax.simulation.api import required_snr
 from imp_jax.training import optimizer
@@ -18,7 +19,6 @@ from imp_jax.training.dqn import environment
 from imp_jax.training.dqn.general import coordinates
 from imp_jax.training.dqn.general.actor import Actor
 from imp_jax.training.dqn.general.agent import Agent, Grids, State
-from imp_jax.training.dqn.general.config import GeneralConfig
 from imp_jax.training.dqn.general.problems import Codes
 from imp_jax.training.imp_learner import IMPLearner
 

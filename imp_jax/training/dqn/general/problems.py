@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from imp_jax.analysis.list_gain import log_sc_bound_at
+from imp_jax.models.configs.general import GeneralConfig
 from imp_jax.training.dqn.environment import Environment, State
-from imp_jax.training.dqn.general.config import GeneralConfig
 
 
 class Codes(NamedTuple):

@@ -20,8 +20,8 @@ from imp_jax.codes.limits import printable
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding import catalog as decoders
 from imp_jax.formats import files, outputs
-from imp_jax.formats.results import BOUNDS, Result, by_label
 from imp_jax.links import catalog as links
+from imp_jax.results.tables import BOUNDS, Result, by_label
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")

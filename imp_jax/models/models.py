@@ -12,9 +12,9 @@ import numpy as np
 from flax import traverse_util
 
 from imp_jax.formats import arrays, files
+from imp_jax.models import catalog
+from imp_jax.models.configs.saved import SavedConfig
 from imp_jax.networks.q_network import Params
-from imp_jax.training import catalog
-from imp_jax.training.saved import SavedConfig
 
 
 @dataclasses.dataclass(frozen=True)

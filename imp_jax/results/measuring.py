@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from imp_jax.formats import files, results
-from imp_jax.formats.points import Gains, Point, bound_rows, simulated, still_wanted
-from imp_jax.formats.results import Result
+from imp_jax.formats import files
+from imp_jax.results import tables
+from imp_jax.results.points import Gains, Point, bound_rows, simulated, still_wanted
+from imp_jax.results.tables import Result
 from imp_jax.simulation import sharding
 from imp_jax.simulation.settings import Progress, quiet
 
@@ -22,7 +23,7 @@ def _stored(
     if not (file := files.resolved(path)).exists() or not file.stat().st_size:
         return []
     try:
-        rows, faults, _ = results.read_table(path)
+        rows, faults, _ = tables.read_table(path)
     except ValueError as error:
         note(f"{path} cannot be resumed: {error}")
         return []
@@ -58,7 +59,7 @@ def measured(
     """A row for each point in order, with its gain, and then any bounds. Each is saved at once."""
     stored = _stored(out, points, bounds, note) if out else []
     known = {Point.settings_of(row): row for row in reversed(stored)}
-    table = results.GrowingTable(out, stored) if out else None
+    table = tables.GrowingTable(out, stored) if out else None
     waiting, gained, rows = collections.deque(points), Gains(), list[Result]()
 
     def ready() -> list[Result]:

@@ -6,7 +6,7 @@ from typing import Self
 
 from imp_jax.codes import limits, plugins
 from imp_jax.codes.crc import CRC, crc_bits, crc_name, parse_crc
-from imp_jax.training.config import INPUTS, MANY, Coverage, IMPConfig, Problem, field
+from imp_jax.models.configs.base import INPUTS, MANY, Coverage, IMPConfig, Problem, field
 
 # Of ten, by which a request's FER may lie below those of training and still be designed for.
 _POWERS_BEYOND = 2

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from imp_jax.training.config import MANY, OneCodeConfig, Problem, field
+from imp_jax.models.configs.base import MANY, OneCodeConfig, Problem, field
 
 
 @dataclasses.dataclass(frozen=True)

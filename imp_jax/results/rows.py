@@ -13,8 +13,9 @@ from typing import Any
 from imp_jax import __version__
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits, parse_crc
-from imp_jax.formats import files, rounding, spreadsheets
+from imp_jax.formats import files
 from imp_jax.links.modulated import FADINGS
+from imp_jax.results import rounding, spreadsheets
 
 FORMAT = 3
 # The estimators of rows that are computed, not simulated, and their names.

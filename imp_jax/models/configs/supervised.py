@@ -6,8 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from imp_jax.codes import limits
-from imp_jax.training.config import Config, Coverage, field
+from imp_jax.models.configs.base import Config, Coverage, field
 
+# Of the random cases.
+LIST_SIZES = (1, 2, 4, 8, 16, 32)
+RATES = (0.09, 0.91)
 # The share of a run of the designer in which new lessons come.
 _TAUGHT = 0.8
 
@@ -45,11 +48,9 @@ class UniversalConfig(Config):
 
     @property
     def coverage(self) -> Coverage:
-        from imp_jax.training.supervised import cases
+        from imp_jax.networks.savings.features import MAX_CRC_BITS
 
-        return Coverage(
-            self.lengths, cases.RATES, (1, cases.LIST_SIZES[-1]), (0, cases.MAX_CRC_BITS)
-        )
+        return Coverage(self.lengths, RATES, (1, LIST_SIZES[-1]), (0, MAX_CRC_BITS))
 
     def savings(self, params: Any, request: Any, free: int) -> Any:
         from imp_jax.networks.savings.universal import supervised_savings

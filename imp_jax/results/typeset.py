@@ -11,7 +11,7 @@ from imp_jax import __version__
 from imp_jax.codes.channel import NO_FRAME
 from imp_jax.codes.limits import printable
 from imp_jax.formats import files, outputs
-from imp_jax.formats.results import BOUNDS, Result, by_label
+from imp_jax.results.tables import BOUNDS, Result, by_label
 
 _MAKER = f"% Made by imp-jax {__version__}."
 _Curves = Mapping[str, Sequence[Any]]

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from imp_jax.training.config import MANY, OneCodeConfig, field
+from imp_jax.models.configs.base import MANY, OneCodeConfig, field
 
 WITH_HINDSIGHT = " with hindsight"
 # A change of any of these selects the extended agent.

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from imp_jax.formats import files
-from imp_jax.training import presets
-from imp_jax.training.config import Config
-from imp_jax.training.dqn.config import WITH_HINDSIGHT
+from imp_jax.models.configs import kinds
+from imp_jax.models.configs.base import Config
+from imp_jax.models.configs.dqn import WITH_HINDSIGHT
 
 FORMAT = 1
 UNIVERSAL, DESIGNER, GENERAL = "universal", "designer", "dqn_general"
@@ -42,9 +42,9 @@ def read_record(name_or_dir: files.Path) -> tuple[dict[str, Any], Config]:
         for key, kind in (("config", dict), ("training", dict), ("sha256", str)):
             if not isinstance(record.get(key), kind):
                 raise ValueError(f"the key {key!r} is missing or damaged")
-        if used := presets.disguises(record["config"]):
+        if used := kinds.disguises(record["config"]):
             record["training"]["disguises"] = used
-        return record, presets.as_config(presets.migrated(record["config"]))
+        return record, kinds.as_config(kinds.migrated(record["config"]))
 
 
 def learned_by(config: Config, training: Mapping[str, Any]) -> str:

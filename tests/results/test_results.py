@@ -4,9 +4,9 @@ import dataclasses
 import pytest
 from matplotlib.figure import Figure
 
-from imp_jax.formats import plots, results
+from imp_jax.results import plots, tables
 
-ROW = results.Result(
+ROW = tables.Result(
     "a",
     -1.0,
     2.5,
@@ -32,8 +32,8 @@ LABELS = ["=1+1", "a_b$c", "$\\frac$", "_hidden", "'quoted", "@x", "-1", 'a,"b"\
 
 def test_labels_stay_text_in_csv(tmp_path):
     rows = [dataclasses.replace(ROW, code=label) for label in LABELS]
-    results.write_results(tmp_path / "a.csv", rows)
-    assert results.read_results(tmp_path / "a.csv") == rows
+    tables.write_results(tmp_path / "a.csv", rows)
+    assert tables.read_results(tmp_path / "a.csv") == rows
     with open(tmp_path / "a.csv", newline="", encoding="utf-8") as file:
         assert not any(row["code"][0] in "=+-@" for row in csv.DictReader(file))
 
@@ -60,7 +60,7 @@ def test_labels_stay_text_in_plots_and_bounds_are_marked(tmp_path):
     [(",1000,", ",many,", "frames"), ("100000000,3", "100000000,4", "later")],
 )
 def test_damaged_tables(tmp_path, old, new, cause):
-    results.write_results(path := tmp_path / "a.csv", [ROW])
+    tables.write_results(path := tmp_path / "a.csv", [ROW])
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(ValueError, match=cause):
-        results.read_results(path)
+        tables.read_results(path)

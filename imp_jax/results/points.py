@@ -20,9 +20,9 @@ from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding import catalog
 from imp_jax.decoding.decoder import Decoder
-from imp_jax.formats import rounding
-from imp_jax.formats.results import BOUNDS, Result, code_id
 from imp_jax.links import catalog as links
+from imp_jax.results import rounding
+from imp_jax.results.tables import BOUNDS, Result, code_id
 from imp_jax.simulation import target
 from imp_jax.simulation.counting import Rule
 from imp_jax.simulation.estimate import FerEstimate

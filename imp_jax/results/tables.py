@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from imp_jax.codes.polar import PolarCode
-from imp_jax.formats import files, outputs, spreadsheets
-from imp_jax.formats.result_rows import (
+from imp_jax.formats import files, outputs
+from imp_jax.results import spreadsheets
+from imp_jax.results.rows import (
     BOUNDS,
     COLUMNS,
     FORMAT,

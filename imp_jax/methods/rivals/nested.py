@@ -18,8 +18,8 @@ from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
-from imp_jax.methods import long_orders
-from imp_jax.methods.long_orders import Chain, set_cost
+from imp_jax.methods.rivals import long_orders
+from imp_jax.methods.rivals.long_orders import Chain, set_cost
 from imp_jax.methods.timed import Clock, OutOfTime, timed_counter
 from imp_jax.simulation.comparison import Comparison, race
 from imp_jax.simulation.counter import Counter

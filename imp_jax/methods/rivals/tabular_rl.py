@@ -13,7 +13,7 @@ from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request
 from imp_jax.decoding.callbacks import interruptible
-from imp_jax.methods import maze
+from imp_jax.methods.rivals import maze
 from imp_jax.methods.timed import Clock, OutOfTime, decoder_of, latest, timed_counter
 from imp_jax.simulation.comparison import Comparison
 from imp_jax.simulation.counting import Rule

@@ -10,9 +10,9 @@ import hypothesis.strategies as st
 import pytest
 
 from imp_jax import __version__
-from imp_jax.formats import plots, points, results, spreadsheets
-from tests.formats.test_results import ROW
+from imp_jax.results import plots, points, spreadsheets, tables
 from tests.helpers import as_format_2
+from tests.results.test_results import ROW
 
 TARGET = dataclasses.replace(
     ROW,
@@ -36,7 +36,7 @@ ROWS = [
 
 @pytest.fixture
 def path(tmp_path):
-    results.write_results(tmp_path / "a.csv", ROWS)
+    tables.write_results(tmp_path / "a.csv", ROWS)
     return tmp_path / "a.csv"
 
 
@@ -84,9 +84,9 @@ SAVED = {
 def test_a_table_saved_again_has_the_same_rows_and_is_never_lost(path, how):
     resave(path, **SAVED[how])
     saved = path.read_bytes()
-    assert results.read_results(path) == ROWS
+    assert tables.read_results(path) == ROWS
     with pytest.warns(UserWarning, match="a.old.csv"):
-        results.write_results(path, ROWS)
+        tables.write_results(path, ROWS)
     assert path.with_name("a.old.csv").read_bytes() == saved
 
 
@@ -109,15 +109,15 @@ def test_a_damaged_row_is_named_and_spoils_no_other(path, changes, cause):
         return rows
 
     resave(path, edit)
-    assert results.read_table(path).rows == ROWS[1:]
+    assert tables.read_table(path).rows == ROWS[1:]
     with pytest.raises(ValueError, match=f"a.csv: line 2: .*{cause}"):
-        results.read_results(path)
+        tables.read_results(path)
 
 
 def test_two_columns_of_one_name_are_refused(path):
     resave(path, lambda rows: [[*row, row[6]] for row in rows])
     with pytest.raises(ValueError, match="two columns are named fer"):
-        results.read_results(path)
+        tables.read_results(path)
 
 
 @hypothesis.given(st.decimals(-(10**15), 10**15, places=4), st.sampled_from(["f", ",f", "E"]))
@@ -129,8 +129,8 @@ def test_a_number_reads_back_under_its_own_decimal_mark(x, style):
 @hypothesis.given(st.text(st.sampled_from(list("=+-@'\",;|\t \na1é")), max_size=6))
 def test_no_delimiter_begins_a_cell_inside_a_label(tmp_path_factory, label):
     rows = [dataclasses.replace(ROW, code=label)]
-    results.write_results(path := tmp_path_factory.mktemp("label") / "a.csv", rows)
-    assert results.read_table(path) == (rows, [], True)
+    tables.write_results(path := tmp_path_factory.mktemp("label") / "a.csv", rows)
+    assert tables.read_table(path) == (rows, [], True)
     for delimiter in ",;\t":
         text = io.StringIO(path.read_text("utf-8"))
         first = list(csv.reader(text, delimiter=delimiter))[1][0]
@@ -141,17 +141,17 @@ def test_no_delimiter_begins_a_cell_inside_a_label(tmp_path_factory, label):
 def test_a_row_keeps_the_version_that_measured_it(path):
     assert path.read_text("utf-8").count(f",{__version__},") == len(ROWS)
     path.write_bytes(as_format_2(path.read_bytes()))
-    results.write_results(path, [*results.read_results(path), ROW])
-    assert [row.version for row in results.read_results(path)] == ["0.1.0"] * 4 + [__version__]
+    tables.write_results(path, [*tables.read_results(path), ROW])
+    assert [row.version for row in tables.read_results(path)] == ["0.1.0"] * 4 + [__version__]
 
 
 def test_a_table_that_is_saved_during_a_run_is_kept(path):
-    (table := results.GrowingTable(path, ROWS)).add(ROW)
+    (table := tables.GrowingTable(path, ROWS)).add(ROW)
     resave(path, **SAVED["Unicode text"])
     saved = path.read_bytes()
     with pytest.warns(UserWarning, match="a.old.csv"):
         table.add(TARGET)
-    assert results.read_results(path) == [*ROWS, ROW, TARGET]
+    assert tables.read_results(path) == [*ROWS, ROW, TARGET]
     assert path.with_name("a.old.csv").read_bytes() == saved
 
 

@@ -6,11 +6,11 @@ import shutil
 import pytest
 
 from imp_jax import write_code
-from imp_jax.formats import measuring
-from imp_jax.formats.result_rows import COLUMNS
-from imp_jax.formats.results import read_results
-from tests.formats.test_saved_tables import resave
+from imp_jax.results import measuring
+from imp_jax.results.rows import COLUMNS
+from imp_jax.results.tables import read_results
 from tests.helpers import needs_kernel, nr_code
+from tests.results.test_saved_tables import resave
 
 pytestmark = needs_kernel
 EVALUATE = "evaluate --code=a.json --code=b.json --list_size=2 --min_errors=40 --out=fer.csv"

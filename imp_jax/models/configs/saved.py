@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from imp_jax.codes import limits
-from imp_jax.training.config import INPUTS, IMPConfig, Problem, field
+from imp_jax.models.configs.base import INPUTS, IMPConfig, Problem, field
 
 
 @dataclasses.dataclass(frozen=True)

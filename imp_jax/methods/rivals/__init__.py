@@ -1,0 +1,1 @@
+"""The methods that the paper compares with, which learn or evolve a code by simulation."""

@@ -1,0 +1,1 @@
+"""Result tables, measuring into them and resuming, and their plots and typeset tables."""
