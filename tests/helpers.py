@@ -1,3 +1,4 @@
+import contextlib
 import dataclasses
 import itertools
 import os
@@ -7,6 +8,7 @@ import socket
 import subprocess
 import sys
 
+import jax
 import numpy as np
 import pytest
 from hypothesis import strategies as st
@@ -68,6 +70,22 @@ def links(draw, lengths=(6, 90), n=None, crcs=(None, CRC4, "nr6")):
     return dataclasses.replace(
         code, **{name: x for name, x in options.items() if draw(st.booleans())}
     )
+
+
+@contextlib.contextmanager
+def compilations():
+    """A list that gains an entry for each program that XLA is asked for."""
+    seen = []
+
+    def note(event, *_, **more):
+        if event.endswith("backend_compile_duration"):
+            seen.append(more)
+
+    jax.monitoring.register_event_duration_secs_listener(note)
+    try:
+        yield seen
+    finally:
+        jax.monitoring.unregister_event_duration_listener(note)
 
 
 def start(arguments, devices=1, folder=None):

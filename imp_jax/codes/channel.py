@@ -186,11 +186,10 @@ class BSC(Discrete):
     name, worst = "bsc", 0.499
 
     def zero_llr(self, draws: Draws) -> Any:
-        import jax.numpy as jnp
-
+        xp = (uniform := draws.uniform()).__array_namespace__()
         # With few digits, sums are exact, and so ties stay ties.
-        size = jnp.round(256 * jnp.log(1 / self.parameter - 1)).astype(jnp.float32) / 256
-        return jnp.where(draws.uniform() < self.parameter, -size, size)
+        size = xp.round(256 * xp.log(1 / self.parameter - 1)).astype(xp.float32) / 256
+        return xp.where(uniform < self.parameter, -size, size)
 
     def _outputs(self) -> dict[float, float]:
         size = math.log(1 / self.parameter - 1)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import re
 
 import numpy as np
@@ -69,6 +70,7 @@ class CRC:
     def __str__(self) -> str:
         return f"{self.bits}:{self.poly:#x}"
 
+    @functools.lru_cache(maxsize=16)  # noqa: B019
     def powers(self, count: int) -> np.ndarray:
         """x^j mod the generator for j < count: what the j-th bit from the end adds to a CRC."""
         table, power = np.empty(count, np.uint32), 1
@@ -77,6 +79,7 @@ class CRC:
             power <<= 1
             if power >> self.bits:
                 power ^= 1 << self.bits | self.poly
+        table.flags.writeable = False
         return table
 
 

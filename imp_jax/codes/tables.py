@@ -68,7 +68,7 @@ class Tables:
     def for_decoding(self, soft: bool) -> "Tables":
         """Without what a list decoder does not read, so that more codes share its program."""
         matching = Matching(None, None, self.matching.known) if soft and self.matching else None
-        return Tables(self.info_mask, self.crc, self.dynamic, self.outer, matching)
+        return type(self)(self.info_mask, self.crc, self.dynamic, self.outer, matching)
 
     def replace(self, **fields: Any) -> "Tables":
         return dataclasses.replace(self, **fields)

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
-from imp_jax.codes import bits
+from imp_jax.codes import bits, programs, sliced
 from imp_jax.codes.polar import PolarCode
 from imp_jax.decoding import api
 
@@ -29,14 +30,22 @@ def of_blocks(chances: Any) -> Any:
     return functools.reduce(lambda a, b: a + b - a * b, chances)
 
 
-@functools.partial(jax.jit, static_argnames="code")
-def _message(decoded: api.Decoded, code: PolarCode) -> Received:
-    word = decoded.u.T
-    if code.systematic:
-        word = bits.unpack(bits.transform(bits.pack(word)), code.n).astype(jnp.uint8)
-    message = word[code.places[: code.block_bits]].T.reshape(-1, code.blocks * code.block_bits)
-    crc_ok = decoded.crc_ok.reshape(-1, code.blocks).all(axis=1)
-    return Received(message[:, -code.message_bits :], crc_ok)
+@programs.bounded
+def _codewords(u: jax.Array) -> jax.Array:
+    return bits.unpack(bits.transform(bits.pack(u.T)), u.shape[1]).T.astype(jnp.uint8)
+
+
+def _block_messages(values: Any, code: PolarCode, decoder: Any) -> tuple[Any, Any, Any]:
+    """Checked LLRs to each block's message [frames * blocks, K - m], `crc_ok` and any `p_wrong`."""
+    word: Any
+    (word, crc_ok), p_wrong = api.decode_blocks(values, code, decoder)
+    places = code.places[: code.block_bits]
+    if not programs.on_host(word):
+        return (_codewords(word) if code.systematic else word)[:, places], crc_ok, p_wrong
+    word, crc_ok, p_wrong = jax.device_get((word, crc_ok, p_wrong))
+    word = sliced.transformed(word.T).T if code.systematic else word
+    message = programs.aligned((len(word), len(places)), np.uint8)
+    return word.take(places, axis=1, mode="wrap", out=message), crc_ok, p_wrong
 
 
 def receive(
@@ -83,9 +92,10 @@ def receive_soft(
 
 def _received(llr: ArrayLike, code: PolarCode, decoder: Any) -> tuple[Any, Any, Any]:
     values = api.checked_llr(llr, "E", code.length)
-    decoded, p_wrong = api.decode_blocks(values, code, decoder)
-    (message, accepted), batch = _message(decoded, code), values.shape[:-1]
+    (message, crc_ok, p_wrong), batch = _block_messages(values, code, decoder), values.shape[:-1]
+    message = message.reshape(*batch, code.blocks * code.block_bits)[..., -code.message_bits :]
+    accepted = crc_ok.reshape(*batch, code.blocks).all(axis=-1)
     if decoder.threshold is not None:
-        p_wrong = of_blocks(jnp.reshape(p_wrong, (-1, code.blocks)).T)
-        accepted, p_wrong = accepted & (p_wrong <= decoder.reject_above), p_wrong.reshape(batch)
-    return message.reshape(*batch, code.message_bits), accepted.reshape(batch), p_wrong
+        p_wrong = of_blocks(p_wrong.reshape(-1, code.blocks).T).reshape(batch)
+        accepted &= p_wrong <= decoder.reject_above
+    return jax.device_put((message, accepted, p_wrong))

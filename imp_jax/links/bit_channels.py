@@ -5,7 +5,7 @@ The LLRs are the exact demapper's. Bits of one symbol or one fading block count 
 
 import dataclasses
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -13,11 +13,20 @@ from scipy import optimize, special
 from imp_jax.codes.channel import Channel, noise_variance
 from imp_jax.codes.link import Draws
 from imp_jax.links import qam
-from imp_jax.links.modulated import Modulated
 
 _OUTPUTS, _FADED_OUTPUTS, _GAINS = 4096, 256, 48
 # On block fading, constructions serve the frames at this quantile of capacity.
 _OUTAGE = 0.01
+
+
+class Levels(NamedTuple):
+    """Of a modulated link: all that decides the channels of its bits."""
+
+    levels: int
+    axes: int
+    fades: bool
+    blocks: int | None
+    interleaves: bool
 
 
 @functools.lru_cache(maxsize=64)
@@ -33,12 +42,12 @@ def _outage_snr_db(snr_db: float, blocks: int) -> float:
 
 
 @functools.lru_cache(maxsize=64)
-def _sizes(link: Modulated, snr_db: float) -> tuple[np.ndarray, np.ndarray]:
+def _sizes(link: Levels, snr_db: float) -> tuple[np.ndarray, np.ndarray]:
     """Each level's |LLR| [levels, outputs], and the logarithm of each output's chance."""
     snr_db = _outage_snr_db(snr_db, link.blocks) if link.blocks else snr_db
     gain, count = np.full((1, 1), noise_variance(snr_db) ** -0.5), _OUTPUTS
     log_chance = np.zeros(1)
-    if link.channel != "awgn":
+    if link.fades:
         power = np.geomspace(1e-3 / max(1, gain.item() ** 2), 15, _GAINS)[:, None]
         gain, log_chance, count = gain * power**0.5, np.log(power) - power, _FADED_OUTPUTS
     signs, amplitudes = qam.labels(link.levels)
@@ -57,7 +66,7 @@ def _sizes(link: Modulated, snr_db: float) -> tuple[np.ndarray, np.ndarray]:
 class BitChannel(Channel):
     """Of one level, or else of a bit at a random level."""
 
-    link: Modulated
+    link: Levels
     level: int | None = None
 
     def _outputs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -93,4 +102,5 @@ class BitChannel(Channel):
         levels: list[Channel] = [
             dataclasses.replace(self, level=x) for x in range(self.link.levels)
         ]
-        return levels, self.link.places(length, interleaved)[1]
+        moved = self.link.interleaves and not interleaved
+        return levels, qam.places(length, self.link.levels, self.link.axes, moved)[1]

@@ -77,47 +77,47 @@ class Modulated(Link):
 
     def places(self, length: int, interleaved: bool = False) -> tuple[Any, Any, Any]:
         """The symbol, level and axis of each bit, which a code may have interleaved itself."""
-        import numpy as np
+        from imp_jax.links import qam
 
-        from imp_jax.codes.matching import triangular
+        return qam.places(length, self.levels, self.axes, self.interleaves and not interleaved)
 
-        moved = self.interleaves and not interleaved
-        place = np.argsort(triangular(length)) if moved else np.arange(length)
-        symbol, within = np.divmod(place, self.bits_per_symbol)
-        return symbol, *np.divmod(within, self.axes)
+    def demapped(self, noise: Any, signs: Any, power: Any) -> Any:
+        """The all-zero word's LLRs [levels * axes * symbols, frames], on NumPy or JAX arrays.
 
-    def _power(self, draws: Draws, symbols: int) -> Any:
-        import numpy as np
-
-        if self.channel == "awgn":
-            return 1.0
-        runs = min(self.blocks or symbols, symbols)
-        # The receiver divides by the gain.
-        return draws.exponential(runs).clip(1e-12)[np.arange(symbols) * runs // symbols]
-
-    def zero_llr(self, draws: Draws) -> Any:
-        """The bits on the air are the scrambler's. They also fill a last symbol."""
-        import jax.numpy as jnp
-
+        The noise [axes, symbols, frames] is standard normal, the signs [levels, axes, symbols,
+        frames] are the scrambler's, and `power` is that of each symbol's gain.
+        """
         from imp_jax.codes.fusion import stored
         from imp_jax.links import qam
 
-        (length, frames), symbols = draws.shape, self.symbols(draws.shape[0])
-        shape = self.axes, symbols, frames
-        noise = draws.normal(0, 1, self.axes * symbols).reshape(shape)
-        signs = draws.signs(self.bits_per_symbol * symbols).reshape(-1, *shape)
+        xp = noise.__array_namespace__()
         variance = noise_variance(self.parameter) * qam.energy(self.levels, self.axes)
-        snr = self._power(draws, symbols) / (2 * variance)
-        y = stored(qam.amplitude(list(signs)) + noise / jnp.sqrt(2 * snr))
+        # The receiver divides by the gain.
+        snr = xp.asarray(power, xp.float32).clip(1e-12) / (2 * variance)
+        y = stored(qam.amplitude(list(signs)) + noise / xp.sqrt(2 * snr))
         levels = qam.demap(y, snr, self.levels, self.demapper == "exact")
-        llr = jnp.concatenate([stored(x * sign) for x, sign in zip(levels, signs, strict=True)])
+        llr = xp.concatenate([stored(x * sign) for x, sign in zip(levels, signs, strict=True)])
+        return stored(llr.reshape(len(llr) * llr.shape[1], -1))
+
+    def zero_llr(self, draws: Draws) -> Any:
+        """The bits on the air are the scrambler's. They also fill a last symbol."""
+        import numpy as np
+
+        (length, frames), symbols = draws.shape, self.symbols(draws.shape[0])
+        shape, power = (self.axes, symbols, frames), 1.0
+        noise = draws.normal(0, 1, self.axes * symbols).reshape(shape)
+        signs = draws.signs(self.bits_per_symbol * symbols).reshape(self.levels, *shape)
+        if self.channel != "awgn":
+            runs = min(self.blocks or symbols, symbols)
+            power = draws.exponential(runs)[np.arange(symbols) * runs // symbols]
         symbol, level, axis = self.places(length)
-        return stored(llr.reshape(-1, frames))[(level * self.axes + axis) * symbols + symbol]
+        return self.demapped(noise, signs, power)[(level * self.axes + axis) * symbols + symbol]
 
     def llr(self, bits: Any, draws: Draws) -> Any:
         return self.zero_llr(draws) * (1 - 2 * bits)
 
     def stand_in(self) -> Any:
-        from imp_jax.links.bit_channels import BitChannel
+        from imp_jax.links.bit_channels import BitChannel, Levels
 
-        return BitChannel(self.parameter, link=self.at(None))
+        own = Levels(self.levels, self.axes, self.channel != "awgn", self.blocks, self.interleaves)
+        return BitChannel(self.parameter, link=own)

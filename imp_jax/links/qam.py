@@ -8,11 +8,10 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from imp_jax.codes.fusion import logarithm, stored
+from imp_jax.codes.matching import triangular
 
 # Past this LLR, a sum of exponentials nears the end of float32. Max-log then serves.
 _SURE = 70.0
@@ -37,31 +36,38 @@ def labels(levels: int) -> tuple[np.ndarray, np.ndarray]:
     return signs, amplitude(list(signs))
 
 
-def _nearest(size: jax.Array, points: int) -> jax.Array:
+def places(length: int, levels: int, axes: int, interleaves: bool) -> tuple[Any, Any, Any]:
+    """The symbol, level and axis of each of a frame's bits."""
+    place = np.argsort(triangular(length)) if interleaves else np.arange(length)
+    symbol, within = np.divmod(place, levels * axes)
+    return symbol, *np.divmod(within, axes)
+
+
+def _nearest(size: Any, points: int) -> Any:
     """Among the odd numbers below `points`."""
-    return jnp.minimum(2 * jnp.floor(size / 2) + 1, points - 1)
+    xp = size.__array_namespace__()
+    return xp.minimum(2 * xp.floor(size / 2) + 1, points - 1)
 
 
-def demap(y: jax.Array, snr: jax.Array, levels: int, exact: bool) -> list[jax.Array]:
+def demap(y: Any, snr: Any, levels: int, exact: bool) -> list[Any]:
     """Each level's LLR. The points are at odd y, and the noise has the variance 1 / (2 snr)."""
-    max_log, folded = [], y
+    max_log, folded, xp = [], y, y.__array_namespace__()
     for points in (2**levels >> level for level in range(levels)):
         # Gray labels mirror, so each level is the sign of y folded once more.
         near = _nearest(size := abs(folded), points)
-        max_log.append(snr * (near + 1) * (2 * folded + jnp.where(folded < 0, near - 1, 1 - near)))
+        max_log.append(snr * (near + 1) * (2 * folded + xp.where(folded < 0, near - 1, 1 - near)))
         folded = points / 2 - size
     if not exact or levels == 1:
         return max_log
     signs, amplitudes = labels(levels)
     least = stored((abs(y) - _nearest(abs(y), 2**levels)) ** 2)
     masses = [
-        stored(jnp.exp(jnp.maximum(snr * (least - (y - a) ** 2), -80))) for a in amplitudes.tolist()
+        stored(xp.exp(xp.maximum(snr * (least - (y - a) ** 2), -80))) for a in amplitudes.tolist()
     ]
     sides = (
-        [sum(itertools.compress(masses, row == x), jnp.float32(0)) for x in (1, -1)]
-        for row in signs
+        [sum(itertools.compress(masses, row == x), np.float32(0)) for x in (1, -1)] for row in signs
     )
     return [
-        jnp.where(abs(rough) < _SURE, logarithm(zero / one), rough)
+        xp.where(abs(rough) < _SURE, logarithm(zero / one), rough)
         for (zero, one), rough in zip(sides, max_log, strict=True)
     ]

@@ -8,40 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from imp_jax.codes import limits
+from imp_jax.codes import encoder, limits, programs
 from imp_jax.codes.channel import Channel
 from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
-from imp_jax.links import catalog
+from imp_jax.links import catalog, key_draws
+from imp_jax.links.key_draws import HostDraws, KeyDraws
 
 
-class _KeyDraws:
-    def __init__(self, key: jax.Array, shape: tuple[int, ...]) -> None:
-        self._keys, self.shape = iter(jax.random.split(key, 4)), shape
-
-    def _next(self, count: int | None) -> tuple[Any, ...]:
-        return next(self._keys), (count, *self.shape[1:]) if count else self.shape, jnp.float32
-
-    def normal(self, mean: Any, deviation: Any, count: int | None = None) -> jax.Array:
-        return mean + deviation * jax.random.normal(*self._next(count))
-
-    def uniform(self, count: int | None = None) -> jax.Array:
-        return jax.random.uniform(*self._next(count))
-
-    def exponential(self, count: int | None = None) -> jax.Array:
-        return jax.random.exponential(*self._next(count))
-
-    def signs(self, count: int | None = None) -> jax.Array:
-        return jax.random.rademacher(*self._next(count))
-
-
-def _by_frame(key: jax.Array, link: Link, sent: jax.Array) -> jax.Array:
+def _by_frame(key: jax.Array, link: Link, sent: Any, kind: type[KeyDraws]) -> Any:
     """For a link that takes whole frames [E, frames], each with one value of the parameter."""
     if np.shape(link.parameter)[-1:] not in ((), (1,)):
         raise ValueError("this link takes one SNR a frame: give the SNRs a last axis of length 1")
-    columns = sent.reshape(-1, sent.shape[-1]).T
-    values = jnp.broadcast_to(link.parameter, (*sent.shape[:-1], 1)).ravel()
-    return link.at(values).llr(columns, _KeyDraws(key, columns.shape)).T.reshape(sent.shape)
+    xp, columns = sent.__array_namespace__(), sent.reshape(-1, sent.shape[-1]).T
+    values = xp.broadcast_to(xp.asarray(link.parameter, xp.float32), (*sent.shape[:-1], 1)).ravel()
+    return link.at(values).llr(columns, kind(key, columns.shape)).T.reshape(sent.shape)
 
 
 def _checked_parameter(name: str, link: Link, given: Any) -> tuple[Any, Any]:
@@ -55,7 +36,7 @@ def _checked_parameter(name: str, link: Link, given: Any) -> tuple[Any, Any]:
     # Compared in the array's own type, so that a limit rounded to float32 passes.
     for value in values[~((low <= values) & (values <= high))][:1]:
         limits.real(name, value, low, high)
-    return values.item() if values.ndim == 0 else jnp.asarray(values, jnp.float32), True
+    return values.item() if values.ndim == 0 else values.astype(np.float32), True
 
 
 def transmit(
@@ -82,9 +63,14 @@ def transmit(
         link = dataclasses.replace(link, interleaver="none")  # type: ignore[call-arg]
     name = catalog.parameter_name(link)
     parameter, valid = _checked_parameter(name, link, given)
-    if not isinstance(codeword, jax.core.Tracer) and not np.isin(codeword, (0, 1)).all():
+    if not isinstance(codeword, jax.core.Tracer) and not encoder.are_bits(np.asarray(codeword)):
         raise ValueError("codeword must hold only 0 and 1: bits, and not their symbols")
-    signs = 1 - 2 * jnp.asarray(codeword, jnp.float32)
+    # Our links also compute in NumPy, where a new E or batch compiles nothing.
+    on_host = catalog.is_ours(link) and programs.on_host(key, codeword, given)
+    on_host = on_host and key_draws.has_counters(key)
+    xp, kind = (np, HostDraws) if on_host else (jnp, KeyDraws)
+    signs = 1 - 2 * xp.asarray(codeword, np.float32)
+    parameter = xp.asarray(parameter) if np.ndim(parameter) else parameter
     try:
         shape = np.broadcast_shapes(signs.shape, np.shape(parameter))
     except ValueError:
@@ -94,13 +80,13 @@ def transmit(
         ) from None
     link = link.at(parameter)
     if not isinstance(link, Channel) or not link.symmetric:
-        llr = _by_frame(key, link, jnp.broadcast_to((1 - signs) / 2, shape))
+        llr = _by_frame(key, link, xp.broadcast_to((1 - signs) / 2, shape), kind)
     elif link.gaussian:
         mean, deviation = link.llr_moments()
-        llr = mean * signs + deviation * jax.random.normal(key, shape, jnp.float32)
+        llr = mean * signs + deviation * kind.drawn(jax.random.normal, key, shape)
     else:
-        llr = link.zero_llr(_KeyDraws(key, shape))
-        llr = jnp.where(llr == 0, 0, signs * llr)  # -0.0 would give an erased bit away
+        llr = link.zero_llr(kind(key, shape))
+        llr = xp.where(llr == 0, 0, signs * llr)  # -0.0 would give an erased bit away
     if isinstance(codeword, jax.core.Tracer) or valid is not True:
         return jnp.where(valid & (abs(signs) == 1), llr, jnp.nan)
-    return llr
+    return jax.device_put(llr)

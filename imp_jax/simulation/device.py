@@ -9,19 +9,22 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh
 
+from imp_jax.codes import programs
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding.callbacks import interruptible
 from imp_jax.simulation.counting import Failures
-from imp_jax.simulation.frames import Judged, Simulator, Source
+from imp_jax.simulation.frames import Judged, Simulator, Source, padded
 from imp_jax.simulation.sharding import AXIS, on_mesh
 
 # Frames at a time on an accelerator. Each size compiles once, so they are few and far apart.
 _CHUNKS = (1 << 8, 1 << 12, 1 << 16, 1 << 20)
-_outcomes = jax.jit(Simulator.outcomes, static_argnums=0)
+_outcomes = programs.bounded(Simulator.outcomes, 1)
 
 
-@functools.lru_cache(maxsize=256)
-def _compiled(sim: Simulator, size: int, mesh: Mesh | None) -> jax.stages.Wrapped:
+@functools.lru_cache(maxsize=programs.KEPT)
+def _compiled(sim: Simulator, size: int, mesh: Mesh | None, shapes: Any) -> jax.stages.Wrapped:
+    del shapes  # With them in the key, each entry is one program.
+
     def run(code: Tables, at: Source, first: Any, count: Any, share: Any) -> Judged:
         before = share * lax.axis_index(AXIS) if mesh else 0
         low = first + jnp.uint32(before) + jnp.arange(size, dtype=jnp.uint32)
@@ -59,7 +62,8 @@ class TracedEngine:
         """The frames lie within one step, and share the high half of their numbers."""
         (high, first), count = divmod(start, 1 << 32), stop - start
         share = -(-count // self._devices)
-        run = _compiled(self._sim, self._size(code.n, share), self._mesh)
+        code = padded(code, self._sim.link, self._sim.decoder)
+        run = _compiled(self._sim, self._size(code.n, share), self._mesh, programs.signature(code))
         frames = np.uint32(first), np.int32(count), np.int32(share)
         found = jax.device_get(run(code, self._at._replace(high=np.uint32(high)), *frames))
         outcome, _, chances, work = jax.tree.map(lambda x: x[:, :share].ravel()[:count], found)
@@ -70,6 +74,7 @@ class TracedEngine:
     def outcomes(self, code: Tables, frames: np.ndarray) -> np.ndarray:
         """Of these frames, whose numbers are below 2^32."""
         size, parts = self._size(code.n, len(frames)), [np.zeros(0, np.int32)]
+        code = padded(code, self._sim.link, self._sim.decoder)
         for first in range(0, len(frames), size):
             count = len(own := frames[first : first + size].astype(np.uint32))
             found = _outcomes(self._sim, code, self._at, np.resize(own, size), np.int32(count))

@@ -8,13 +8,17 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from imp_jax.codes import bits, encoder
+from imp_jax.codes import bits, encoder, padding
 from imp_jax.codes.link import Link
+from imp_jax.codes.padding import OnAir, Padded
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding import combining
 from imp_jax.decoding.backends.cuda import binding as cuda
 from imp_jax.decoding.decoder import Decoder
-from imp_jax.simulation import counting, noise, screening
+from imp_jax.links import catalog as links
+from imp_jax.simulation import counting, noise, screening, windows
+
+_BLOCK_HIGH = noise.BLOCK_STRIDE >> 32
 
 
 class Source(NamedTuple):
@@ -38,8 +42,14 @@ def judge(decoder: Decoder, llr: jax.Array, code: Tables, sent: Any = None) -> J
     """Decodes the LLRs [frames, N] of the packed inputs `sent`, or of the all-zero word."""
     u, accepted, place, p_wrong, work = decoder.decide(llr, code)
     error = (u != 0) if sent is None else (u != 0) != bits.unpack(sent, code.n).T
-    if code.systematic:
-        error = bits.unpack(bits.transform(bits.pack(error.T)), code.n).T > 0
+
+    def on_codeword() -> jax.Array:
+        return bits.unpack(bits.transform(bits.pack(error.T)), code.n).T > 0
+
+    if isinstance(code, Padded):
+        error = lax.cond(code.systematic, on_codeword, lambda: error)
+    elif code.systematic:
+        error = on_codeword()
     wrong = (error & (bits.unpack(bits.message_mask(code), code.n) > 0)).sum(1, dtype=jnp.int32)
     place = -(wrong > 0).astype(jnp.int32) if place is None or sent is not None else place
     return Judged(2 * wrong + accepted.astype(bool), place, p_wrong, work)
@@ -47,15 +57,32 @@ def judge(decoder: Decoder, llr: jax.Array, code: Tables, sent: Any = None) -> J
 
 def zero_llr(link: Any, code: Tables, at: Source, low: jax.Array) -> jax.Array:
     """[N, frames]."""
-    matching = code.matching
-    if matching and not link.gaussian:
-        draws = noise.Draws(at.key, at.high, low, n=len(matching.sent))
-        return combining.combined(link.zero_llr(draws), matching)
+    if isinstance(code.matching, OnAir):
+        return windows.zero_llr(link, code.matching, at.key, at.high, low)
+    if code.matching and not link.gaussian:
+        draws = noise.Draws(at.key, at.high, low, n=len(code.matching.sent))
+        return combining.combined(link.zero_llr(draws), code.matching)
     llr = link.zero_llr(noise.Draws(at.key, at.high, low, n=code.n))
-    if matching:
-        factor, shift = matching.scaling(link.llr_moments()[0])
+    if code.matching:
+        factor, shift = code.matching.scaling(link.llr_moments()[0])
         llr = llr * factor[:, None] + shift[:, None]
     return llr
+
+
+def padded(code: Tables, link: Link, decoder: Decoder) -> Tables:
+    """So that codes of one N share a program. A user's decoder or link sees the code as it is."""
+    if not type(decoder).__module__.startswith("imp_jax."):
+        return code
+    if link.gaussian and link.symmetric:
+        code = code.replace(matching=padding.by_copies(code))
+    elif links.is_ours(link):
+        code = code.replace(matching=padding.on_air(code, link.interleaves))
+    # The CUDA kernel takes the CRC as it compiles, and a decoder that retries must see its absence.
+    retries = hasattr(decoder, "flips") or getattr(decoder, "adaptive", False)
+    if decoder.kernel == "cuda" or (retries and not code.crc):
+        return code
+    # Empty rows cost the native kernel nothing, but a decoder in lax would copy each path's bits.
+    return padding.padded(code, decoder.dynamic and getattr(decoder, "backend", "") == "native")
 
 
 def random_frames(link: Link, code: Tables, at: Source, low: jax.Array) -> tuple[Any, jax.Array]:
@@ -69,6 +96,12 @@ def random_frames(link: Link, code: Tables, at: Source, low: jax.Array) -> tuple
     x = x[code.matching.sent] if code.matching else x
     llr = link.llr(x, noise.Draws(at.key, at.high, low, n=len(x))).astype(jnp.float32)
     return combining.combined(llr, code.matching) if code.matching else llr, u
+
+
+def _absent(shapes: Any) -> Any:
+    """The result of a second block that is not there: it is cleared, right and accepted."""
+    zeros = jax.tree.map(jnp.zeros_like, shapes)
+    return zeros._replace(verdict=zeros.verdict + 1) if isinstance(zeros, Judged) else zeros
 
 
 def queue_of(chosen: jax.Array) -> jax.Array:
@@ -112,6 +145,7 @@ class Simulator:
         def more(i: jax.Array, found: Any) -> Any:
             return jax.tree.map(lambda x, new: x.at[i].set(new), found, work(tiles[i]))
 
+        work = jax.jit(work)  # It is then traced once.
         shapes = jax.eval_shape(work, tiles[0])
         empty = jax.tree.map(lambda x: jnp.zeros(tiles.shape, x.dtype), shapes)
         found = lax.fori_loop(jnp.int32(0), jnp.int32(-(-count // tile)), more, empty)
@@ -149,17 +183,27 @@ class Simulator:
     def outcomes(self, code: Tables, at: Source, low: jax.Array, count: Any) -> Judged:
         """Of whole frames. Those that are cleared or not wanted are right, and in first place."""
         wanted = jnp.arange(len(low)) < count
-        highs = at.high + jnp.arange(code.blocks, dtype=jnp.uint32) * (noise.BLOCK_STRIDE >> 32)
 
         def blocks(method: Callable[..., Any], *frames: Any) -> Any:
-            return lax.map(lambda high: method(code, at._replace(high=high), *frames), highs)
+            def block(b: jax.Array) -> Any:
+                return method(code, at._replace(high=at.high + b * _BLOCK_HIGH), *frames)
+
+            def any_block(b: jax.Array) -> Any:
+                shapes = jax.eval_shape(traced, b)
+                return lax.cond(b < code.blocks, traced, lambda _: _absent(shapes), b)
+
+            if not isinstance(code, Padded):
+                return lax.map(block, jnp.arange(code.blocks, dtype=jnp.uint32))
+            traced = jax.jit(block)  # It is then traced once.
+            return lax.map(any_block, jnp.arange(2, dtype=jnp.uint32))
 
         def whole(low: jax.Array, count: Any) -> Judged:
             verdicts, places, chances, work = blocks(self.decoded, low, count)
             outcome, chance = counting.outcomes(
                 list(verdicts), self.link, chances, self.decoder.threshold
             )
-            return Judged(outcome, places[0], chance, None if work is None else work.mean(axis=0))
+            work = None if work is None else work.sum(axis=0) / code.blocks
+            return Judged(outcome, places[0], chance, work)
 
         if self.estimator == "plain":
             return jax.tree.map(lambda x: jnp.where(wanted, x, 0), whole(low, count))

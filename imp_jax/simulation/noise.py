@@ -50,10 +50,9 @@ def threefry(key: jax.Array, x0: jax.Array, x1: jax.Array) -> tuple[jax.Array, j
 
 
 def _words(
-    key: jax.Array, high: jax.Array, low: jax.Array, first: int, count: int
+    key: jax.Array, high: jax.Array, low: jax.Array, counters: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    index = jnp.arange(first, first + count, dtype=jnp.uint32)[:, None]
-    x0, x1 = threefry(key, low[None], high << 16 | index)
+    x0, x1 = threefry(key, low[None], high << 16 | counters.astype(jnp.uint32)[:, None])
     return stored(x0), stored(x1)
 
 
@@ -67,19 +66,23 @@ class Draws:
         self._numbers, self._n, self._calls = numbers, n, 0
         self.shape: tuple[int, ...] = n, len(numbers[-1])
 
-    def _next(self, count: int, per_word: int = 1) -> tuple[jax.Array, jax.Array]:
+    def _at(self, counters: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The two words of these counters of the next draw."""
         if self._calls == _MOST_DRAWS:
             raise ValueError(f"a channel may draw at most {_MOST_DRAWS} numbers for each bit")
         self._calls += 1
-        pairs = limits.integer("a draw's count", -(-count // per_word), 1, limits.MAX_N) + 1 >> 1
         key, high, low = self._numbers
-        return _words(key, high, low, (self._calls - 1) * (limits.MAX_N // 2), pairs)
+        return _words(key, high, low, (self._calls - 1) * (limits.MAX_N // 2) + counters)
+
+    def _next(self, count: int, per_word: int = 1) -> tuple[jax.Array, jax.Array]:
+        pairs = limits.integer("a draw's count", -(-count // per_word), 1, limits.MAX_N) + 1 >> 1
+        return self._at(jnp.arange(pairs, dtype=jnp.uint32))
 
     def normal(self, mean: Any, deviation: Any, count: int | None = None) -> jax.Array:
         return _box_muller(*self._next(count := count or self._n), mean, deviation)[:count]
 
     def uniform(self, count: int | None = None) -> jax.Array:
-        return stored(_uniform(jnp.concatenate(self._next(count := count or self._n))))[:count]
+        return stored(as_uniform(jnp.concatenate(self._next(count := count or self._n))))[:count]
 
     def exponential(self, count: int | None = None) -> jax.Array:
         return stored(abs(logarithm(self.uniform(count))))
@@ -91,13 +94,13 @@ class Draws:
         return stored(signs[:count])
 
 
-def _uniform(words: jax.Array) -> jax.Array:
+def as_uniform(words: jax.Array) -> jax.Array:
     return ((words >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2**-31
 
 
 def _box_muller(x0: jax.Array, x1: jax.Array, mean: Any, deviation: Any) -> jax.Array:
     # On half the circle, where short series reach float32; a spare bit mirrors it.
-    radius = deviation * jnp.sqrt(abs(2 * logarithm(_uniform(x0))))
+    radius = deviation * jnp.sqrt(abs(2 * logarithm(as_uniform(x0))))
     angle = lax.bitcast_convert_type(x1, jnp.int32).astype(jnp.float32) * (math.pi * 2**-32)
     sine = cosine = jnp.ones_like(angle)
     for k in range(12, 0, -2):
@@ -110,4 +113,4 @@ def _box_muller(x0: jax.Array, x1: jax.Array, mean: Any, deviation: Any) -> jax.
 
 def random_bits(key: jax.Array, high: jax.Array, low: jax.Array, n: int) -> jax.Array:
     """Packed message bits [ceil(N / 32), frames], from counters that the noise never uses."""
-    return _words(key, high, low, _MESSAGE_COUNTER, -(-n // 32))[0]
+    return _words(key, high, low, _MESSAGE_COUNTER + jnp.arange(-(-n // 32)))[0]

@@ -268,7 +268,7 @@ def test_a_channels_draws_are_independent():
 def test_on_an_accelerator_short_runs_draw_few_frames_that_they_do_not_use(monkeypatch):
     drawn, truth = [], np.random.default_rng(0).random(1 << 22) < 0.01
 
-    def compiled(sim, size, _):
+    def compiled(sim, size, *_):
         def run(code, at, first, count, share):
             drawn.append(-(-count // (tile := min(size, sim.tile(128)))) * tile)
             return Judged(4 * truth[None, first : first + size], None)
