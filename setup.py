@@ -16,6 +16,7 @@ NVCC = shutil.which("nvcc") or shutil.which(f"{os.getenv('CUDA_HOME', '/usr/loca
 # Without contraction, every instruction set and the GPU round alike, and count the same errors.
 GCC_FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
 NVCC_FLAGS = ["-std=c++17", "--fmad=false", "--expt-relaxed-constexpr", "--threads=0"]
+NVCC_FLAGS += ["-Xptxas=--warn-on-spills,--warn-on-local-memory-usage"]
 # The driver compiles the last of these for any other GPU from Turing on.
 TARGETS = "-gencode=arch=compute_75,code=[sm_80,sm_90,compute_75]"
 

@@ -202,8 +202,10 @@ def tiles(values: Any) -> None:
         code, size, n = imp_jax.Tables.of(case.code), case.list_size, case.code.n
         llr = jax.device_put(case.llr(64 if values.small else (1 << 26) // n))
         runs: dict[str, Any] = {}
-        for warps in [cuda.WARPS // 4, cuda.WARPS // 2, cuda.WARPS] * (not cuda.missing()):
-            runs[f"cuda, {warps} warps"] = functools.partial(cuda.decode, warps=warps)
+        for warps in [0, 512, 1024, 2048] * (not cuda.missing()):
+            runs[f"cuda, {warps or 'its own number of'} warps"] = functools.partial(
+                cuda.decode, warps=warps
+            )
         own = tuning_for(jax.default_backend(), n, size)
         others = {"tile": 4 * own.tile}, {"gather": not own.gather}, {"unrolled": 2 * own.unrolled}
         for change in ({}, *others[: 1 if values.small else 3]):

@@ -127,7 +127,7 @@ def test_each_frame_of_one_launch_has_its_own_mask_and_snr():
         return cuda.simulate(Tables(mask, CRC4), noise, low, 1, list_size=4, messages=False)[0][0]
 
     both = jax.jit(jax.vmap(jax.vmap(one))).lower(masks.reshape(3, 4, 16), means.reshape(3, 4))
-    assert both.as_text().count("@imp_cuda") == 1
+    assert both.as_text().count("@imp_cuda") == 2  # One launch plans, and one decodes.
     assert "while" not in both.as_text()
     expected = [
         binding.Decoder(mask, CRC4, 4, None).verdicts(binding.Noise(3, 1, mean, 2), np.array([5]))[
@@ -137,6 +137,34 @@ def test_each_frame_of_one_launch_has_its_own_mask_and_snr():
     ]
     assert both.compile()(masks.reshape(3, 4, 16), means.reshape(3, 4)).ravel().tolist() == expected
     assert len(set(expected)) > 3
+
+
+@emulated
+def test_a_plan_serves_every_list_size_and_no_other_code():
+    code, other = (Tables.of(nr_code(16, k)) for k in (8, 12))
+    llr = noisy(np.random.default_rng(0), 9, 16, mean=1)
+
+    def decided(code):
+        return [cuda.decode(llr, code, list_size=size)[0] for size in (1, 4)]
+
+    def launches(code):
+        return jax.jit(decided).lower(code).compile().as_text().count('target="imp_cuda"')
+
+    planned = cuda.planned(code).for_decoding(False)
+    assert (launches(planned), launches(code)) == (2, 3)
+    np.testing.assert_array_equal(decided(planned), decided(code))
+    changed = decided(planned.replace(info_mask=other.info_mask))
+    np.testing.assert_array_equal(changed, decided(other))
+    assert not np.array_equal(changed, decided(code))
+
+
+@emulated
+@pytest.mark.parametrize("list_size", [1, 2, 8, 32])
+def test_the_scratch_fits_the_cache_of_an_h100(list_size):
+    llr = jax.ShapeDtypeStruct((1 << 20, 1024), "f4")
+    module = cuda.decode.lower(llr, Tables(np.ones(1024, bool)), list_size=list_size).as_text()
+    (words,) = re.findall(r"-> \(tensor<1x1048576x35xui32>, tensor<(\d+)xui32>\)", module)
+    assert 4 * int(words) < 40 << 20
 
 
 @emulated
@@ -151,10 +179,14 @@ def test_it_lowers_for_a_gpu_and_larger_lists_go_to_lax():
 
 
 @pytest.mark.skipif(not shutil.which("nvcc"), reason="there is no nvcc")
-def test_the_install_compiled_it_for_sm_80_and_sm_90():
+def test_the_install_compiled_it_for_sm_80_and_sm_90_with_no_local_memory():
     (path,) = pathlib.Path(cuda.__file__).parent.glob("_kernel*.so")
     data = path.read_bytes()
-    assert all(text in data for text in (b"-arch sm_80", b"-arch sm_90", b"imp_cuda_scratch"))
+    assert all(text in data for text in (b"-arch sm_80", b"-arch sm_90", b"imp_cuda_sizes"))
+    # Each function's EIATTR_FRAME_SIZE, which counts its spills too.
+    frames = re.findall(rb"\x04\x11\x08\x00.\x00\x00\x00(....)", data, re.S)
+    assert len(frames) >= 16
+    assert set(frames) == {bytes(4)}
 
 
 @pytest.mark.skipif(jax.default_backend() == "gpu", reason="there is a GPU")

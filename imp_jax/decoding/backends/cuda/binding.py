@@ -1,6 +1,7 @@
 """The CUDA kernels as JAX functions of one code. Under vmap, all codes share one launch."""
 
 import ctypes
+import dataclasses
 import functools
 import importlib.machinery
 import os
@@ -17,10 +18,11 @@ from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.tables import Tables
 
 MAX_LIST_SIZE = 32
-# Enough to fill a large GPU. Fewer run if their memory would pass the bound.
-WARPS, _MOST_WORDS = 4224, 1 << 28
 # As `Task` in launch.h.
-_DECODE, _SIMULATE, _SIMULATE_MESSAGES, _SCREEN, _SCREEN_SC = range(5)
+_DECODE, _SIMULATE, _SIMULATE_MESSAGES, _SCREEN, _SCREEN_SC, _PLAN = range(6)
+# The arrays of a `Launch`, in its order.
+_ARRAYS = {"info": "u1", "dynamic": "u4", "outer": "u4", "shortened": "u1", "plans": "u4"}
+_ARRAYS |= {"count": "i4", "matching": "f4", "key": "u4", "moments": "f4", "low": "u4", "llr": "f4"}
 
 
 @functools.cache
@@ -29,13 +31,13 @@ def _load(path: str) -> ctypes.CDLL | str:
     try:
         library = ctypes.CDLL(path)
         emulated = not library.imp_cuda_version()
+        library.imp_cuda_sizes.argtypes = [np.ctypeslib.ndpointer(np.int64)] * 2
     except (OSError, AttributeError) as error:
         return f"the CUDA kernel does not load: {error}"
     try:
         jax.devices("cpu" if emulated else "cuda")
     except RuntimeError:
         return 'JAX sees no NVIDIA GPU: it needs one, and `pip install "jax[cuda13]"`'
-    library.imp_cuda_scratch.restype = ctypes.c_int64
     target = jax.ffi.pycapsule(library.imp_cuda)
     jax.ffi.register_ffi_target("imp_cuda", target, platform="cpu" if emulated else "CUDA")
     return library
@@ -53,32 +55,28 @@ def missing() -> str:
     return library if isinstance(library := _library(), str) else ""
 
 
-def _scratch(numbers: np.ndarray, dynamic: bool) -> int:
-    return _library().imp_cuda_scratch(ctypes.c_void_p(numbers.ctypes.data), dynamic)
-
-
 def _launch(
-    task: int, code: Tables, list_size: int, exact: bool, frames: int, warps: int, **arrays: Any
+    task: int,
+    code: Tables,
+    frames: int,
+    list_size: int = 1,
+    exact: bool = False,
+    warps: int = 0,
+    **arrays: Any,
 ) -> jax.Array:
     """[frames, words]: see launch.h, which names the arrays. Rows past `count` hold anything."""
-    n, crc = code.n, code.crc
-    width = 3 + -(-n // 32) if task == _DECODE else 1 if task >= _SCREEN else 3
-    arrays |= {"info": code.info_mask, "dynamic": code.dynamic, "outer": code.outer}
-    arrays["shortened"] = code.shortened if exact else None
-    kinds = {"info": "u1", "count": "i4", "dynamic": "u4", "outer": "u4", "shortened": "u1"}
-    kinds |= {"matching": "f4", "key": "u4", "moments": "f4", "low": "u4", "llr": "f4"}
+    crc = crc_bits(code.crc), code.crc.poly if code.crc else 0
+    rest = code.n, list_size, *crc, code.systematic, code.dynamic is not None, exact, warps
     given = {name: x for name, x in arrays.items() if x is not None}
-    operands = [jnp.asarray(given.get(name, ()), kind)[None] for name, kind in kinds.items()]
+    operands = [jnp.asarray(given.get(name, ()), kind)[None] for name, kind in _ARRAYS.items()]
 
     @custom_vmap
     def launch(*operands: jax.Array) -> jax.Array:
-        sizes = len(operands[0]), frames, n, list_size, crc_bits(crc), crc.poly if crc else 0
-        numbers = np.array([task, *sizes, code.systematic, exact, warps], np.int64)
-        while numbers[-1] > 4 and _scratch(numbers, False) > _MOST_WORDS:
-            numbers[-1] = numbers[-1] * 3 // 4
-        shapes = (sizes[0], frames, width), (_scratch(numbers, code.dynamic is not None),)
-        call = jax.ffi.ffi_call("imp_cuda", [jax.ShapeDtypeStruct(x, np.uint32) for x in shapes])
-        return call(*operands, numbers=numbers)[0]
+        numbers = np.array([task, cases := len(operands[0]), frames, *rest], np.int64)
+        _library().imp_cuda_sizes(numbers, sizes := np.zeros(2, np.int64))
+        width, scratch = sizes.tolist()
+        shapes = [jax.ShapeDtypeStruct(x, np.uint32) for x in ((cases, frames, width), (scratch,))]
+        return jax.ffi.ffi_call("imp_cuda", shapes)(*operands, numbers=numbers)[0]
 
     @launch.def_vmap
     def together(size: int, mapped: list[bool], *operands: jax.Array) -> tuple[jax.Array, bool]:
@@ -88,17 +86,53 @@ def _launch(
         ]
         cases = whole[0].shape[1]
         found = launch(*(x.reshape(size * cases, *x.shape[2:]) for x in whole))
-        return found.reshape(size, cases, frames, width), True
+        return found.reshape(size, cases, *found.shape[1:]), True
 
     return launch(*operands)[0]
 
 
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Planned(Tables):
+    """A code with its plan, which serves every list size. A changed code loses it."""
+
+    plan: Any = None
+    exact: bool = dataclasses.field(default=False, metadata={"static": True})
+
+    def for_decoding(self, soft: bool) -> Tables:
+        return _Planned(**_fields(super().for_decoding(soft)), plan=self.plan, exact=self.exact)
+
+    def replace(self, **fields: Any) -> Tables:
+        return Tables(**_fields(self) | fields)
+
+
+def _fields(code: Tables) -> dict[str, Any]:
+    return {x.name: getattr(code, x.name) for x in dataclasses.fields(Tables)}
+
+
+@functools.partial(jax.jit, static_argnames="exact")
+def _plan(code: Tables, exact: bool) -> jax.Array:
+    arrays = {"info": code.info_mask, "dynamic": code.dynamic, "outer": code.outer}
+    return _launch(_PLAN, code, 1, exact=exact, shortened=code.shortened, **arrays)[0]
+
+
+def planned(code: Tables, exact: bool = False) -> _Planned:
+    """The code as the kernels walk it. Call this ahead of a loop, whose launches then share it."""
+    if isinstance(code, _Planned) and code.exact == exact:
+        return code
+    return _Planned(**_fields(code), plan=_plan(code, exact), exact=exact)
+
+
 @functools.partial(jax.jit, static_argnames=("list_size", "exact", "warps"))
 def decode(
-    llr: jax.Array, code: Tables, *, list_size: int, exact: bool = False, warps: int = WARPS
+    llr: jax.Array, code: Tables, *, list_size: int, exact: bool = False, warps: int = 0
 ) -> tuple[jax.Array, ...]:
-    """LLRs [frames, N] to the first fields of a `Decision`."""
-    found = _launch(_DECODE, code, list_size, exact, len(llr), warps, llr=llr, count=len(llr))
+    """LLRs [frames, N] to the first fields of a `Decision`.
+
+    `warps` replaces the number whose scratch fits the cache.
+    """
+    how = _DECODE, code, len(llr), list_size, exact, warps
+    found = _launch(*how, plans=planned(code, exact).plan, llr=llr, count=len(llr))
     u = bits.unpack(found[:, 3:].T, code.n).T.astype(jnp.uint8)
     return u, found[:, 0] > 0, *_place_and_chance(found, exact)
 
@@ -122,15 +156,16 @@ def simulate(
     list_size: int,
     messages: bool,
     exact: bool = False,
-    warps: int = WARPS,
+    warps: int = 0,
 ) -> tuple[jax.Array, ...]:
     """The verdicts and places of the first `count` of the frames numbered high * 2^32 + low.
 
     `noise` is the key, high, and the mean and deviation of the LLRs. Exact arithmetic also gives
     the chances of an error.
     """
-    how = _SIMULATE_MESSAGES if messages else _SIMULATE, code, list_size, exact, len(low), warps
-    found = _launch(*how, low=low, count=count, **_noise(code, *noise))
+    how = _SIMULATE_MESSAGES if messages else _SIMULATE, code, len(low), list_size, exact, warps
+    plan = planned(code, exact).plan
+    found = _launch(*how, plans=plan, low=low, count=count, **_noise(code, *noise))
     return found[:, 0].astype(jnp.int32), *_place_and_chance(found, exact)
 
 
@@ -138,5 +173,7 @@ def risky(
     code: Tables, noise: tuple[Any, Any, Any], low: Any, count: Any, *, sc_only: bool
 ) -> jax.Array:
     """As `simulate`: whether the screen cannot clear each frame."""
-    how = _SCREEN_SC if sc_only else _SCREEN, Tables(code.info_mask), 1, False, len(low), WARPS
-    return _launch(*how, low=low, count=count, **_noise(code, *noise))[:, 0] > 0
+    how = _SCREEN_SC if sc_only else _SCREEN, code, len(low)
+    return (
+        _launch(*how, info=code.info_mask, low=low, count=count, **_noise(code, *noise))[:, 0] > 0
+    )

@@ -4,7 +4,9 @@
 
 #define LANES 32
 #define INLINE __device__ __forceinline__
-#define NOINLINE __device__ __attribute__((noinline))
+// A call would put all that it is given a pointer to in local memory. So only values are passed.
+#define NOINLINE INLINE
+#define CALLED __device__ __attribute__((noinline))
 #define PRAGMA(text) _Pragma(#text)
 #define UNROLL(count) PRAGMA(unroll)
 #define ROLLED PRAGMA(unroll 1)

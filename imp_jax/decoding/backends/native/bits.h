@@ -14,10 +14,10 @@ INLINE V transform(V x) {
 // The whole transform, of `count` words that lie `stride` apart.
 template <class Words>
 INLINE void transform_words(Words x, int count, int stride = 1) {
-  for (int w = 0; w < count; ++w) x[w * stride] = transform(x[w * stride]);
+  ROLLED for (int w = 0; w < count; ++w) x[w * stride] = transform(x[w * stride]);
   for (int step = 1; step < count; step *= 2)
     for (int start = 0; start < count; start += 2 * step)
-      for (int w = start; w < start + step; ++w) x[w * stride] ^= x[(w + step) * stride];
+      ROLLED for (int w = start; w < start + step; ++w) x[w * stride] ^= x[(w + step) * stride];
 }
 
 // Each lane's parity, in its top bit.

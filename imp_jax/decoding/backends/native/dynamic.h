@@ -21,7 +21,7 @@ class DynamicBits {
     // Four bits at a time, which share their loads and most of their parity.
     for (uint32_t left = count ? plan_.dynamic[w] : 0; left; row += 4 * count) {
       Bits sum[4] = {};
-      for (int v = 0; v < count; ++v)
+      ROLLED for (int v = 0; v < count; ++v)
         for (int b = 0; b < 4; ++b) EACH(r) sum[b][r] ^= past_[v][r] & row[b * count + v];
       Bits four;
       EACH(r) four[r] = parities(sum[0][r], sum[1][r], sum[2][r], sum[3][r]);
@@ -34,7 +34,8 @@ class DynamicBits {
   INLINE void end_word(int w, const Bits& x, const Source* moves) {
     if (w >= plan_.last_word) return;
     const Plan::Word& word = plan_.word[w];
-    for (int v = 0; moves && v < words(word.kept_before); ++v) past_[v].permute(*moves);
+    const int moving = moves ? words(word.kept_before) : 0;
+    ROLLED for (int v = 0; v < moving; ++v) past_[v].permute(*moves);
     Bits u, kept{};
     EACH(r) u[r] = transform(x[r]);
     int at = 0;
@@ -60,20 +61,21 @@ class DynamicBits {
   }
 
   // Such a node is a coset of the node with frozen 0s. This turns the LLRs into that node's.
-  template <int S>
-  INLINE Bits shift(int first, Ptr<Llr> llr) const {
+  template <int S, class Llrs>
+  INLINE Bits shift(int first, Llrs llr) const {
     const Bits word = sums<S>(first);
     // The first bit's row is the first position alone.
-    const int count = from(first) << (32 - S) >> (32 - S) == 1 ? 1 : S;
-    for (int i = 0; i < count; ++i) EACH(r) llr[i][r] = VF(VU(llr[i][r]) ^ word[r] >> i << 31);
+    EACH(r) llr[0][r] = VF(VU(llr[0][r]) ^ word[r] << 31);
+    if (from(first) << (32 - S) >> (32 - S) == 1) return word;
+    for (int i = 1; i < S; ++i) EACH(r) llr[i][r] = VF(VU(llr[i][r]) ^ word[r] >> i << 31);
     return word;
   }
 
   // Adds a decided node's information bits, its last `count`, to the later bits of its word.
   template <int S>
-  INLINE void add(int first, int count, const Bits& x, const Source* moves) {
+  INLINE void add(int first, int count, const Bits& x, bool moved, const Source& source) {
     Bits sums = pending_, u;
-    if (moves) sums.permute(*moves);
+    if (moved) sums.permute(source);
     EACH(r) u[r] = count == 1 ? x[r] : transform<S>(x[r]);
     const uint32_t* columns = plan_.columns + first;
     for (int i = 0; i < S; ++i)

@@ -13,13 +13,13 @@ INLINE VF decay(VF t) {
 }
 
 // log(1 + e^-t) for t >= 0. The bound on t keeps squares from becoming denormal, which is slow.
-INLINE VF correction(VF t) {
+CALLED VF correction(VF t) {
   const VF e = decay(lesser(t, VF{} + 20.f)), s = e / (e + 2.f), q = s * s;
   return s * (((((q * (2.f / 11) + 2.f / 9) * q + 2.f / 7) * q + 2.f / 5) * q + 2.f / 3) * q + 2.f);
 }
 
 // 2 atanh(tanh(a / 2) tanh(b / 2)).
-INLINE VF box_plus(VF a, VF b) {
+CALLED VF box_plus(VF a, VF b) {
   const VF x = magnitude(a), y = magnitude(b);
   const VF size = greater(lesser(x, y) + (correction(x + y) - correction(magnitude(x - y))), VF{});
   return VF(VU(size) | ((VU(a) ^ VU(b)) & kSign));

@@ -1,11 +1,13 @@
-// CA-SCL: the walk over the code tree. No path is copied: a subtree reports each survivor's
+// CA-SCL: a CPU's walk over the code tree. No path is copied: a subtree reports each survivor's
 // ancestor, and its parent permutes once. Partial sums are packed 32 to a lane.
 // Functions that decode a node return whether paths moved; only then is `source` set.
-// No function calls itself, so that a GPU's compiler knows how much stack a thread needs.
 #pragma once
 
 template <int P>
-class ListDecoder {
+class ListDecoder : public List<P> {
+  using Base = List<P>;
+  using Base::paths_, Base::dynamic_, Base::rank_, Base::doubt_, Base::has_dynamic_, Base::exact_;
+  using Base::n_, Base::words_, Base::bits_, Base::signed_by;
   using Llr = Row<P, VF>;
   using Bits = Row<P, VU>;
   using Source = Row<P, VI>;
@@ -19,10 +21,8 @@ class ListDecoder {
   static constexpr int kNearRows = 31;
 
   INLINE ListDecoder(const Plan& plan, Ptr<Bits> memory, Ptr<Llr> near)
-      : paths_(plan.code.list_size), dynamic_(plan, memory), plan_(plan), kind_(plan.kind),
-        zero_(plan.zero), has_dynamic_(plan.last_word >= 0), exact_(plan.code.exact),
-        n_(plan.code.n), words_(words(n_)),
-        bits_(memory + words_ + 1), llr_(Ptr<Llr>(bits_ + words_)), shared_(llr_ + 2 * n_), near_(near) {}
+      : Base(plan, memory, memory + words(plan.code.n) + 1), kind_(plan.kind), zero_(plan.zero),
+        llr_(Ptr<Llr>(bits_ + words_)), shared_(llr_ + 2 * n_), near_(near) {}
 
   // Where the channel's LLRs go before each run, in the layout of shared.h.
   INLINE Ptr<Llr> input() const { return shared_; }
@@ -32,9 +32,8 @@ class ListDecoder {
     const bool erased = Shared<P>::clip(shared_, n_);
     paths_.reset(), dynamic_.reset();
     visit_root();
-    for (int r = 0; r < R; ++r) transform_words(Ptr<VU>(&bits_[0][r]), words_, R);
-    rank();
-    if (exact_) weigh();
+    find_best();
+    if (exact_) this->weigh();
     return erased;
   }
 
@@ -43,32 +42,21 @@ class ListDecoder {
   // With exact arithmetic, the chance that the decision is wrong.
   INLINE float p_wrong(int frame) const { return doubt_[best_[frame] / LANES][best_[frame] % LANES]; }
 
+  using Base::word;
+
   // Bits 32w to 32w + 31 of the decision.
   INLINE uint32_t word(int frame, int w) const {
     return bits_[w][best_[frame] / LANES][best_[frame] % LANES];
   }
 
-  // The lane of a frame's decision, and what all lanes hold.
+  // The lane of a frame's decision.
   INLINE int best(int frame) const { return best_[frame]; }
-  INLINE const Bits& word(int w) const { return bits_[w]; }
-  INLINE const Llr& metric() const { return paths_.metric; }
 
  private:
   static constexpr int kMostLevels = 14;
 
-  // Orders paths by CRC, then metric, and finds each frame's best.
-  INLINE void rank() {
-    Bits failed{};
-    for (int b = 0; b < plan_.code.crc_bits; ++b) {
-      Bits sum{};
-      for (int w = 0; w < words_; ++w) EACH(r) sum[r] ^= bits_[w][r] & plan_.checks[b * words_ + w];
-      EACH(r) failed[r] |= parity(sum[r]);
-    }
-    Source merit;
-    EACH(r) {
-      rank_[r] = VU(paths_.metric[r]) | failed[r] | VU(paths_.metric[r] == INFINITY);
-      merit[r] = VI(~rank_[r] ^ kSign);
-    }
+  INLINE void find_best() {
+    const Source merit = this->rank();
     for (int first = 0; first < R; first += G) {
       const VI top = Survivors<P>::worst(merit.v + first);
       for (int r = first + G - 1; r >= first; --r) {
@@ -79,28 +67,6 @@ class ListDecoder {
       }
     }
   }
-
-  // The share of all mass that is not the decision's. Paths that fail the CRC have none.
-  NOINLINE void weigh() {
-    const VF none = VF{} + kNoMass, one = VF{} + 1.f;
-    for (int first = 0; first < R; first += G) {
-      VI negated[G];
-      for (int g = 0; g < G; ++g) negated[g] = VI(rank_[first + g]) < 0 ? -VI(none) : -VI(rank_[first + g]);
-      const VF best = VF(-Survivors<P>::worst(negated));
-      VF rest[G], tied[G];
-      for (int g = 0; g < G; ++g) {
-        const VF behind = VF(-negated[g]) - best, lead = paths_.lost[first + g] - best;
-        const VF lost = decay(magnitude(lead));
-        rest[g] = (behind == 0 ? VF{} : decay(behind)) + (lead < 0 ? one / lost : lost);
-        tied[g] = behind == 0 ? one : VF{};
-      }
-      // Summed apart, as the decision's own mass of 1 would round the others away.
-      const VF others = Survivors<P>::total(rest) + (Survivors<P>::total(tied) - one);
-      for (int g = 0; g < G; ++g) doubt_[first + g] = best < none ? others / (others + one) : one;
-    }
-  }
-
-  static INLINE VF signed_by(VF a, VU bit) { return VF(VU(a) ^ bit << 31); }
 
   static INLINE void clear(Ptr<Bits> x, int size) {
     for (int w = 0; w < words(size); ++w) x[w] = Bits{};
@@ -120,38 +86,13 @@ class ListDecoder {
     return left_moved || right_moved;
   }
 
-  // A node of S bits that needs no splitting.
-  template <int S>
-  INLINE bool leaf(int node, Kind kind, Ptr<Llr> llr, Bits& x, Source& source) {
-    const int first = node * S - n_;
-    const uint32_t all = ~0u >> (32 - S), dynamic = has_dynamic_ ? dynamic_.from(first) : 0;
-    Bits shift;
-    if (dynamic & all) shift = dynamic_.template shift<S>(first, llr);
-    if (exact_) paths_.soften(llr, S), paths_.ahead = plan_.ahead[first + S - 1];
-    bool moved = true;
-    int information = 0;
-    if (kind == Kind::kFrozen) {
-      paths_.frozen(llr, S), x = Bits{}, moved = false;
-    } else if (S == 1 || kind == Kind::kRepetition) {
-      paths_.template repetition<S>(llr, x, source), information = 1;
-    } else if (S > 2 && kind == Kind::kParityCheck) {
-      moved = paths_.template free<S, true>(llr, x, source), information = S - 1;
-    } else {
-      moved = paths_.template free<S, false>(llr, x, source), information = S;
-    }
-    if (dynamic & all) EACH(r) x[r] ^= moved ? shift.follow(r, source[r]) : shift[r];
-    if (dynamic & ~all && information)
-      dynamic_.template add<S>(first, information, x, moved ? &source : nullptr);
-    return moved;
-  }
-
   // A node of S bits, within a word. From here on, LLRs are stored for every path.
   template <int S>
   NOINLINE bool visit(int node, Ptr<Llr> llr, Ptr<Bits> x, Source& source) {
     const Kind kind = kind_[node];
     if constexpr (S > 1)
       if (kind == Kind::kSplit) return split<S>(node, llr, x, source);
-    return leaf<S>(node, kind, llr, x[0], source);
+    return this->template leaf<S>(node * S - n_, kind, llr, x[0], source);
   }
 
   INLINE bool visit_word(int node, Ptr<Llr> llr, Ptr<Bits> x, Source& source) {
@@ -339,16 +280,8 @@ class ListDecoder {
     }
   }
 
-  Paths<P> paths_;
-  DynamicBits<P> dynamic_;
-  Bits rank_;
-  Llr doubt_{};
-  const Plan& plan_;
   const Kind* const kind_;
   const uint8_t* const zero_;
-  const bool has_dynamic_, exact_;
-  const int n_, words_;
-  const Ptr<Bits> bits_;
   const Ptr<Llr> llr_, shared_, near_;  // stacks: each node's LLRs are followed by its child's
   int best_[kFrames];
 };

@@ -1,5 +1,6 @@
 // The metrics of the lists, and the nodes that are decoded at once: S bits, within a word.
 // A node writes its partial sums to `x`, and each survivor's ancestor to `source`.
+// `Llrs` points to its rows of LLRs, which a GPU holds in registers.
 #pragma once
 
 template <int P>
@@ -27,22 +28,24 @@ class Paths {
   }
 
   // What exact arithmetic adds to the min-sum metric of any word of a node.
-  NOINLINE void soften(Ptr<const Llr> llr, int n) {
+  template <class Llrs>
+  NOINLINE void soften(Llrs llr, int n) {
     Llr sum{};
     for (int i = 0; i < n; ++i) EACH(r) sum[r] += correction(magnitude(llr[i][r]));
     EACH(r) metric[r] += sum[r];
   }
 
   // A node with one codeword, all 0.
-  INLINE void frozen(Ptr<const Llr> llr, int n) {
+  template <class Llrs>
+  INLINE void frozen(Llrs llr, int n) {
     Llr penalty{};
     for (int i = 0; i < n; ++i) EACH(r) penalty[r] -= lesser(llr[i][r], VF{});
     EACH(r) metric[r] += penalty[r];
   }
 
   // A node with two codewords, all 0 and all 1.
-  template <int S>
-  INLINE void repetition(Ptr<const Llr> llr, Bits& x, Source& source) {
+  template <int S, class Llrs>
+  INLINE void repetition(Llrs llr, Bits& x, Source& source) {
     Llr zeros{}, ones{}, flip;
     Bits likely;
     for (int i = 0; i < S; ++i)
@@ -59,9 +62,9 @@ class Paths {
   // A node with every word, or with kEven every word of even weight. Bit by bit, the list would end
   // as the best of all paths' words. So it may as well fork on each path's weakest LLRs in turn, and
   // stop when no path can afford the next (Hashemi, Condo and Gross, 2017). Returns whether it forked.
-  template <int S, bool kEven>
-  INLINE bool free(Ptr<const Llr> llr, Bits& x, Source& source) {
-    Weakest<S> weak(llr);
+  template <int S, bool kEven, class Llrs>
+  INLINE bool free(Llrs llr, Bits& x, Source& source) {
+    Weakest<S, Llrs> weak(llr);
     Bits first{}, word = hard_decisions<S>(llr);
     Llr toggle{};  // the cost of changing the weakest bit, which keeps the weight even
     if (kEven) {
@@ -113,12 +116,12 @@ class Paths {
 
  private:
   // Goes through each lane's LLRs from the weakest up. Sizes are compared as integers.
-  template <int S>
+  template <int S, class Llrs>
   struct Weakest {
-    Ptr<const Llr> llr;
+    Llrs llr;
     Bits size, tied{};  // `tied` marks the LLRs of that size that are still to come
 
-    INLINE explicit Weakest(Ptr<const Llr> llr) : llr(llr) {
+    INLINE explicit Weakest(Llrs llr) : llr(llr) {
       Llr least = llr[0];
       for (int i = 1; i < S; ++i) EACH(r) least[r] = least_size(least[r], llr[i][r]);
       EACH(r) size[r] = VU(magnitude(least[r]));
@@ -145,8 +148,8 @@ class Paths {
     }
   };
 
-  template <int S>
-  static INLINE Bits hard_decisions(Ptr<const Llr> llr) {
+  template <int S, class Llrs>
+  static INLINE Bits hard_decisions(Llrs llr) {
     Bits x{};
     for (int i = 0; i < S; ++i) EACH(r) x[r] = x[r] >> 1 | (VU(llr[i][r]) & kSign);
     EACH(r) x[r] >>= 32 - S;
@@ -196,10 +199,11 @@ class Paths {
 
   NOINLINE void lose(const Llr& flipped, const Source chosen) {
     const VF none = VF{} + kNoMass;
-    EACH(r) {
-      const VF both = joint_metric(lesser(flipped[r], none), chosen[r] < 0 ? lesser(metric[r], none) : none);
-      lost[r] = joint_metric(lost[r], both + 0.69314718f * ahead);
-    }
+    EACH(r) lost[r] = joined(lost[r], lesser(flipped[r], none), chosen[r] < 0 ? lesser(metric[r], none) : none, ahead);
+  }
+
+  static CALLED VF joined(VF lost, VF flipped, VF kept, int ahead) {
+    return joint_metric(lost, joint_metric(flipped, kept) + 0.69314718f * ahead);
   }
 
   Source spare_;  // all ones in the lanes past the list size

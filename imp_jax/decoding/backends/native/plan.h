@@ -58,7 +58,11 @@ constexpr uint32_t first_run(uint32_t mask) { return mask & ~(mask + (mask & -ma
 // A code as the decoder walks it. Node 1 is the root; node i has children 2i and 2i + 1.
 struct Plan {
   // Its arrays lie in `memory`, which has `size` words. The last are written only as far as needed.
+  // On a GPU, all threads of a warp make it together.
   DEVICE Plan(const Code& code, uint32_t* memory);
+  // The plan that was made in `memory`, and found these two numbers. A GPU's compiler cannot tell
+  // where a stored pointer leads, so each warp works them out again.
+  DEVICE Plan(const Code& code, uint32_t* memory, int last_word, int row_words);
   static constexpr size_t fixed_size(int n, int crc_bits) { return 3 * n + (crc_bits + 7) * words(n); }
   static constexpr size_t size(int n, int crc_bits, bool dynamic) {
     return fixed_size(n, crc_bits) + dynamic * size_t(2 * n + 4) * words(n);
@@ -92,4 +96,7 @@ struct Plan {
   DEVICE void pack_constraints();
   DEVICE void classify_nodes();
   DEVICE void place_crc();
+  DEVICE void count_checks_ahead();
+
+  uint32_t* checked;  // [words] the bits that `ahead` counts
 };

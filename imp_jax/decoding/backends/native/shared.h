@@ -10,15 +10,20 @@ struct Shared {
 
   static constexpr int rows(int n) { return std::max(n / kRun, 1); }
 
-  // Clipping keeps every sum finite. Returns whether any LLR was an erasure: 0 or NaN.
+  // Clipping keeps every sum finite. NaN is an erasure, whose sign must not hint at the bit.
+  static INLINE VF clipped(VF llr) {
+    const VI size = VI(magnitude(llr));
+    const VU within = VU(lesser(size, VI(VF{} + 1e30f))) | (VU(llr) & kSign);
+    return VU(size) - 1 < VU(VF{} + INFINITY) ? VF(within) : VF{};
+  }
+
+  // Returns whether any LLR was an erasure: 0 or NaN.
   static INLINE bool clip(Ptr<Llr> out, int n) {
     VI largest{};
     for (int i = 0; i < rows(n); ++i) {
       EACH(r) {
         const VI size = VI(magnitude(out[i][r]));
-        const VU clipped = VU(lesser(size, VI(VF{} + 1e30f))) | (VU(out[i][r]) & kSign);
-        // NaN is an erasure. The sign of an erasure must not hint at the bit.
-        out[i][r] = VU(size) - 1 < VU(VF{} + INFINITY) ? VF(clipped) : VF{};
+        out[i][r] = clipped(out[i][r]);
         largest = greater(largest, VI((VU(size) - 1) & ~kSign));  // 0 wraps round to the top.
       }
     }

@@ -45,17 +45,22 @@ struct Survivors {
     }
   }
 
-  // Keeps the best P of the 2P metrics. A kept path stays in its lane, and a flipped one moves into
-  // a dropped path's lane. source[lane] is the parent's lane, with kFlip set for a flipped path.
-  // `take` gets a bit for each lane whose flipped child survives.
-  static INLINE void choose(const VI* keep, const VI* flip, VI* source, uint32_t* take) {
+  // The P-th best of a list's 2P metrics, in all of its lanes.
+  static INLINE VI cutoff(const VI* keep, const VI* flip) {
     VI a[G], b[G];
     for (int g = 0; g < G; ++g) a[g] = keep[g], b[g] = flip[g];
     sort<true>(a);
     sort<false>(b);
     for (int g = 0; g < G; ++g) a[g] = lesser(a[g], b[g]);
-    const VI limit = worst(a);
+    return worst(a);
+  }
 
+#if LANES < 32
+  // Keeps the best P of the 2P metrics. A kept path stays in its lane, and a flipped one moves into
+  // a dropped path's lane. source[lane] is the parent's lane, with kFlip set for a flipped path.
+  // `take` gets a bit for each lane whose flipped child survives.
+  static INLINE void choose(const VI* keep, const VI* flip, VI* source, uint32_t* take) {
+    const VI limit = cutoff(keep, flip);
     uint32_t drop[G];
     int surplus = 0;
     for (int g = 0; g < G; ++g) {
@@ -65,9 +70,6 @@ struct Survivors {
     }
     if (__builtin_expect(surplus != 0, 0)) break_ties(keep, flip, drop, take);
 
-#if LANES == 32
-    source[0] = drop[0] >> kLane.value & 1 ? matching_lane(drop[0], take[0]) | kFlip : kLane;
-#else
 #if LANES == 16
     if constexpr (G == 1) {
       const __m512i taken = _mm512_maskz_compress_epi32(take[0], __m512i(kLane | kFlip));
@@ -94,7 +96,6 @@ struct Survivors {
         for (uint32_t m = drop[g]; m; m &= m - 1) lanes[g * LANES + lowest_one(m)] = *next++;
       std::memcpy(source, lanes, sizeof lanes);
     }
-#endif
   }
 
   // When metrics tie at the limit: trade the worst kept for the best flipped while it pays.
@@ -118,4 +119,32 @@ struct Survivors {
       }
     }
   }
+#else
+  // The same for a warp, in registers.
+  static INLINE void choose(const VI* keep, const VI* flip, VI* source, uint32_t* take) {
+    // With one path, a flip never costs less.
+    const uint2 found = P == 1 ? uint2{uint32_t(kLane.value), 0} : chosen(keep[0], flip[0]);
+    source[0] = int32_t(found.x), take[0] = found.y;
+  }
+
+  static CALLED uint2 chosen(VI keep, VI flip) {
+    const VI limit = cutoff(&keep, &flip);
+    uint32_t drop = above(keep, limit), take = ~above(flip, limit);
+    if (count_ones(drop) != count_ones(take)) {
+      const uint32_t list = ~0u >> (LANES - P) << (kLane.value & -P);
+      drop = take = 0;
+      for (VI gain = -flip;;) {
+        const VI top = worst(&keep), best = worst(&gain);
+        const uint32_t paying = above(top, -best);
+        if (!paying) break;
+        const uint32_t out = ~above(top, keep) & paying & list, in = ~above(best, gain) & paying & list;
+        const bool dropped = out >> kLane.value == 1, taken = (in & -in) >> kLane.value & 1;
+        drop |= above(dropped, 0), take |= above(taken, 0);
+        keep = dropped ? VI(-1) : keep, gain = taken ? VI(-INT32_MAX) : gain;
+      }
+    }
+    const VI moved = matching_lane(drop, take) | kFlip;
+    return {uint32_t(where_set(VU(drop), 1u << kLane.value, moved, kLane).value), take};
+  }
+#endif
 };
