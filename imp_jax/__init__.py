@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from imp_jax.codes.order import Order as Order
     from imp_jax.codes.polar import PolarCode as PolarCode
     from imp_jax.codes.tables import Tables as Tables
+    from imp_jax.decoding.adaptive import AdaptiveDecoder as AdaptiveDecoder
     from imp_jax.decoding.api import decode as decode
     from imp_jax.decoding.belief import BeliefDecoder as BeliefDecoder
     from imp_jax.decoding.decoder import Decision as Decision
@@ -49,6 +50,7 @@ __version__ = "0.2.0"
 # Imported on first use, so that the command's help does not wait for JAX.
 _HOMES = {
     "AWGN": "codes.channel",
+    "AdaptiveDecoder": "decoding.adaptive",
     "BeliefDecoder": "decoding.belief",
     "CRC": "codes.crc",
     "Channel": "codes.channel",

@@ -129,6 +129,13 @@ def list_decode(llr, code, list_size, exact=False):
     return np.array(paths[0][1]), False
 
 
+def adaptive_decode(llr, code, list_size, exact=False):
+    size = 1
+    while not (found := list_decode(llr, code, size, exact))[1] and size < list_size:
+        size = min(2 * size, list_size)
+    return *found, size
+
+
 def sequential_decode(llr, code, limit, bias):
     """u, whether it passes the CRC, and how many paths were extended."""
     llr, dynamic = np.asarray(llr, float), dict(code.dynamic)

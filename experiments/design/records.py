@@ -64,6 +64,7 @@ def pairs(
     for ebn0_db, errors, frames in RECORDS[n]:
         ours, counted = _row(store, "design", code, ebn0_db), estimate.binomial(errors, frames)
         about: dict[str, Any] = {"code": "best published", "code_id": "published"}
+        counted = dataclasses.replace(counted, estimator=ours.estimator)
         found.append((ours, dataclasses.replace(ours, **about | dataclasses.asdict(counted))))
     return found
 

@@ -248,4 +248,4 @@ def contest_timing(program: str, code: PolarCode, snr_db: float, frames: int) ->
         if not by_frame.exists():
             raise NoTiming(f"{program} reported no decoding time: is it the contest's run_test?")
         _, wrong_bits, _, microseconds = np.loadtxt(by_frame, ndmin=2).T
-    return Timing(len(wrong_bits), np.count_nonzero(wrong_bits), share * microseconds.mean() / 1e6)
+    return Timing(len(wrong_bits), int(np.sum(wrong_bits > 0)), share * microseconds.mean() / 1e6)

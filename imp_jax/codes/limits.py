@@ -13,7 +13,7 @@ MAX_CRC_BITS = 32
 MAX_SNR_DB = 60.0
 MAX_FRAMES = 10**14
 MAX_SEED = 2**32 - 1
-WITH_LIST = ("list", "sequential", "fixed")  # the decoders that need an L
+WITH_LIST = ("list", "adaptive", "sequential", "fixed")  # the decoders that need an L
 BACKENDS = ("auto", "lax", "native", "cuda")
 
 

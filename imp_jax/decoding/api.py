@@ -1,6 +1,5 @@
 """`decode`: checked input to the list decoder."""
 
-import functools
 from types import EllipsisType
 from typing import Any, NamedTuple
 
@@ -10,13 +9,13 @@ import numpy as np
 from jax import lax
 from jax.typing import ArrayLike
 
-from imp_jax.codes import bits, limits
+from imp_jax.codes import limits, padding, programs
 from imp_jax.codes.crc import CRC, crc_bits, parse_crc
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
-from imp_jax.decoding import catalog, combining
+from imp_jax.decoding import adaptive, catalog, combining
 from imp_jax.decoding.backends.native import binding
-from imp_jax.decoding.decoder import heard_enough
+from imp_jax.decoding.decoder import heard_enough, is_ours, padded_for
 from imp_jax.decoding.list import ListDecoder
 
 
@@ -111,22 +110,16 @@ def decode(
             raise ValueError("a mask needs crc, which may be None; or pass the code itself")
         tables = _checked_tables(info_mask, dynamic, parse_crc(crc))
         values = checked_llr(llr, "N", tables.n)
-        return _decode_tables(values, tables, decoder)[0]
+        return decode_tables(values, tables, decoder)[0]
     if crc is not ... or dynamic is not None:
         raise ValueError("crc and dynamic go with a mask: a code has its own")
     if code.blocks > 1:
         raise ValueError(f"{code} has two blocks, and so no one u: use receive")
     values = checked_llr(llr, "E", code.length)
-    (u, crc_ok), _ = decode_blocks(
-        values, code, decoder_of(code, list_size, metric, backend, reject_above)
-    )
-    u = u ^ _offset_input(code) if code.crc_mask else u
+    decoder = decoder_of(code, list_size, metric, backend, reject_above)
+    (u, crc_ok), _ = decode_tables(block_rows(values, code), Tables.of(code), decoder)
+    u = u ^ combining.offset_input(code) if code.crc_mask else u
     return Decoded(u.reshape(*values.shape[:-1], code.n), crc_ok.reshape(values.shape[:-1]))
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _offset_input(code: PolarCode) -> jax.Array:
-    return bits.unpack(bits.transform(bits.pack(combining.offset(code))), code.n).T.astype("u1")
 
 
 def decoder_of(
@@ -136,33 +129,65 @@ def decoder_of(
     return catalog.for_code(code, how.pop("decoder", "list"), list_size, reject_above, **how)
 
 
-def decode_blocks(values: Any, code: PolarCode, decoder: Any) -> tuple[Decoded, Any]:
-    """Checked LLRs [..., E] to decisions [frames * blocks] and any `p_wrong`, with no CRC mask."""
-    values, tables = values.reshape(-1, code.length), Tables.of(code)
+def block_rows(values: Any, code: PolarCode) -> Any:
+    """Checked LLRs [..., E] to the codewords' [frames * blocks, N], with no CRC mask."""
+    values = values.reshape(-1, code.length)
     if code.pattern or code.crc_mask or code.blocks > 1:
         refuse_nan(values)
         values = combining.block_llr(values, code)
-    return _decode_tables(values, tables, decoder)
+    return values
 
 
-def _decode_tables(values: Any, code: Tables, decoder: Any) -> tuple[Decoded, Any]:
-    rows = values.reshape(-1, code.n)
-    u: Any
-    crc_ok: Any
-    if not any(map(_traced, jax.tree.leaves((rows, code)))):
-        decoder = decoder.on(jax.default_backend())
-    p_wrong, erased = None, True
-    if decoder.kernel == "native" and decoder.platform and decoder.reject_above is None:
-        rows, code = np.asarray(rows), jax.device_get(code)
-        kernel = binding.Decoder.of(code, decoder.list_size, decoder.metric == "exact")
-        # Another pass over the LLRs would slow it, and most input has no erasure at all.
-        u, crc_ok, erased = kernel.decode(rows)
-        if erased:
-            refuse_nan(values)
+def settled(decoder: Any, *arrays: Any) -> Any:
+    """For this device, unless a trace leaves that open."""
+    traced = any(map(_traced, jax.tree.leaves(arrays)))
+    return decoder if traced else decoder.on(jax.default_backend())
+
+
+def runs_on_host(decoder: Any) -> bool:
+    """Whether `on_host` serves a settled decoder."""
+    return bool(decoder.kernel == "native" and decoder.platform and decoder.threshold is None)
+
+
+def on_host(rows: Any, code: Tables, decoder: Any, message: bool = False) -> tuple[Any, Any]:
+    """u and `crc_ok` in NumPy. With `message`, its bits stand for u, as they lie in the block."""
+    rows, code, erased = np.asarray(rows), jax.device_get(code), []
+
+    def decide(size: int, frames: Any) -> tuple[np.ndarray, np.ndarray]:
+        kernel = binding.Decoder.of(code, size, decoder.metric == "exact")
+        found, crc_ok, any_erased = kernel.decode(rows[frames], message=message)
+        erased.append(any_erased)
+        return crc_ok, found
+
+    crc_ok, found, _ = adaptive.in_turn(adaptive.list_sizes(decoder, code), decide)
+    # Another pass over the LLRs would slow it, and most input has no erasure at all.
+    if erased[0]:
+        refuse_nan(rows)
+        crc_ok &= heard_enough(rows, code)
+    return found, crc_ok
+
+
+_compiled = programs.bounded(lambda decoder, rows, code: decoder.decide(rows, code), 1)
+
+
+def _decided(decoder: Any, rows: Any, code: Tables) -> Any:
+    if not is_ours(decoder) or any(map(_traced, jax.tree.leaves((rows, code)))):
+        return decoder.decide(rows, code)
+    # Then codes of one N share a program.
+    code = jax.device_get(code)
+    return _compiled(
+        decoder, rows, padded_for(decoder, code.replace(matching=padding.by_copies(code)))
+    )
+
+
+def decode_tables(values: Any, code: Tables, decoder: Any) -> tuple[Decoded, Any]:
+    """Checked LLRs [..., N] to decisions, and any `p_wrong` [frames]."""
+    rows, decoder, p_wrong = values.reshape(-1, code.n), settled(decoder, values, code), None
+    if runs_on_host(decoder):
+        u, crc_ok = on_host(rows, code, decoder)
     else:
         refuse_nan(values)
-        u, crc_ok, _, p_wrong, _ = decoder.decide(rows, code)
-    if erased:
+        u, crc_ok, _, p_wrong, _ = _decided(decoder, rows, code)
         crc_ok &= heard_enough(rows, code)
     return Decoded(
         *jax.device_put((u.reshape(values.shape), crc_ok.reshape(values.shape[:-1])))

@@ -6,6 +6,7 @@ from typing import Any
 
 from imp_jax.codes import claims, limits, plugins
 from imp_jax.codes.polar import PolarCode
+from imp_jax.decoding.adaptive import AdaptiveDecoder
 from imp_jax.decoding.belief import BeliefDecoder
 from imp_jax.decoding.decoder import Decoder
 from imp_jax.decoding.fixed_point import FixedPointDecoder
@@ -15,6 +16,7 @@ from imp_jax.decoding.sequential import SequentialDecoder
 
 DECODERS: dict[str, Any] = {
     "list": ListDecoder,
+    "adaptive": AdaptiveDecoder,
     "sequential": SequentialDecoder,
     "flip": FlipDecoder,
     "bp": BeliefDecoder,
@@ -131,6 +133,7 @@ def in_words(label: str, list_size: int) -> str:
     name, *fields = label.split(":")
     words = {
         "list": "CA-SCL",
+        "adaptive": "adaptive CA-SCL",
         "sequential": "sequential decoding",
         "flip": "SC-flip with {} flips",
         "bp": "belief propagation with {} iterations",

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import jax
 import jax.numpy as jnp
 
-from imp_jax.codes import bits, claims
+from imp_jax.codes import bits, claims, padding
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
@@ -67,7 +67,7 @@ class Decoder(abc.ABC):
     @property
     def screen(self) -> str:
         """The frames that it surely decodes: those that SC does ("sc"), those in which no path can
-        overtake the sent one ("list"), or none that are known ("").
+        overtake the sent one ("list"), or none that are known (""). Their work is 1.
         """
         return ""
 
@@ -97,3 +97,17 @@ class Decoder(abc.ABC):
     def hint(self, code: PolarCode, link: Link) -> Any:
         """Arrays that are computed once for a code and a link, and reach `decide` as code.hint."""
         return None
+
+
+def is_ours(decoder: Decoder) -> bool:
+    return type(decoder).__module__.startswith("imp_jax.")
+
+
+def padded_for(decoder: Decoder, code: Tables) -> Tables:
+    """With as little fixed at compile time as the decoder allows."""
+    # The CUDA kernel takes the CRC as it compiles, and a decoder that retries must see its absence.
+    retries = hasattr(decoder, "flips") or getattr(decoder, "adaptive", False)
+    if not is_ours(decoder) or decoder.kernel == "cuda" or (retries and not code.crc):
+        return code
+    # Empty rows cost the native kernel nothing, but a decoder in lax would copy each path's bits.
+    return padding.padded(code, decoder.dynamic and getattr(decoder, "backend", "") == "native")

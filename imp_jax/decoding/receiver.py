@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from imp_jax.codes import bits, programs, sliced
 from imp_jax.codes.polar import PolarCode
+from imp_jax.codes.tables import Tables
 from imp_jax.decoding import api
 
 
@@ -37,9 +38,13 @@ def _codewords(u: jax.Array) -> jax.Array:
 
 def _block_messages(values: Any, code: PolarCode, decoder: Any) -> tuple[Any, Any, Any]:
     """Checked LLRs to each block's message [frames * blocks, K - m], `crc_ok` and any `p_wrong`."""
+    rows, tables, places = api.block_rows(values, code), Tables.of(code), code.places
+    places = places[: code.block_bits]
+    if api.runs_on_host(decoder := api.settled(decoder, rows)):
+        message, crc_ok = api.on_host(rows, tables, decoder, message=True)
+        return message[:, places.argsort().argsort()] if code.interleaver else message, crc_ok, None
     word: Any
-    (word, crc_ok), p_wrong = api.decode_blocks(values, code, decoder)
-    places = code.places[: code.block_bits]
+    (word, crc_ok), p_wrong = api.decode_tables(rows, tables, decoder)
     if not programs.on_host(word):
         return (_codewords(word) if code.systematic else word)[:, places], crc_ok, p_wrong
     word, crc_ok, p_wrong = jax.device_get((word, crc_ok, p_wrong))

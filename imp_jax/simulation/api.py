@@ -68,14 +68,15 @@ def estimate_fer(
       backend: "auto", "lax", "native" or "cuda".
       metric: "min_sum" or "exact".
       estimator: "screened" skips frames that provably decode, and counts what "plain" does with
-        random messages. "two_stage" also samples the frames that SC decodes, for long codes.
-        "auto" is "screened" where that holds, and otherwise "plain". "tempered" does not count,
-        and reaches any FER.
+        random messages. "two_stage" decodes only a sample of the frames that are unlikely to fail.
+        "auto" takes the quicker of those two where they hold, and otherwise "plain". "tempered"
+        does not count, and reaches any FER.
       precision: "tempered" goes on until its interval is within this share of the FER.
       channel: "awgn", "rayleigh", "block_rayleigh", "bsc", "bec", or a `Link` of your own.
       probability: of a flip on the "bsc", or an erasure on the "bec".
-      decoder: "list"; "sequential", which visits each depth at most L times; "flip" or "bp",
-        which need no `list_size`; or a `Decoder`.
+      decoder: "list"; "adaptive", which tries lists of 1, 2, 4, ... L until the CRC passes;
+        "sequential", which visits each depth at most L times; "flip" or "bp", which need no
+        `list_size`; or a `Decoder`.
       reject_above: a decision whose chance of being wrong is above this is rejected, and counts as
         an error. By default it is the code's own threshold, if it has one; "none" is none.
       **options: the link's `modulation`, `demapper`, `interleaver` and `blocks`, as in `Modulated`;

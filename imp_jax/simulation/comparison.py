@@ -12,7 +12,7 @@ import numpy as np
 
 from imp_jax.codes.tables import Tables
 from imp_jax.simulation.counter import Counter
-from imp_jax.simulation.counting import SAMPLE_EVERY, Counts, Failures, Rule
+from imp_jax.simulation.counting import Counts, Failures, Rule
 
 Code = TypeVar("Code")
 # Of the code to beat: enough for a first round, after which half of the rivals drop out.
@@ -88,7 +88,7 @@ class Comparison:
 
         def find(tables: Tables, start: int, stop: int) -> Failures:
             found = self.counter.piece_of_failures(tables, start, stop)
-            pieces[stop] = np.repeat(found.frames, np.where(found.outcomes & 1, SAMPLE_EVERY, 1))
+            pieces[stop] = np.repeat(found.frames, found.weights)
             return found
 
         self.counter.run(self._simulated(code), rule, counts=counts, find=find)

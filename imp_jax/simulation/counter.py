@@ -14,7 +14,7 @@ from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding.decoder import Decoder
-from imp_jax.simulation import counting, estimators, sharding
+from imp_jax.simulation import counting, estimators, sharding, two_stage
 from imp_jax.simulation.counting import Counts, Failures, Rule
 from imp_jax.simulation.device import TracedEngine
 from imp_jax.simulation.drawn import DrawnEngine
@@ -58,7 +58,9 @@ class Counter:
         self.key, self.link = key, link
         self.decoder = decoder.on(platform, short_runs=not everywhere)
         self.estimator = estimators.choose(estimator, link, decoder, rough=True)
-        sim, self._processes = Simulator(link.at(None), self.decoder, self.estimator, platform), 1
+        own = "screened" if self.estimator == "two_stage" else self.estimator
+        sim, self._processes = Simulator(link.at(None), self.decoder, own, platform), 1
+        self._samplings = dict[object, two_stage.Sampling]()
         self.engine: Any
         if (in_kernel := sim.in_kernel("native")) or DrawnEngine.serves(sim):
             kind = HostEngine if in_kernel else DrawnEngine
@@ -80,21 +82,38 @@ class Counter:
 
     def piece(self, n: int) -> int:
         """The frames between two ticks."""
-        return self.engine.steps(n)[1] * self._processes
+        seldom = self.estimator == "two_stage" or getattr(self.decoder, "adaptive", False)
+        # Where few frames reach the whole list, it takes more of them to fill its vectors.
+        return self.engine.steps(n)[1] * self._processes * (4 if seldom else 1)
+
+    def _sampling(self, code: Tables) -> two_stage.Sampling:
+        arrays, structure = jax.tree.flatten(code)
+        name = structure, hash(tuple(np.asarray(x).tobytes() for x in arrays))
+        if name not in self._samplings:
+            self._samplings[name] = two_stage.piloted(self.engine, self.decoder, self.key, code)
+        return self._samplings[name]
+
+    def sample_if_it_pays(self, code: PolarCode) -> bool:
+        """Turns from "screened" to "two_stage" if a pilot shows that to be quicker for the code."""
+        if self.decoder.screen == "list" and self._sampling(self.tables(code)).pays:
+            self.estimator = "two_stage"
+        return self.estimator == "two_stage"
 
     def piece_of_failures(self, code: Tables, start: int, stop: int) -> Failures:
         self.tick()
         self.frames += stop - start
+        samples = self.estimator == "two_stage" and self.decoder.screen == "list"
+        source = self._sampling(code) if samples else self.engine
         if self._processes == 1:
-            return self.engine.failures(code, start, stop)
+            return source.failures(code, start, stop)
         share = -(-(stop - start) // self._processes)
         first = min(start + share * jax.process_index(), stop)
-        found = self.engine.failures(code, first, min(first + share, stop))
-        outcome, chances = np.zeros(share, np.int32), found.chances
+        found = source.failures(code, first, min(first + share, stop))
+        outcome = np.zeros(share, np.int32)
         outcome[found.frames - first] = found.outcomes
-        chances = None if chances is None else np.resize(chances, share)
-        outcome, chances = multihost_utils.process_allgather((outcome, chances), tiled=True)
-        return Failures(start + np.flatnonzero(outcome), outcome[outcome > 0], None, chances)
+        more = [x if x is None else np.resize(x, share) for x in (found.work, found.chances)]
+        outcome, more = multihost_utils.process_allgather((outcome, more), tiled=True)
+        return Failures(start + np.flatnonzero(outcome), outcome[outcome > 0], *more)
 
     def failures(self, code: PolarCode | Tables, start: int, stop: int) -> np.ndarray:
         """The numbers of the frames in error, from `start` to `stop` - 1."""
@@ -163,4 +182,4 @@ class Counter:
 
     def fer(self, code: PolarCode | Tables, budget: Rule) -> float:
         counts = self.count(code, budget)
-        return counts.errors / counts.frames
+        return counts.weight / counts.frames

@@ -9,9 +9,8 @@ from imp_jax.codes.channel import NoiseAlone
 from imp_jax.codes.link import Link
 from imp_jax.decoding.receiver import of_blocks
 
-# The two-stage estimate decodes one in this many of the frames that SC gets right.
-SAMPLE_EVERY = 8
 REJECTED, _FAILED = 2.0, 1 << 20
+HEAVIEST = 1 << 10  # of weights, so that an outcome fits 31 bits
 
 
 def outcomes(
@@ -20,7 +19,7 @@ def outcomes(
     """Of frames, from the decoder's verdicts on each of their blocks, on NumPy or JAX arrays.
 
     A verdict is twice the wrong message bits, plus 1 if the block was accepted. An outcome is 0 for
-    a right frame. Else it is _FAILED and twice the frame's verdict, to which sampling adds 1.
+    a right frame. Else it is _FAILED times the frame's weight, plus its verdict.
 
     With a threshold, a rejected frame is an error too. Then the second result is each frame's
     chance of an error, or REJECTED.
@@ -33,7 +32,12 @@ def outcomes(
         chance = chance.__array_namespace__().where(passed > 0, chance, REJECTED)
     if isinstance(link, NoiseAlone):
         wrong, failed = passed, passed > 0
-    return (_FAILED + 4 * wrong + 2 * passed) * failed, chance
+    return (_FAILED + 2 * wrong + passed) * failed, chance
+
+
+def weighted(outcomes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The outcomes of errors that each stand for so many."""
+    return outcomes + _FAILED * (weights - 1)
 
 
 class Failures(NamedTuple):
@@ -44,12 +48,17 @@ class Failures(NamedTuple):
     work: np.ndarray | None = None  # on every frame of the run, if the decoder tells
     chances: np.ndarray | None = None  # the same, as `outcomes` gives them
 
+    @property
+    def weights(self) -> np.ndarray:
+        return self.outcomes // _FAILED
+
 
 class Counts(NamedTuple):
     frames: Any = 0
     errors: Any = 0
-    sampled: int = 0  # those errors that the two-stage estimate found by sampling
-    # Sums over the errors, where a sampled one has the weight SAMPLE_EVERY.
+    # Sums over the errors, each with its weight, which is 1 unless sampling found it.
+    weight: int = 0
+    weight_squared: int = 0
     wrong_bits: int = 0
     wrong_bits_squared: int = 0
     undetected: int = 0
@@ -61,10 +70,9 @@ class Counts(NamedTuple):
 
     @classmethod
     def of(cls, frames: int, outcomes: np.ndarray) -> "Counts":
-        x = outcomes.astype(np.int64)
-        weight = 1 + (SAMPLE_EVERY - 1) * (x & 1)
-        bits, passed = (x % _FAILED >> 2) * weight, (x >> 1 & 1) * weight
-        terms = np.array([x > 0, x & 1, bits, bits**2, passed, passed**2])
+        weight, verdict = np.divmod(outcomes.astype(np.int64), _FAILED)
+        bits, passed = (verdict >> 1) * weight, (verdict & 1) * weight
+        terms = np.array([outcomes > 0, weight, weight**2, bits, bits**2, passed, passed**2])
         return cls(frames, *terms.sum(axis=1).tolist())
 
     def plus(self, other: "Counts") -> "Counts":

@@ -4,7 +4,6 @@ import functools
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.sharding import Mesh
@@ -18,18 +17,20 @@ from imp_jax.simulation.sharding import AXIS, on_mesh
 
 # Frames at a time on an accelerator. Each size compiles once, so they are few and far apart.
 _CHUNKS = (1 << 8, 1 << 12, 1 << 16, 1 << 20)
-_outcomes = programs.bounded(Simulator.outcomes, 1)
+
+
+def _judged(sim: Simulator, *arguments: Any) -> Judged:
+    return sim.outcomes(*arguments)._replace(place=None)  # type: ignore[arg-type]
 
 
 @functools.lru_cache(maxsize=programs.KEPT)
-def _compiled(sim: Simulator, size: int, mesh: Mesh | None, shapes: Any) -> jax.stages.Wrapped:
+def _compiled(method: Any, sim: Simulator, mesh: Mesh | None, shapes: Any) -> jax.stages.Wrapped:
+    """For frames [devices, size], of which each device takes so many."""
     del shapes  # With them in the key, each entry is one program.
 
-    def run(code: Tables, at: Source, first: Any, count: Any, share: Any) -> Judged:
-        before = share * lax.axis_index(AXIS) if mesh else 0
-        low = first + jnp.uint32(before) + jnp.arange(size, dtype=jnp.uint32)
-        found = sim.outcomes(code, at, low, jnp.clip(count - before, 0, share))
-        found = found._replace(place=None)  # type: ignore[arg-type]
+    def run(code: Tables, at: Source, low: jax.Array, counts: jax.Array) -> Any:
+        own = lax.axis_index(AXIS) if mesh else 0
+        found = method(sim, code, at, low[own], counts[own])
         return lax.all_gather(found, AXIS) if mesh else jax.tree.map(lambda x: x[None], found)
 
     return on_mesh(run, mesh) if mesh else jax.jit(run)
@@ -58,25 +59,32 @@ class TracedEngine:
         return min(most, next((x for x in _CHUNKS if x >= frames), most))
 
     @interruptible()
+    def _run(self, method: Any, sim: Simulator, code: Tables, frames: np.ndarray) -> Any:
+        """On one frame or more, which share the high half of their numbers."""
+        at, parts = self._at._replace(high=np.uint32(frames[0] >> 32)), []
+        code, devices = padded(code, sim.link, sim.decoder), self._devices
+        size = self._size(code.n, -(-len(frames) // devices))
+        run = _compiled(method, sim, self._mesh, (size, programs.signature(code)))
+        for first in range(0, len(frames), size * devices):
+            # The devices take turns, so the frames that count come first on each.
+            low = np.zeros((size, devices), np.uint32)
+            own = frames[first : first + low.size]
+            low.ravel()[: len(own)] = own
+            counts = (len(own) - 1 - np.arange(devices, dtype=np.int32)) // devices + 1
+            parts.append(run(code, at, low.T, counts))
+        parts = jax.device_get(parts)
+        return jax.tree.map(lambda *x: np.hstack(x).T.ravel()[: len(frames)], *parts)
+
     def failures(self, code: Tables, start: int, stop: int) -> Failures:
-        """The frames lie within one step, and share the high half of their numbers."""
-        (high, first), count = divmod(start, 1 << 32), stop - start
-        share = -(-count // self._devices)
-        code = padded(code, self._sim.link, self._sim.decoder)
-        run = _compiled(self._sim, self._size(code.n, share), self._mesh, programs.signature(code))
-        frames = np.uint32(first), np.int32(count), np.int32(share)
-        found = jax.device_get(run(code, self._at._replace(high=np.uint32(high)), *frames))
-        outcome, _, chances, work = jax.tree.map(lambda x: x[:, :share].ravel()[:count], found)
+        outcome, _, chances, work = self._run(_judged, self._sim, code, np.arange(start, stop))
         wrong = np.flatnonzero(outcome != 0)
         return Failures(start + wrong, outcome[wrong], work, chances)
 
-    @interruptible()
-    def outcomes(self, code: Tables, frames: np.ndarray) -> np.ndarray:
-        """Of these frames, whose numbers are below 2^32."""
-        size, parts = self._size(code.n, len(frames)), [np.zeros(0, np.int32)]
-        code = padded(code, self._sim.link, self._sim.decoder)
-        for first in range(0, len(frames), size):
-            count = len(own := frames[first : first + size].astype(np.uint32))
-            found = _outcomes(self._sim, code, self._at, np.resize(own, size), np.int32(count))
-            parts.append(np.asarray(found.verdict)[:count])
-        return np.concatenate(parts)
+    def margins(self, code: Tables, start: int, stop: int) -> np.ndarray:
+        return self._run(Simulator.margins, self._sim, code, np.arange(start, stop))
+
+    def outcomes(self, code: Tables, frames: np.ndarray, list_size: int = 0) -> np.ndarray:
+        if not len(frames):
+            return np.zeros(0, np.int32)
+        sim = self._sim.with_list(list_size) if list_size else self._sim
+        return self._run(_judged, sim, code, frames).verdict

@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from imp_jax.codes import bits, matching, polar
+from imp_jax.codes import bits, matching, padding, polar, programs
 from imp_jax.codes.channel import AWGN
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding.backends.native import binding
@@ -21,7 +21,7 @@ from imp_jax.simulation.host import HostEngine
 _CHUNK_BITS = 1 << 17
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(programs.bounded, static=1)
 def _llr(link: AWGN, code: Tables, at: Source, low: jax.Array, norm: Any) -> jax.Array:
     llr = zero_llr(link.at(at.parameter), code, at, low).T
     return llr if norm is None else scaled(llr, code, norm)
@@ -39,11 +39,12 @@ class DrawnEngine(HostEngine):
         fair = isinstance(sim.link, AWGN) and sim.link.symmetric and not sim.link.ties
         return native and fair and sim.estimator == "plain"
 
-    def _verdicts(self, code: Tables, frames: np.ndarray, list_size: int = 0, **more: Any) -> Any:
+    def _verdicts(self, code: Tables, frames: np.ndarray, list_size: int, **more: Any) -> Any:
         own, size = self._sim.decoder, max(64, _CHUNK_BITS // code.n)
-        kernel = binding.Decoder.of(code, list_size or own.list_size, own.metric == "exact")
+        kernel = binding.Decoder.of(code, list_size, own.metric == "exact")
         message = polar.unpack(np.asarray(bits.message_mask(code)), code.n)
-        bare, found = Tables(code.info_mask, matching=code.matching), np.empty(len(frames), int)
+        pattern = padding.by_copies(code) if self._link.gaussian else padding.on_air(code, False)
+        bare, found = Tables(code.info_mask, matching=pattern), np.empty(len(frames), int)
         for first in range(0, len(frames), size):
             numbers = frames[part := slice(first, first + size)]
             at = self._at._replace(high=np.uint32(numbers[0] >> 32))

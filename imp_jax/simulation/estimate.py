@@ -1,11 +1,12 @@
 """Error rates with their confidence intervals."""
 
 import dataclasses
+import math
 from typing import Any
 
 from scipy import optimize, special
 
-from imp_jax.simulation.counting import SAMPLE_EVERY, Counts
+from imp_jax.simulation.counting import Counts
 
 _TAIL = 0.025
 
@@ -18,7 +19,9 @@ class FerEstimate:
     With a threshold, `fer` counts rejected frames too, and `rejected` those alone. The sum of the
     decoder's own chances then gives `undetected_estimate`, whose interval covers only the noise.
     `runs` is set if the figures are means of that many tempered runs, and not counts.
-    `visits` is the decoder's mean work. The sequential one's is the paths that it extends a bit.
+    `visits` is the decoder's mean work. The adaptive one's is its last list's size, and the
+    sequential one's the paths that it extends a bit.
+    `estimator` names the one that ran. Under "two_stage", `fer` need not be `errors / frames`.
     """
 
     frames: int
@@ -40,6 +43,7 @@ class FerEstimate:
     undetected_estimate: float | None = None
     undetected_estimate_low: float | None = None
     undetected_estimate_high: float | None = None
+    estimator: str | None = dataclasses.field(default=None, compare=False)
 
     def __str__(self) -> str:
         interval = f"[{self.fer_low:.2e}, {self.fer_high:.2e}]"
@@ -74,21 +78,17 @@ def _weighted(total: float, variance: float, largest: float, trials: int) -> tup
     return tuple(min(1.0, x / trials) for x in (total, low, high))
 
 
-def from_counts(
-    counts: Counts, message_bits: int, two_stage: bool, threshold: float | None = None
-) -> FerEstimate:
-    frames, errors, sampled, bits, squares, undetected, undetected_squared = counts[:7]
-    if two_stage:
-        weight = frames / -(-frames // SAMPLE_EVERY)
-        total, variance = (errors + (weight**i - 1) * sampled for i in (1, 2))
-        fer = _weighted(total, variance, weight, frames)
-        passed = _weighted(undetected, undetected_squared, weight, frames)
+def from_counts(counts: Counts, message_bits: int, threshold: float | None = None) -> FerEstimate:
+    frames, errors, total, variance, bits, squares, undetected, undetected_squared = counts[:8]
+    if total > errors:
+        # The next error might weigh as much as the one that a typical part of the sum lies in.
+        fer = _weighted(total, variance, variance / total, frames)
+        passed = _weighted(undetected, undetected_squared, variance / total, frames)
     else:
-        weight = 1
         fer, passed = (dataclasses.astuple(binomial(x, frames))[2:5] for x in (errors, undetected))
     # Bit errors come in bursts, so the events are frames. The next might be as bad as the typical
     # burst that a wrong bit lies in.
-    burst = squares / bits if bits else weight * message_bits
+    burst = squares / bits if bits else message_bits
     ber = _weighted(bits, squares - bits**2 / frames, burst, frames * message_bits)
     rates: tuple[Any, ...] = *fer, *ber[:2], max(ber[0], min(ber[2], fer[2])), *passed
     rates += None, counts.work / frames or None
@@ -98,13 +98,22 @@ def from_counts(
     return FerEstimate(frames, errors, *rates)
 
 
+def _as_counted(x: Any) -> tuple[float, float]:
+    """The errors and frames of a plain count with this FER, and about this precision."""
+    if not x.fer or math.isclose(x.fer, x.errors / x.frames):
+        return x.errors, x.frames
+    errors = min(x.errors, (2 * special.ndtri(_TAIL) * x.fer / (x.fer_high - x.fer_low)) ** 2)
+    return errors, errors / x.fer
+
+
 def ratio(a: FerEstimate, b: FerEstimate) -> tuple[float, float, float]:
     """a.fer / b.fer with a 95% interval. It treats the runs as independent, which is cautious."""
-    share = binomial(a.errors, a.errors + b.errors) if a.errors + b.errors else None
-    if share is None:
+    (ours, our_frames), (theirs, their_frames) = map(_as_counted, (a, b))
+    if not ours + theirs:
         return float("nan"), 0.0, float("inf")
+    share = binomial(ours, ours + theirs)  # type: ignore[arg-type]
     middle, low, high = (
-        p / (1 - p) * b.frames / a.frames if p < 1 else float("inf")
+        p / (1 - p) * their_frames / our_frames if p < 1 else float("inf")
         for p in (share.fer, share.fer_low, share.fer_high)
     )
     return middle, low, high

@@ -14,9 +14,9 @@ from imp_jax.codes.padding import OnAir, Padded
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding import combining
 from imp_jax.decoding.backends.cuda import binding as cuda
-from imp_jax.decoding.decoder import Decoder
+from imp_jax.decoding.decoder import Decoder, is_ours, padded_for
 from imp_jax.links import catalog as links
-from imp_jax.simulation import counting, noise, screening, windows
+from imp_jax.simulation import air, counting, noise, screening, windows
 
 _BLOCK_HIGH = noise.BLOCK_STRIDE >> 32
 
@@ -71,18 +71,11 @@ def zero_llr(link: Any, code: Tables, at: Source, low: jax.Array) -> jax.Array:
 
 def padded(code: Tables, link: Link, decoder: Decoder) -> Tables:
     """So that codes of one N share a program. A user's decoder or link sees the code as it is."""
-    if not type(decoder).__module__.startswith("imp_jax."):
-        return code
-    if link.gaussian and link.symmetric:
+    if is_ours(decoder) and link.gaussian and link.symmetric:
         code = code.replace(matching=padding.by_copies(code))
-    elif links.is_ours(link):
+    elif is_ours(decoder) and links.is_ours(link):
         code = code.replace(matching=padding.on_air(code, link.interleaves))
-    # The CUDA kernel takes the CRC as it compiles, and a decoder that retries must see its absence.
-    retries = hasattr(decoder, "flips") or getattr(decoder, "adaptive", False)
-    if decoder.kernel == "cuda" or (retries and not code.crc):
-        return code
-    # Empty rows cost the native kernel nothing, but a decoder in lax would copy each path's bits.
-    return padding.padded(code, decoder.dynamic and getattr(decoder, "backend", "") == "native")
+    return padded_for(decoder, code)
 
 
 def random_frames(link: Link, code: Tables, at: Source, low: jax.Array) -> tuple[Any, jax.Array]:
@@ -100,8 +93,24 @@ def random_frames(link: Link, code: Tables, at: Source, low: jax.Array) -> tuple
 
 def _absent(shapes: Any) -> Any:
     """The result of a second block that is not there: it is cleared, right and accepted."""
+    if not isinstance(shapes, Judged):
+        return jnp.full_like(shapes, jnp.inf)
     zeros = jax.tree.map(jnp.zeros_like, shapes)
-    return zeros._replace(verdict=zeros.verdict + 1) if isinstance(zeros, Judged) else zeros
+    return zeros._replace(verdict=zeros.verdict + 1)
+
+
+def _each_block(method: Callable[..., Any], code: Tables, at: Source, *frames: Any) -> Any:
+    def block(b: jax.Array) -> Any:
+        return method(code, at._replace(high=at.high + b * _BLOCK_HIGH), *frames)
+
+    def any_block(b: jax.Array) -> Any:
+        shapes = jax.eval_shape(traced, b)
+        return lax.cond(b < code.blocks, traced, lambda _: _absent(shapes), b)
+
+    if not isinstance(code, Padded):
+        return lax.map(block, jnp.arange(code.blocks, dtype=jnp.uint32))
+    traced = jax.jit(block)  # It is then traced once.
+    return lax.map(any_block, jnp.arange(2, dtype=jnp.uint32))
 
 
 def queue_of(chosen: jax.Array) -> jax.Array:
@@ -125,10 +134,16 @@ class Simulator:
         """Whether the screen clears every frame that SC decodes."""
         return self.estimator != "screened" or self.decoder.screen == "sc"
 
+    def with_list(self, list_size: int) -> "Simulator":
+        decoder = dataclasses.replace(self.decoder, list_size=list_size)
+        return dataclasses.replace(self, decoder=decoder)
+
     def in_kernel(self, backend: str) -> bool:
-        if backend == "cuda" and getattr(self.decoder, "adaptive", False):
-            return False  # That kernel simulates with one list size.
-        return self.decoder.kernel == backend and self.link.gaussian
+        if backend == "native":
+            return self.decoder.kernel == backend and air.drawn_natively(self.link)
+        # The CUDA kernel simulates with one list size.
+        adaptive = getattr(self.decoder, "adaptive", False)
+        return self.decoder.kernel == backend and self.link.gaussian and not adaptive
 
     def tile(self, n: int) -> int:
         """The frames that are decoded at a time."""
@@ -168,37 +183,28 @@ class Simulator:
 
         return self._in_tiles(work, code.n, low, count)
 
-    def risky(self, code: Tables, at: Source, low: jax.Array, count: Any) -> jax.Array:
+    def _block_margins(self, code: Tables, at: Source, low: jax.Array, count: Any) -> jax.Array:
         link = self.link.at(at.parameter)
         if self.in_kernel("cuda"):
             drawn = at.key, at.high, link.llr_moments()
-            return cuda.risky(code, drawn, low, count, sc_only=self.sc_only)
+            return cuda.margins(code, drawn, low, count, sc_only=self.sc_only)
 
         def work(low: jax.Array) -> jax.Array:
             llr = zero_llr(link, code, at, low)
-            return screening.at_risk(llr, code, link, self.sc_only, self.platform)
+            return screening.margins(llr, code, link, self.platform, self.sc_only)
 
         return self._in_tiles(work, code.n, low, count)
+
+    def margins(self, code: Tables, at: Source, low: jax.Array, count: Any) -> jax.Array:
+        """Of whole frames, as in `screening`."""
+        return _each_block(self._block_margins, code, at, low, count).min(axis=0)
 
     def outcomes(self, code: Tables, at: Source, low: jax.Array, count: Any) -> Judged:
         """Of whole frames. Those that are cleared or not wanted are right, and in first place."""
         wanted = jnp.arange(len(low)) < count
 
-        def blocks(method: Callable[..., Any], *frames: Any) -> Any:
-            def block(b: jax.Array) -> Any:
-                return method(code, at._replace(high=at.high + b * _BLOCK_HIGH), *frames)
-
-            def any_block(b: jax.Array) -> Any:
-                shapes = jax.eval_shape(traced, b)
-                return lax.cond(b < code.blocks, traced, lambda _: _absent(shapes), b)
-
-            if not isinstance(code, Padded):
-                return lax.map(block, jnp.arange(code.blocks, dtype=jnp.uint32))
-            traced = jax.jit(block)  # It is then traced once.
-            return lax.map(any_block, jnp.arange(2, dtype=jnp.uint32))
-
         def whole(low: jax.Array, count: Any) -> Judged:
-            verdicts, places, chances, work = blocks(self.decoded, low, count)
+            verdicts, places, chances, work = _each_block(self.decoded, code, at, low, count)
             outcome, chance = counting.outcomes(
                 list(verdicts), self.link, chances, self.decoder.threshold
             )
@@ -207,10 +213,12 @@ class Simulator:
 
         if self.estimator == "plain":
             return jax.tree.map(lambda x: jnp.where(wanted, x, 0), whole(low, count))
-        chosen = risky = blocks(self.risky, low, count).any(axis=0) & wanted
-        if self.estimator == "two_stage":
-            chosen |= (low % counting.SAMPLE_EVERY == 0) & wanted
-        queue = queue_of(chosen)
-        found = whole(low.at[queue].get(mode="clip"), chosen.sum(dtype=jnp.int32))[:2]
-        outcome, place = (jnp.zeros_like(x).at[queue].set(x, mode="drop") for x in found)
-        return Judged(outcome + ((outcome > 0) & ~risky), place)
+        risky = screening.at_risk(self.margins(code, at, low, count), self.sc_only) & wanted
+        queue = queue_of(risky)
+        found = whole(low.at[queue].get(mode="clip"), risky.sum(dtype=jnp.int32))
+
+        def in_place(x: jax.Array, cleared: int) -> jax.Array:
+            return jnp.full_like(x, cleared).at[queue].set(x, mode="drop")
+
+        work = None if found.work is None else in_place(found.work, 1)
+        return Judged(in_place(found.verdict, 0), in_place(found.place, 0), work=work)

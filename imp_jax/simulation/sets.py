@@ -81,13 +81,12 @@ class SetCounter:
         sim = self._sim
         if not ask.by_place or sim.estimator != "sc" or self._list_size < 4 * _SHORT_LIST:
             return None
-        short = dataclasses.replace(self.decoder, list_size=_SHORT_LIST)
-        return dataclasses.replace(sim, decoder=short)
+        return sim.with_list(_SHORT_LIST)
 
     @property
     def has_places(self) -> bool:
         """Whether it sends the all-zero word, whose place in the list serves for any CRC."""
-        return self._sim.estimator != "plain"
+        return self._sim.estimator != "plain" and not getattr(self.decoder, "adaptive", False)
 
     @property
     def _list_size(self) -> int:
@@ -274,7 +273,7 @@ class _AtRisk:
             loss, kept = self._judged(code, frames)
             numbers.append(frames[kept])
             losses.append(loss[kept])
-            return Failures(frames[loss > 0], np.full(np.count_nonzero(loss), 4))
+            return Failures(frames[loss > 0], np.ones(np.count_nonzero(loss), int))
 
         self.frames, counted = counter.run(self._code, rule, find=find)[:2]
         counts = (frames := np.concatenate(numbers)) < self.frames

@@ -40,6 +40,7 @@ class Settings:
         limits.seed(self.seed)
 
     def estimator_on(self, link: Link) -> str:
+        """Where "auto" gives "screened", a code's pilot may still choose "two_stage"."""
         trusts_scale = self.decoder.threshold is not None and not self.decoder.scale_free
         if type(link) is NoiseAlone and trusts_scale:
             raise ValueError("with a threshold, false alarms depend on the SNR: give snr_db too")
@@ -66,15 +67,20 @@ class Settings:
             self.progress(counts.frames, f"{counts.errors} of {goal}")
 
         counter = Counter(link, self.decoder, self.seed, self.stream, estimator, everywhere=True)
+        free = self.estimator == "auto" and estimator == "screened" and failed is None
+        if free and counter.sample_if_it_pays(code):
+            estimator = "two_stage"
         begun = {} if begun is None else begun
         if self.rule.met(counts := begun.get(link, Counts())):
             counts = Counts()  # They may have passed the frame at which this rule stops.
         counts = counter.run(code, self.rule, counts=counts, progress=progress, failed=failed)
         begun[link] = counts
         if isinstance(link, NoiseAlone):
-            return estimate.binomial(counts.errors, counts.frames)
+            found = estimate.binomial(counts.errors, counts.frames)
+            return dataclasses.replace(found, estimator=estimator)
         bits, threshold = code.blocks * code.block_bits, self.decoder.threshold
-        found = estimate.from_counts(counts, bits, estimator == "two_stage", threshold)
+        found = estimate.from_counts(counts, bits, threshold)
+        found = dataclasses.replace(found, estimator=estimator)
         if not self.decoder.scale_free:
             return found
         # The chances of scaled frames are not true ones, and add up to too little.
@@ -90,4 +96,4 @@ class Settings:
             return
         effort = self.precision, self.rule.max_frames, self.progress
         for snr_db, found in self.ladder(code).curve([x.parameter for x in links], *effort):
-            yield links[0].at(snr_db), found
+            yield links[0].at(snr_db), dataclasses.replace(found, estimator="tempered")

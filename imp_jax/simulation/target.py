@@ -41,6 +41,7 @@ class RequiredSnr:
     errors: int
     runs: int | None = None
     visits: float | None = None
+    estimator: str | None = dataclasses.field(default=None, compare=False)
 
 
 def choose_estimator(
@@ -58,10 +59,9 @@ def choose_estimator(
     enough = max(_ROUGH_ERRORS, min(_ENOUGH_ERRORS, settings.rule.min_errors or _ENOUGH_ERRORS))
     if settings.estimator == "auto" and tempers:
         tested = code is None or code.n <= (_LONG_N if target_fer >= _LONG_FER else _SHORT_N)
+        tested &= not getattr(settings.decoder, "adaptive", False)
         estimator = "tempered" if tested and errors < enough else estimator
-        other_way = (
-            "; or ask for estimator = tempered, which no count has checked at this N and FER"
-        )
+        other_way = "; or ask for estimator = tempered, which no count has checked in such a case"
     if estimator != "tempered" and errors < _ROUGH_ERRORS:
         raise TooFewFrames(
             f"target_fer = {target_fer:g}: counting it needs max_frames of at least"
@@ -131,7 +131,8 @@ def _counted(
 
 def required(code: PolarCode, channel: Any, target_fer: float, settings: Settings) -> RequiredSnr:
     estimator = choose_estimator(settings, link := links.link_of(channel), target_fer, code)
-    settings = dataclasses.replace(settings, estimator=estimator)
+    if estimator == "tempered":
+        settings = dataclasses.replace(settings, estimator=estimator)
     step = 0.1 if code.length > 256 and link.gaussian else 0.2
     at = functools.partial(_grid, link, step, target_fer)
     if settings.estimator == "tempered":
@@ -150,4 +151,6 @@ def required(code: PolarCode, channel: Any, target_fer: float, settings: Setting
     snr_db, slope = (index - 1 + share) * step, fall / (index - far) / step
     counts = above.frames + below.frames, above.errors + below.errors, below.runs
     visits = below.visits and above.visits and (1 - share) * above.visits + share * below.visits
-    return RequiredSnr(snr_db, snr_db - down / slope, snr_db + up / slope, *counts, visits)
+    estimator = "two_stage" if "two_stage" in (above.estimator, below.estimator) else estimator
+    low, high = snr_db - down / slope, snr_db + up / slope
+    return RequiredSnr(snr_db, low, high, *counts, visits, estimator)

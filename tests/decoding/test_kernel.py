@@ -1,14 +1,16 @@
 """The C++ kernel on every instruction set. NumPy only, so `make sanitize` can run this file."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from imp_jax import CRC, PolarCode
+from imp_jax import CRC, PolarCode, Tables
 from imp_jax.decoding.backends.native import binding
 from tests import reference
-from tests.helpers import CRC4, codes, needs_kernel, noisy, nr_code, random_code
+from tests.helpers import CRC4, codes, links, needs_kernel, noisy, nr_code, random_code
 
 pytestmark = needs_kernel
 
@@ -93,21 +95,46 @@ def test_every_error_is_on_a_risky_frame(n):
 
     def work():
         frames = np.arange(first, first + 1003)
-        return binding.risk(n, noise, False, first, first + 1003), decoder(code, 4).wrong(
-            noise, frames
-        )
+        ends, wrong = (first, first + 1003), decoder(code, 4).verdicts(noise, frames) > 1
+        risks = (binding.risk(n, noise, sc_only, *ends) for sc_only in (True, False))
+        return wrong, binding.margins(code.info_mask, noise, *ends), *risks
 
-    risk, wrong = on_every_isa(work)
-    bits = np.unpackbits(np.ascontiguousarray(risk.T).view(np.uint8), axis=1, bitorder="little")
+    wrong, margins, *risks = on_every_isa(work)
     assert wrong.any()
-    assert bits[wrong][:, code.info].any(axis=1).all()
+    assert (margins[wrong] <= 1).all()
+    for least, risk in enumerate(risks):
+        bits = np.unpackbits(np.ascontiguousarray(risk.T).view(np.uint8), axis=1, bitorder="little")
+        np.testing.assert_array_equal(bits[:, code.info].any(axis=1), margins <= least)
+
+
+@settings(max_examples=30)
+@given(codes(lengths=(32, 64, 128)), st.booleans(), st.integers(1, 40))
+def test_sc_equals_the_slow_decoder(code, structured, frames):
+    code = nr_code(code.n, code.k, code.crc) if structured else code
+    assert_equals_reference(code, 1, noisy(np.random.default_rng(frames), frames, code.n))
+
+
+@settings(max_examples=30)
+@given(links(lengths=(6, 200)), st.sampled_from([1, 4]))
+def test_the_message_is_the_one_in_u(code, list_size):
+    code = dataclasses.replace(code, crc_mask=0, two_blocks=None)
+    kernel = binding.Decoder.of(Tables.of(code), list_size)
+    llr = noisy(np.random.default_rng(0), 19, code.n)
+    u, message = on_every_isa(lambda: [kernel.decode(llr, message=x)[0] for x in (False, True)])
+    word = u @ reference.generator(code.n) % 2 if code.systematic else u
+    np.testing.assert_array_equal(message, word[:, np.sort(code.places[: code.block_bits])])
 
 
 @pytest.mark.parametrize("list_size", [1, 3, 8, 32])
 def test_the_sent_paths_place_in_the_list(list_size):
     code, noise, frames = nr_code(16, 12), binding.Noise(5, 1, 1.0, 2**0.5), np.arange(40)
-    wrong, places = on_every_isa(lambda: decoder(code, list_size).places(noise, frames))
-    np.testing.assert_array_equal(wrong, decoder(code, list_size).wrong(noise, frames))
+
+    def work():
+        places = np.empty(len(frames), np.int16)
+        return decoder(code, list_size).verdicts(noise, frames, places=places), places
+
+    verdicts, places = on_every_isa(work)
+    np.testing.assert_array_equal(verdicts, decoder(code, list_size).verdicts(noise, frames))
     assert places.min() == -1
     assert places.max() >= list_size // 2
     for frame in frames:

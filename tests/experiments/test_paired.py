@@ -41,7 +41,7 @@ def test_common_errors_are_those_of_both_rows(kept):
         paired._failed.popitem()
     noise = binding.Noise(0, Stream.REPORT, *AWGN(-1.0).llr_moments())
     own, other = (
-        binding.Decoder(x.info_mask, CRC4, 2, None).wrong(noise, np.arange(row.frames))
+        binding.Decoder(x.info_mask, CRC4, 2, None).verdicts(noise, np.arange(row.frames)) > 1
         for x, row in ((NEAR, a), (BASE, b))
     )
     assert (own.sum(), other.sum()) == (200, 200)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from imp_jax import AWGN, ListDecoder, PolarCode
 from imp_jax.simulation.comparison import Comparison, lead, race
 from imp_jax.simulation.counter import Counter
-from imp_jax.simulation.counting import SAMPLE_EVERY, Rule
+from imp_jax.simulation.counting import Rule
 from tests.helpers import CRC4, needs_kernel, nr_code
 
 GOOD = nr_code(32, 16)
@@ -29,7 +29,7 @@ def test_only_the_frames_on_which_two_codes_differ_make_a_lead(ours, theirs):
 
 
 def test_a_sampled_frame_is_one_event_whatever_its_weight():
-    assert lead(np.zeros(0, int), np.repeat(5, SAMPLE_EVERY)) == 1
+    assert lead(np.zeros(0, int), np.repeat(5, 8)) == 1
 
 
 def test_a_race_halves_its_field_and_doubles_its_frames():
@@ -51,7 +51,7 @@ def test_failures_are_the_counters_whatever_was_asked_before(earlier):
 def test_sampled_errors_count_with_their_weight():
     counts = counter("two_stage", -3).run(GOOD, Rule.exactly(40_000))
     errors = Comparison(counter("two_stage", -3)).errors(GOOD, 40_000)
-    assert errors == counts.errors + (SAMPLE_EVERY - 1) * counts.sampled > counts.errors
+    assert errors == counts.weight
 
 
 @needs_kernel

@@ -108,9 +108,10 @@ def test_back_ends_agree_past_2_to_the_32_frames(estimator):
 
 @needs_kernel
 def test_intervals_cover_the_truth():
-    # A short list without a CRC, where SC is right on many of the errors' frames.
-    code, options = nr_code(32, 20, None), {"list_size": 2, "backend": "native"}
-    truth = estimate_fer(code, 0.0, min_errors=400_000, seed=10**6, **options).fer
+    # With no CRC, SC is right on many of the errors' frames.
+    code, options = nr_code(32, 20, None), {"list_size": 8, "backend": "native"}
+    truth = estimate_fer(code, 0.0, min_errors=200_000, seed=10**6, estimator="screened", **options)
+    truth = truth.fer
     for estimator, rule in (
         ("two_stage", {"min_errors": 0, "max_frames": 1501}),
         ("two_stage", {"min_errors": 60}),
@@ -268,10 +269,10 @@ def test_a_channels_draws_are_independent():
 def test_on_an_accelerator_short_runs_draw_few_frames_that_they_do_not_use(monkeypatch):
     drawn, truth = [], np.random.default_rng(0).random(1 << 22) < 0.01
 
-    def compiled(sim, size, *_):
-        def run(code, at, first, count, share):
-            drawn.append(-(-count // (tile := min(size, sim.tile(128)))) * tile)
-            return Judged(4 * truth[None, first : first + size], None)
+    def compiled(method, sim, *_):
+        def run(code, at, low, counts):
+            drawn.append(-(-counts[0] // (tile := min(low.size, sim.tile(128)))) * tile)
+            return Judged(4 * truth[low], None)
 
         return run
 

@@ -170,7 +170,7 @@ class Tuner:
             return found._replace(chances=true)
 
         counts = counter.run(code, Rule.until(errors, self.most_frames), find=find)
-        found = estimate.from_counts(counts, code.message_bits, False, code.reject_above)
+        found = estimate.from_counts(counts, code.message_bits, code.reject_above)
         if code.reject_above:
             return counts, found
         if (found.undetected_high or 0) > self._allowed(found.fer):

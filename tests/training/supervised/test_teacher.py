@@ -42,7 +42,8 @@ def test_the_loss_is_near_the_chance_of_an_error_under_a_random_crc(bits, list_s
     failed = gathered(Request(64, 32, code.crc, list_size, -1), code.info_mask, frames)
     decoder = binding.Decoder(code.info_mask, code.crc, list_size, None)
     noise = binding.Noise(0, Stream.REWARD, *channel.AWGN(-1).llr_moments())
-    wrong, places = decoder.places(noise, np.arange(frames))
+    places = np.empty(frames, np.int16)
+    wrong = decoder.verdicts(noise, np.arange(frames), places=places) > 1
     rng = np.random.default_rng(0)
     aliased = [(rng.integers(1 << bits, size=ahead) == 0).any() for ahead in places[places > 0]]
     # The screen misses the frames that only SC gets right.

@@ -169,11 +169,10 @@ def simulate(
     return found[:, 0].astype(jnp.int32), *_place_and_chance(found, exact)
 
 
-def risky(
+def margins(
     code: Tables, noise: tuple[Any, Any, Any], low: Any, count: Any, *, sc_only: bool
 ) -> jax.Array:
-    """As `simulate`: whether the screen cannot clear each frame."""
+    """As `simulate`: each frame's `screening.margins`."""
     how = _SCREEN_SC if sc_only else _SCREEN, code, len(low)
-    return (
-        _launch(*how, info=code.info_mask, low=low, count=count, **_noise(code, *noise))[:, 0] > 0
-    )
+    found = _launch(*how, info=code.info_mask, low=low, count=count, **_noise(code, *noise))
+    return found[:, 0].view(jnp.float32)

@@ -167,13 +167,13 @@ __global__ void __launch_bounds__(LANES, kScreeningWarps) screen_frames(const Wo
     VF copies = 1.f;
     for (int j = kLane.value; noise.matching && j < n; j += LANES) copies = greater(copies, VF(noise.matching[j] * noise.matching[j]));
     const VI most = VI(copies);
-    const VF margin = 1e-6f * n * noise.deviation * VF(Survivors<LANES>::worst(&most));
+    const VF slack = 1e-6f * n * noise.deviation * VF(Survivors<LANES>::worst(&most));
     for (size_t at = size_t(c) * work.frames + first, end = at + stop - first; at < end; ++at) {
       draw_frame(n, noise, work.low[at], work.key[3 * c + 2], kLane.value, LANES, [&](int j, VF x) { llr[j] = x.value; });
       __syncwarp();
       const Ptr<VF> own(reinterpret_cast<VF*>(llr) + kLane.value);
-      const bool risky = at_risk(n, work.info + size_t(c) * n, margin, work.task == Task::kScreenSc, own);
-      if (!kLane.value) work.out[at] = risky;
+      const VF found = margin(n, work.info + size_t(c) * n, slack, work.task == Task::kScreenSc, own);
+      if (!kLane.value) work.out[at] = VU(found).value;
       __syncwarp();
     }
   }

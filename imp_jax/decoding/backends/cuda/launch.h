@@ -28,8 +28,8 @@ struct Launch {
   const float* llr;      // [C, F, n], to decode
 
   // [C, F, width]. Simulation gives the verdict, the all-zero path's place and the bits of p_wrong.
-  // Decoding gives the CRC's verdict, those two, and the words of u. Screening gives whether the
-  // frame is at risk, and planning, with F = 1, the plan.
+  // Decoding gives the CRC's verdict, those two, and the words of u. Screening gives the bits of the
+  // frame's margin, and planning, with F = 1, the plan.
   uint32_t* out;
   uint32_t* scratch;
 };

@@ -28,7 +28,7 @@ def _agree(list_size: int, exact: bool) -> bool:
         cuda.simulate(code, noise, low, _FRAMES, list_size=list_size, messages=x, exact=exact)[0]
         for x in (False, True)
     ]
-    risky = cuda.risky(code, noise, low, _FRAMES, sc_only=False)
+    risky = cuda.margins(code, noise, low, _FRAMES, sc_only=False) <= 1
     expected: tuple[Any, ...]
     if binding.available():
         other = binding.Decoder.of(code, list_size, exact)

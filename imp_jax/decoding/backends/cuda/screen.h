@@ -1,8 +1,9 @@
-// The screen of ../native/noise.h for one frame, whose LLRs a warp holds in shared memory.
+// The screen of ../native/genie.h for one frame, whose LLRs a warp holds in shared memory.
 #pragma once
 
-// Whether any information bit could make the frame fail. Lane i % 32 has position i in `llr`.
-INLINE bool at_risk(int n, const uint8_t* info, VF margin, bool sc_only, Ptr<VF> llr) {
+// The frame's margin. Lane i % 32 has position i in `llr`.
+INLINE VF margin(int n, const uint8_t* info, VF slack, bool sc_only, Ptr<VF> llr) {
+  VF lost = 1e-30f, least = INFINITY;
   const int count = words(n), lane = kLane.value;
   for (int half = count / 2; half; half /= 2) {
     for (int pair = 0; pair < count / 2; ++pair) {
@@ -12,18 +13,20 @@ INLINE bool at_risk(int n, const uint8_t* info, VF margin, bool sc_only, Ptr<VF>
     }
   }
   for (int w = count - 1; w >= 0; --w) {
-    VF own = llr[w], later = margin;
+    VF own = llr[w], later = lost;
     UNROLL(5) for (int half = 16; half; half /= 2) {
       const VF other = shuffle(own, kLane ^ half);
       if (half < n) own = lane & half ? other + own : check_node(own, other);
     }
-    // One at a time, so that the sum rounds as on a CPU.
+    const bool free = lane < n && info[32 * w + lane];
+    if (above(free && own.value <= slack.value, 0)) return 0.f;
     for (uint32_t wrong = sc_only ? 0 : above(lane < n && own.value < 0, 0); wrong;) {
       const int i = highest_one(wrong);
-      margin -= own[i], wrong ^= 1u << i;
-      if (lane < i) later = margin;
+      lost -= own[i], wrong ^= 1u << i;
+      if (lane < i) later = lost;
     }
-    if (above(lane < n && info[32 * w + lane] && own.value <= later.value, 0)) return true;
+    if (free) least = lesser(least, (own - slack) / later);
   }
-  return false;
+  const VI negated = -VI(least);
+  return VF(-Survivors<LANES>::worst(&negated));
 }

@@ -35,6 +35,7 @@ extern "C" {
 
 int imp_best_isa() {
 #if defined(__x86_64__)
+  if (!__builtin_cpu_supports("bmi2")) return 0;
   if (__builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") &&
       __builtin_cpu_supports("avx512vl"))
     return 2;
@@ -43,9 +44,11 @@ int imp_best_isa() {
   return 0;
 }
 
-int imp_decode(int isa, const Code* code, const float* llr, int64_t frames, uint8_t* u,
-               uint8_t* crc_ok, int16_t* place, float* p_wrong) {
-  return status([&] { return kernel(isa).decode(OwnPlan(*code).plan, llr, frames, u, crc_ok, {place, p_wrong}); });
+int imp_decode(int isa, const Code* code, const float* llr, int64_t frames, int message_bits,
+               uint8_t* bits, uint8_t* crc_ok, int16_t* place, float* p_wrong) {
+  return status([&] {
+    return kernel(isa).decode(OwnPlan(*code).plan, llr, frames, message_bits, bits, crc_ok, {place, p_wrong});
+  });
 }
 
 int imp_simulate(int isa, const Code* code, const Noise* noise, int random_messages,
@@ -68,5 +71,9 @@ int imp_listless(int isa, const Code* code, int flip, int effort, const float* l
 int imp_risk(int isa, int n, const Noise* noise, int sc_only, int64_t first, int64_t frames,
              uint32_t* out, int64_t stride) {
   return status([&] { return kernel(isa).risk(n, *noise, sc_only, first, frames, out, stride), false; });
+}
+
+int imp_margins(int isa, const Code* code, const Noise* noise, int64_t first, int64_t frames, float* out) {
+  return status([&] { return kernel(isa).margins(OwnPlan(*code).plan, *noise, first, frames, out), false; });
 }
 }

@@ -1,4 +1,4 @@
-"""Loads the C++ kernel through ctypes, and spreads its work over threads. NumPy only."""
+"""Loads the C++ kernel through ctypes, and spreads its work over threads."""
 
 import collections
 import concurrent.futures
@@ -15,6 +15,7 @@ import numpy as np
 
 from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC
+from imp_jax.codes.programs import aligned
 
 ISAS = ("portable", "avx2", "avx512")
 _COMPILER = "install a C++17 compiler (GCC or Clang) and reinstall"
@@ -43,6 +44,16 @@ class _Code(ctypes.Structure):
     )
 
 
+class Air(ctypes.Structure):
+    """QAM or fading, as link.h describes it."""
+
+    _fields_ = (
+        *((x, ctypes.c_int32) for x in ("length", "levels", "axes", "symbols", "fades", "exact")),
+        ("snr", ctypes.c_float),
+        *((x, ctypes.c_void_p) for x in ("target", "fade", "known")),
+    )
+
+
 class Noise(ctypes.Structure):
     """A noise stream, and the mean and deviation of its LLRs."""
 
@@ -52,6 +63,7 @@ class Noise(ctypes.Structure):
         ("mean", ctypes.c_float),
         ("deviation", ctypes.c_float),
         ("matching", ctypes.c_void_p),
+        ("air", ctypes.POINTER(Air)),
     )
 
     def matched(self, factor_and_shift: np.ndarray) -> "Noise":
@@ -59,6 +71,13 @@ class Noise(ctypes.Structure):
         other = Noise(self.seed, self.stream, self.mean, self.deviation)
         other.kept = np.ascontiguousarray(factor_and_shift, np.float32)
         other.matching = other.kept.ctypes.data
+        return other
+
+    def through(self, air: Air, target: Any, fade: Any, known: Any) -> "Noise":
+        """On that link, with its three arrays."""
+        other = Noise(self.seed, self.stream, air=ctypes.pointer(air))
+        other.kept = np.array(target, np.int32), np.array(fade, np.int32), np.array(known, "f4")
+        air.target, air.fade, air.known = map(_at, other.kept)
         return other
 
 
@@ -71,11 +90,12 @@ def _library() -> ctypes.CDLL | None:
         return None
     library = ctypes.CDLL(str(path))
     small, large, pointer = ctypes.c_int, ctypes.c_int64, ctypes.c_void_p
-    library.imp_decode.argtypes = (small, pointer, pointer, large, *[pointer] * 4)
+    library.imp_decode.argtypes = (small, pointer, pointer, large, small, *[pointer] * 4)
     library.imp_simulate.argtypes = (small, *[pointer] * 2, small, pointer, large, *[pointer] * 3)
     library.imp_sequential.argtypes = (*[pointer] * 3, large, *[pointer] * 3)
     library.imp_listless.argtypes = (small, pointer, small, small, pointer, large, *[pointer] * 3)
     library.imp_risk.argtypes = (small, small, pointer, small, large, large, pointer, large)
+    library.imp_margins.argtypes = (small, pointer, pointer, large, large, pointer)
     return library
 
 
@@ -195,19 +215,31 @@ class Decoder:
         return cls(code.info_mask, code.crc, list_size, *arrays)
 
     def decode(
-        self, llr: np.ndarray, places: np.ndarray | None = None, p_wrong: np.ndarray | None = None
+        self,
+        llr: np.ndarray,
+        places: np.ndarray | None = None,
+        p_wrong: np.ndarray | None = None,
+        *,
+        message: bool = False,
     ) -> tuple[np.ndarray, np.ndarray, bool]:
-        """u, crc_ok, and whether any LLR may have been 0 or NaN. It fills any arrays given."""
+        """u, crc_ok, and whether any LLR may have been 0 or NaN. It fills any arrays given.
+
+        With `message`, the bits of the message stand for u, in the order of their places.
+        """
         rows = np.ascontiguousarray(llr, np.float32).reshape(-1, self._n)
-        # JAX adopts an array without copying it if it starts on a cache line.
-        spare, crc_ok = np.empty(rows.size + 64, np.uint8), np.empty(len(rows), bool)
-        u = spare[-spare.ctypes.data % 64 :][: rows.size].reshape(rows.shape)
+        own = self._message_bits() if message else 0
+        u, crc_ok = aligned((len(rows), own or self._n), np.uint8), np.empty(len(rows), bool)
 
         def work(library: ctypes.CDLL, which: int, first: int, count: int) -> int:
-            source, *outputs = (_at(x, first) for x in (rows, u, crc_ok, places, p_wrong))
-            return library.imp_decode(which, ctypes.byref(self._code), source, count, *outputs)
+            source, *out = (_at(x, first) for x in (rows, u, crc_ok, places, p_wrong))
+            return library.imp_decode(which, ctypes.byref(self._code), source, count, own, *out)
 
         return u, crc_ok, _spread(len(rows), self._cost, work)
+
+    def _message_bits(self) -> int:
+        if self._outer is None:
+            return int(np.count_nonzero(self._info)) - self._code.crc_bits
+        return int(np.bitwise_count(self._outer[0]).sum())
 
     def _with_work(self, llr: np.ndarray, call: Callable[..., int]) -> tuple[np.ndarray, ...]:
         """u, crc_ok and each frame's work, which call(library, isa, llr, frames, *those) fills."""
@@ -232,15 +264,6 @@ class Decoder:
         own = ctypes.byref(self._code), flip, effort
         return self._with_work(llr, lambda library, isa, *x: library.imp_listless(isa, *own, *x))
 
-    def wrong(self, noise: Noise, frames: np.ndarray) -> np.ndarray:
-        """Whether each of these numbered frames of the all-zero codeword decodes wrongly."""
-        return self.verdicts(noise, frames) > 1
-
-    def places(self, noise: Noise, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`wrong`, and how many paths end ahead of the sent one by metric: -1 if it was lost."""
-        places = np.empty(len(frames), np.int16)
-        return self.verdicts(noise, frames, places=places) > 1, places
-
     def verdicts(
         self,
         noise: Noise,
@@ -259,6 +282,18 @@ class Decoder:
 
         _spread(len(ids), self._cost, work)
         return found
+
+
+def margins(info_mask: np.ndarray, noise: Noise, start: int, stop: int) -> np.ndarray:
+    """`screening.margins` of frames start to stop - 1."""
+    code, out = Decoder(info_mask, None, 1, None), np.empty(stop - start, np.float32)
+
+    def work(library: ctypes.CDLL, which: int, first: int, count: int) -> int:
+        own = ctypes.byref(code._code), ctypes.byref(noise), start + first, count
+        return library.imp_margins(which, *own, _at(out, first))
+
+    _spread(stop - start, len(info_mask), work)
+    return out
 
 
 def risk(n: int, noise: Noise, sc_only: bool, start: int, stop: int) -> np.ndarray:

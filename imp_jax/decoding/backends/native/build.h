@@ -7,6 +7,10 @@ namespace {
 #include "simd.h"
 #include "decoder.h"
 #include "frames.h"
+#include "qam.h"
+#include "draws.h"
+#include "genie.h"
+#include "sc.h"
 #include "belief.h"
 #include "flip.h"
 
@@ -20,7 +24,11 @@ struct Decoder : Buffer<Row<P, VU>>, ListDecoder<P> {
         Base(plan, this->data + Base::kNearRows, Ptr<Row<P, VF>>(this->data)), n(plan.code.n) {}
 
   // Decodes `frames` <= kFrames rows of n LLRs. Returns whether any was 0 or NaN.
-  NOINLINE bool run(const float* llr, int frames) { return stage<P>(llr, n, frames, this->input()), Base::run(); }
+  NOINLINE bool run(const float* llr, int frames) {
+    // The next batch's first LLRs arrive from memory while this one decodes.
+    for (int i = 0; i < 1024; i += 16) __builtin_prefetch(llr + frames * n + i);
+    return stage<P>(llr, n, frames, this->input()), Base::run();
+  }
 
   // How many paths end with a better metric than the all-zero one, or -1 if it left the list.
   int place(int frame) const {
@@ -43,82 +51,126 @@ struct Decoder : Buffer<Row<P, VU>>, ListDecoder<P> {
   const int n;
 };
 
-template <int P = 1>
-bool decode(const Plan& plan, const float* llr, int64_t frames, uint8_t* u, uint8_t* crc_ok, Extras extras) {
+// Calls work(decoder) with the fastest one for the plan.
+template <int P = 1, class Work>
+INLINE void with_decoder(const Plan& plan, Work work) {
   if constexpr (P < 256)
-    if (plan.code.list_size > P) return decode<2 * P>(plan, llr, frames, u, crc_ok, extras);
-  Decoder<P> decoder(plan);
-  const int n = plan.code.n;
+    if (plan.code.list_size > P) return with_decoder<2 * P>(plan, work);
+  if constexpr (P == 1)
+    if (Sc::serves(plan)) return work(Sc(plan));
+  work(Decoder<P>(plan));
+}
+
+bool decode(const Plan& plan, const float* llr, int64_t frames, int message_bits, uint8_t* bits,
+            uint8_t* crc_ok, Extras extras) {
+  const int n = plan.code.n, count = words(n);
+  const Buffer<uint32_t> word(count);
+  auto write = [&](int64_t at) NOINLINE {
+    if (message_bits && plan.code.systematic) transform_words(word.data, count);
+    if (message_bits) return write_selected(word.data, plan.payload, count, bits + at * message_bits);
+    for (int w = 0; w < count; ++w) write_bytes(word[w], std::min(n, 32), bits + at * n + 32 * w);
+  };
   bool erased = false;
-  for (int64_t done = 0; done < frames; done += decoder.kFrames) {
-    const int count = std::min<int64_t>(decoder.kFrames, frames - done);
-    // The next batch's first LLRs arrive from memory while this one decodes.
-    const int64_t next = (done + count) * n, stop = std::min(next + 1024, frames * n);
-    for (int64_t i = next; i < stop; i += 16) __builtin_prefetch(llr + i);
-    erased |= decoder.run(llr + done * n, count);
-    for (int f = 0; f < count; ++f) {
-      crc_ok[done + f] = decoder.crc_ok(f);
-      decoder.tell(f, extras, done + f);
-      for (int w = 0; w < words(n); ++w)
-        write_bytes(decoder.word(f, w), std::min(n, 32), u + (done + f) * n + 32 * w);
+  with_decoder(plan, [&](auto&& decoder) NOINLINE {
+    for (int64_t done = 0; done < frames; done += decoder.kFrames) {
+      const int batch = std::min<int64_t>(decoder.kFrames, frames - done);
+      erased |= decoder.run(llr + done * n, batch);
+      for (int f = 0; f < batch; ++f) {
+        crc_ok[done + f] = decoder.crc_ok(f), decoder.tell(f, extras, done + f);
+        for (int w = 0; w < count; ++w) word[w] = decoder.word(f, w);
+        write(done + f);
+      }
     }
-  }
+  });
   return erased;
 }
 
-template <int P = 1>
+// The LLRs of up to kMost numbered frames in rows, and the inputs u that were sent.
+struct Sent {
+  static constexpr int kMost = kLeastVectors * LANES;
+
+  Sent(const Plan& plan, const Noise& noise, bool random_messages)
+      : plan(plan), noise(noise), random_messages(random_messages), n(plan.code.n), count(words(n)),
+        llr(kMost * n), lanes(Draws::room(noise, n)), u(kLeastVectors * count), x(count), error(count) {
+    std::memset(u.data, 0, kLeastVectors * count * sizeof(VU));
+  }
+
+  NOINLINE void draw(const int64_t* ids, int frames) const {
+    for (int f = 0; f < frames; f += LANES) {
+      Draws draws(noise, ids + f, std::min(LANES, frames - f));
+      draws.draw(n, lanes.data);
+      if (random_messages) {
+        draw_codewords(plan, noise, draws.low, draws.high, &u[f / LANES * count], x.data);
+        modulate(x.data, n, lanes.data);
+      }
+      to_rows(lanes.data, n, &llr[f * n]);
+    }
+  }
+
+  // How many message bits of a frame are wrong in the decision, whose words `error` holds.
+  NOINLINE int wrong_bits(int frame) const {
+    uint32_t any = 0, wrong = 0;
+    for (int w = 0; w < count; ++w) any |= error[w] ^= u[frame / LANES * count + w][frame % LANES];
+    if (any && plan.code.systematic) transform_words(error.data, count);
+    for (int w = 0; any && w < count; ++w) wrong += count_ones(error[w] & plan.payload[w]);
+    return wrong;
+  }
+
+  const Plan& plan;
+  const Noise& noise;
+  const bool random_messages;
+  const int n, count;
+  const Buffer<float> llr;
+  const Buffer<VF> lanes;
+  const Buffer<VU> u, x;
+  const Buffer<uint32_t> error;
+};
+
 void simulate(const Plan& plan, const Noise& noise, bool random_messages, const int64_t* ids,
               int64_t frames, uint16_t* verdict, Extras extras) {
-  if constexpr (P < 256)
-    if (plan.code.list_size > P)
-      return simulate<2 * P>(plan, noise, random_messages, ids, frames, verdict, extras);
-  Decoder<P> decoder(plan);
-  constexpr int kFrames = ListDecoder<P>::kFrames, kGroup = std::max(kFrames, LANES);
-  const int n = plan.code.n, count = words(n);
-  Buffer<float> llr(size_t(kFrames) * n);
-  Buffer<VF> scratch(size_t(kFrames) * (n / LANES + 2));
-  Buffer<VU> u(kGroup / LANES * count), x(kGroup / LANES * count);
-  Buffer<uint32_t> error(count);
-  std::memset(u.data, 0, kGroup * count * sizeof(uint32_t));
-  for (int64_t done = 0; done < frames; done += kFrames) {
-    const int batch = std::min<int64_t>(kFrames, frames - done), slot = done % kGroup;
-    draw_frames(noise, n, ids + done, batch, scratch.data, llr.data);
-    for (int f = 0; random_messages && f < batch; ++f) {
-      const int at = (slot + f) / LANES * count, lane = (slot + f) % LANES;
-      const int left = std::min<int64_t>(LANES, frames - done - f);
-      if (!lane) {
-        VU low{}, high{};
-        for (int i = 0; i < left; ++i) low[i] = uint32_t(ids[done + f + i]), high[i] = uint32_t(ids[done + f + i] >> 32);
-        draw_codewords(plan, noise, low, high, &u[at], &x[at]);
+  const Sent sent(plan, noise, random_messages);
+  with_decoder(plan, [&](auto&& decoder) NOINLINE {
+    const int group = std::max(decoder.kFrames, LANES);
+    for (int64_t done = 0; done < frames; done += decoder.kFrames) {
+      const int batch = std::min<int64_t>(decoder.kFrames, frames - done), slot = done % group;
+      if (!slot) sent.draw(ids + done, std::min<int64_t>(group, frames - done));
+      decoder.run(&sent.llr[slot * sent.n], batch);
+      for (int f = 0; f < batch; ++f) {
+        for (int w = 0; w < sent.count; ++w) sent.error[w] = decoder.word(f, w);
+        verdict[done + f] = 2 * sent.wrong_bits(slot + f) + decoder.crc_ok(f);
+        decoder.tell(f, extras, done + f);
       }
-      modulate(&x[at], lane, n, &llr[size_t(f) * n]);
     }
-    decoder.run(llr.data, batch);
-    for (int f = 0; f < batch; ++f) {
-      const VU* sent = &u[(slot + f) / LANES * count];
-      uint32_t any = 0, wrong = 0;
-      for (int w = 0; w < count; ++w) any |= error[w] = decoder.word(f, w) ^ sent[w][(slot + f) % LANES];
-      if (any && plan.code.systematic) transform_words(error.data, count);
-      for (int w = 0; any && w < count; ++w) wrong += __builtin_popcount(error[w] & plan.payload[w]);
-      verdict[done + f] = 2 * wrong + decoder.crc_ok(f);
-      decoder.tell(f, extras, done + f);
-    }
+  });
+}
+
+// Calls look(llr, slack, done, bytes) on each LANES of these frames, whose results take so many bytes.
+template <class Look>
+INLINE void in_lanes(int n, const Noise& noise, int64_t first, int64_t frames, Look look) {
+  const Buffer<VF> llr(Draws::room(noise, n));
+  for (int64_t done = 0, ids[LANES]; done < frames; done += LANES) {
+    for (int i = 0; i < LANES; ++i) ids[i] = first + done + i;
+    look(llr.data, Draws(noise, ids, LANES).draw(n, llr.data), done, 4 * std::min<int64_t>(LANES, frames - done));
   }
 }
 
 // Bit i % 32 of out[i / 32][frame] is set if bit i, left unfrozen, could make the frame fail.
 void risk(int n, const Noise& noise, bool sc_only, int64_t first, int64_t frames, uint32_t* out,
           int64_t stride) {
-  Buffer<VF> llr(n);
-  for (int64_t done = 0; done < frames; done += LANES) {
-    const uint32_t base = uint32_t(first + done);
-    const VU low = VU(kLane) + base, high = uint32_t((first + done) >> 32) - VU(low < base);
-    screen(n, noise, sc_only, low, high, llr.data, [&](int w, const VU& bits) {
-      std::memcpy(out + w * stride + done, &bits, 4 * std::min<int64_t>(LANES, frames - done));
-    });
-  }
+  in_lanes(n, noise, first, frames, [&](VF* llr, const VF& slack, int64_t done, int bytes) {
+    screen(n, slack, sc_only, llr, [&](int w, const VU& bits) { std::memcpy(out + w * stride + done, &bits, bytes); });
+  });
+}
+
+void margins(const Plan& plan, const Noise& noise, int64_t first, int64_t frames, float* out) {
+  in_lanes(plan.code.n, noise, first, frames, [&](VF* llr, const VF& slack, int64_t done, int bytes) {
+    Margin margin{plan.kind, slack};
+    margin.visit(1, plan.code.n, llr);
+    const VF found = greater(margin.least, VF{});
+    std::memcpy(out + done, &found, bytes);
+  });
 }
 
 }  // namespace
 
-extern const Kernel KERNEL = {decode<>, simulate<>, risk, {propagate, flip}};
+extern const Kernel KERNEL = {decode, simulate, risk, margins, {propagate, flip}};

@@ -17,13 +17,15 @@ struct Extras {
 };
 
 struct Kernel {
-  // Returns whether any LLR was 0 or NaN.
-  bool (*decode)(const Plan&, const float* llr, int64_t frames, uint8_t* u, uint8_t* crc_ok, Extras);
+  // `bits` gets the message if its length is given, and else u. Returns whether any LLR was 0 or NaN.
+  bool (*decode)(const Plan&, const float* llr, int64_t frames, int message_bits, uint8_t* bits,
+                 uint8_t* crc_ok, Extras);
   // verdict is twice the wrong message bits, plus 1 if the CRC passed.
   void (*simulate)(const Plan&, const Noise&, bool random_messages, const int64_t* ids,
                    int64_t frames, uint16_t* verdict, Extras);
   void (*risk)(int n, const Noise&, bool sc_only, int64_t first, int64_t frames, uint32_t* out,
                int64_t stride);
+  void (*margins)(const Plan&, const Noise&, int64_t first, int64_t frames, float* out);
   // Belief propagation and SC-flip, whose effort is the most iterations or flips.
   void (*listless[2])(const Plan&, int effort, const float* llr, int64_t frames, uint8_t* u,
                       uint8_t* crc_ok, int32_t* work);

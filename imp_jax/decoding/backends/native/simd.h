@@ -129,6 +129,50 @@ INLINE V pick(const V* from, VI index) {
   }
 }
 
+// At any address.
+INLINE VF load(const float* from) {
+  VF x;
+  return std::memcpy(&x, from, sizeof x), x;
+}
+
+INLINE void store(float* to, VF x) { std::memcpy(to, &x, sizeof x); }
+
+// Four floats from each of LANES / 4 places, `stride` apart.
+INLINE VF load_fours(const float* from, [[maybe_unused]] int stride) {
+#if LANES == 16
+  const __m256 low = _mm256_loadu2_m128(from + stride, from), high = _mm256_loadu2_m128(from + 3 * stride, from + 2 * stride);
+  return _mm512_insertf32x8(_mm512_castps256_ps512(low), high, 1);
+#elif LANES == 8
+  return _mm256_loadu2_m128(from + stride, from);
+#else
+  return load(from);
+#endif
+}
+
+// Within each four lanes, the first two of a and b in turn, or with kHigh the last two.
+template <bool kHigh>
+INLINE VF zip(VF a, VF b) {
+#if LANES == 16
+  return kHigh ? _mm512_maskz_unpackhi_ps(0xffff, a, b) : _mm512_maskz_unpacklo_ps(0xffff, a, b);
+#elif LANES == 8
+  return kHigh ? _mm256_unpackhi_ps(a, b) : _mm256_unpacklo_ps(a, b);
+#else
+  return VF{a[2 * kHigh], b[2 * kHigh], a[2 * kHigh + 1], b[2 * kHigh + 1]};
+#endif
+}
+
+// The bits of x that the mask selects, moved to the lowest places.
+INLINE uint32_t extract(uint32_t x, uint32_t mask) {
+#if LANES > 4
+  return _pext_u32(x, mask);
+#else
+  uint64_t bits = 0;
+  for (int at = 0; mask; at += count_ones(first_run(mask)), mask ^= first_run(mask))
+    bits |= uint64_t((x & first_run(mask)) >> lowest_one(mask)) << at;
+  return bits;
+#endif
+}
+
 // Uninitialised, aligned storage. Not std::vector, whose code is built for the baseline CPU.
 template <class T>
 struct Buffer {
