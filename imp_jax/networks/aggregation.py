@@ -18,18 +18,33 @@ class Messages(NamedTuple):
     degree: jax.Array | np.ndarray  # [N]
 
 
+def by_type(
+    graph: jraph.GraphsTuple, y: jax.Array, c: jax.Array, v2c_mean: bool
+) -> tuple[dict[EdgeType, Messages], dict[EdgeType, Messages]]:
+    """What reaches the variable nodes, and what reaches the check nodes."""
+    found = by_butterflies(y, c) if graph.senders is None else over_edges(graph, y, c)
+    v2c, c2v, c2c = (found[kind] for kind in EdgeType)
+    if v2c_mean:
+        v2c = Messages(mean(*v2c), v2c.degree)
+    return {EdgeType.C2V: c2v}, {EdgeType.V2C: v2c, EdgeType.C2C: c2c}
+
+
 def over_edges(graph: jraph.GraphsTuple, y: jax.Array, c: jax.Array) -> dict[EdgeType, Messages]:
-    """Over the graph's own edge list, whatever it is."""
+    """By Jraph's segment sums over the graph's own edge list, whatever it is."""
     n, types = len(y), len(EdgeType)
     segment = graph.edges * 2 * n + graph.receivers
-    sums = jraph.segment_sum(jnp.concatenate([y, c])[graph.senders], segment, types * 2 * n)
+    # The two sides may differ in width, and one array must hold both.
+    width = max(y.shape[-1], c.shape[-1])
+    nodes = [jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, width - x.shape[-1])]) for x in (y, c)]
+    sums = jraph.segment_sum(jnp.concatenate(nodes)[graph.senders], segment, types * 2 * n)
     degrees = jraph.segment_sum(jnp.ones_like(segment), segment, types * 2 * n)
     messages = {}
     for kind, total, degree in zip(
         EdgeType, *(jnp.split(x, types) for x in (sums, degrees)), strict=True
     ):
         side = 0 if kind == EdgeType.C2V else 1
-        total, degree = halves(total)[side], halves(degree)[side]
+        sent = y if kind == EdgeType.V2C else c
+        total, degree = halves(total)[side][..., : sent.shape[-1]], halves(degree)[side]
         messages[kind] = Messages(total if kind == EdgeType.V2C else mean(total, degree), degree)
     return messages
 

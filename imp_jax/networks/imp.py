@@ -6,32 +6,11 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import jraph
-import numpy as np
 from jax.scipy.linalg import block_diag
 
 from imp_jax.networks import aggregation
-from imp_jax.networks.graph import EdgeType, NodeType, halves, sides_apart
-
-
-def matmul(x: jax.Array, kernel: jax.Array) -> jax.Array:
-    """In full float32 on every device. GPUs and TPUs would round it, and so build other codes."""
-    # On a matrix, XLA's CPU back end finds the kernel's gradient more than twice as fast.
-    rows = jnp.matmul(x.reshape(-1, x.shape[-1]), kernel, precision="highest")
-    return rows.reshape(*x.shape[:-1], -1)
-
-
-class _Weights(nn.Module):
-    """The kernel and bias of an `nn.Dense`, for callers that combine layers before using them."""
-
-    @nn.compact
-    def __call__(self, inputs: int, width: int, bias: bool) -> tuple[jax.Array, jax.Array | float]:
-        kernel = self.param("kernel", nn.initializers.lecun_normal(), (inputs, width), jnp.float32)
-        return kernel, self.param("bias", nn.initializers.zeros, width, jnp.float32) if bias else 0
-
-
-def dense(x: jax.Array, width: int, name: str, bias: bool = True) -> jax.Array:
-    kernel, offset = _Weights(name=name)(x.shape[-1], width, bias)
-    return matmul(x, kernel) + offset
+from imp_jax.networks.graph import NodeType, halves, sides_apart
+from imp_jax.networks.layers import dense, summed_updates
 
 
 def _local_aggregate(total: jax.Array) -> jax.Array:
@@ -40,7 +19,11 @@ def _local_aggregate(total: jax.Array) -> jax.Array:
 
 
 class MessagePassing(nn.Module):
-    """One iteration of Algorithm 2. With `v2c_mean`, v2c averages, and so does not grow with N."""
+    """One iteration of Algorithm 2, on the embeddings y of the variable nodes and c of the checks.
+
+    With `v2c_mean`, v2c averages, and so does not grow with N. With a `basis`, the embeddings are
+    their coordinates in it.
+    """
 
     width: int
     v2c_mean: bool = False
@@ -49,55 +32,16 @@ class MessagePassing(nn.Module):
     def __call__(
         self, graph: jraph.GraphsTuple, y: jax.Array, c: jax.Array, basis: jax.Array | None = None
     ) -> tuple[jax.Array, jax.Array]:
-        # Line 4: each node gathers its neighbours' embeddings, for each type of edge apart.
+        # Line 4: each node aggregates its neighbours' embeddings, for each type of edge apart.
+        to_y, to_c = aggregation.by_type(graph, y, c, self.v2c_mean)
+
+        # Line 5: a linear update for each type, from the node's own embedding and that aggregate.
         listed = graph.senders is not None
-        messages = (
-            aggregation.over_edges(graph, y, c) if listed else aggregation.by_butterflies(y, c)
-        )
-        if self.v2c_mean:
-            sums, degree = messages[EdgeType.V2C]
-            messages[EdgeType.V2C] = aggregation.Messages(aggregation.mean(sums, degree), degree)
+        y = summed_updates(y, to_y, self.width, listed=listed, basis=basis)
+        c = summed_updates(c, to_c, self.width, listed=listed, basis=basis)
 
-        # Then a linear update for each type, and their sum, normalised, through a ReLU.
-        to_y = {kind: messages[kind] for kind in (EdgeType.C2V,)}
-        to_c = {kind: messages[kind] for kind in (EdgeType.V2C, EdgeType.C2C)}
-        new_y, new_c = (self._updates(*x, listed, basis) for x in ((y, to_y), (c, to_c)))
-        return _local_aggregate(new_y), _local_aggregate(new_c)
-
-    @nn.nowrap
-    def _updates(
-        self,
-        own: jax.Array,
-        messages: dict[EdgeType, aggregation.Messages],
-        listed: bool,
-        basis: jax.Array | None,
-    ) -> jax.Array:
-        """The sum of W [h, g] + b over the types of edge that a node has, in few products.
-
-        With a `basis`, the embeddings are their coordinates in it. All here is linear, so the basis
-        goes into the weights, and the work is done in its few dimensions.
-        """
-
-        def weights(name: str, x: jax.Array, bias: bool) -> tuple[jax.Array, jax.Array | float]:
-            inputs = x.shape[-1] if basis is None else basis.shape[-1]
-            kernel, offset = _Weights(name=name)(inputs, self.width, bias)
-            return kernel if basis is None else matmul(basis, kernel), offset
-
-        total, own_halves = jnp.zeros((), own.dtype), []
-        for kind, (value, _) in messages.items():
-            total += matmul(value, weights(f"{kind.name.lower()}_neighbours", value, False)[0])
-            own_halves.append(weights(f"{kind.name.lower()}_own", own, True))
-        if listed:
-            for (_, degree), (kernel, bias) in zip(messages.values(), own_halves, strict=True):
-                total += (matmul(own, kernel) + bias) * aggregation.per_node(degree > 0, own)
-            return total
-        # Every node has every type of its side, but for c_0 and c2c: one product serves.
-        kernels, biases = zip(*own_halves, strict=True)
-        total += matmul(own, sum(kernels[1:], kernels[0])) + sum(biases)
-        if EdgeType.C2C in messages:
-            is_first = aggregation.per_node(np.arange(len(own)) == 0, own)
-            total -= is_first * (matmul(own[0], kernels[-1]) + biases[-1])
-        return total
+        # Line 7: the sum of those updates is normalised, and goes through a ReLU.
+        return _local_aggregate(y), _local_aggregate(c)
 
 
 def post_processing(

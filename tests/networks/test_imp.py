@@ -1,12 +1,15 @@
+import chex
 import jax
 import jraph
 import numpy as np
 import pytest
 
-from imp_jax import IMP, pccmp_graph
-from imp_jax.networks import algorithm
-from imp_jax.networks.graph import EdgeType
+from imp_jax import IMP, Environment, load_model, pccmp_graph
+from imp_jax.codes.request import Request
+from imp_jax.networks import aggregation, algorithm
+from imp_jax.networks.graph import EdgeType, halves
 from imp_jax.networks.q_network import QNetwork
+from imp_jax.networks.savings import features
 
 
 @pytest.fixture(scope="module")
@@ -94,8 +97,6 @@ def test_equals_the_papers_equations(params, n, edges):
 
 
 def test_butterflies_of_three_stages():
-    from imp_jax.networks import aggregation
-
     x, index = np.random.default_rng(0).random((2048, 2), np.float32), np.arange(2048)
     subset, earlier = index[:, None] & index == index, np.tri(2048, k=-1)
     messages = aggregation.by_butterflies(x, x)
@@ -106,6 +107,53 @@ def test_butterflies_of_three_stages():
     np.testing.assert_allclose(
         messages[EdgeType.C2C].value, earlier @ x / index.clip(1)[:, None], rtol=1e-4
     )
+
+
+@pytest.mark.parametrize("n", [2, 64])
+@pytest.mark.parametrize("kind", EdgeType)
+def test_both_aggregations_equal_a_graph_network_of_jraph(n, kind):
+    h = np.random.default_rng(n).standard_normal((2 * n, 3), np.float32)
+    graph = pccmp_graph(np.ones(n, bool), 0.0, edges="paper")
+    own = np.asarray(graph.edges) == kind
+    ends = {x: getattr(graph, x)[own] for x in ("edges", "senders", "receivers")}
+    network = jraph.GraphNetwork(
+        update_edge_fn=lambda edge, sender, receiver, _: sender,
+        update_node_fn=lambda node, sent, received, _: received,
+        aggregate_edges_for_nodes_fn=jraph.segment_sum
+        if kind == EdgeType.V2C
+        else jraph.segment_mean,
+    )
+    one_type = graph._replace(nodes=h, globals=None, n_edge=np.array([own.sum()]), **ends)
+    expected = halves(jax.jit(network)(one_type).nodes)[kind != EdgeType.C2V]
+    fast = jax.jit(lambda y, c: aggregation.by_butterflies(y, c)[kind].value)
+    listed = jax.jit(lambda y, c: aggregation.over_edges(graph, y, c)[kind].value)
+    for aggregate in fast, listed:
+        np.testing.assert_allclose(aggregate(*halves(h)), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["dqn_general", "dqn_universal", "universal", "designer"])
+def test_a_shipped_network_gives_the_same_over_the_listed_edges(name):
+    model, rng = load_model(name), np.random.default_rng(0)
+    mask = rng.random(32) < 0.6
+    implied = pccmp_graph(mask, 0.5)
+    if name == "dqn_universal":
+        env = Environment(32, list_size=4, inputs="computed", edges="none")
+        shapes = jax.eval_shape(env.observe, env.init(8, 0.5))
+    elif name != "dqn_general":
+        inputs = model.network.inputs
+        context = inputs.context(Request(32, 8, None, 4, 0.5))
+        shapes = jax.eval_shape(lambda: features.graph(inputs.inputs(mask, context)))
+    if name != "dqn_general":
+        # Random inputs spare the compilation of the real ones.
+        nodes, case = jax.tree.map(
+            lambda x: rng.standard_normal(x.shape, np.float32), (shapes.nodes, shapes.globals)
+        )
+        implied = implied._replace(nodes=nodes | {"type": implied.nodes["type"]}, globals=case)
+    listed = pccmp_graph(mask, 0.5, edges="paper")._replace(
+        nodes=implied.nodes, globals=implied.globals
+    )
+    fast, slow = (jax.jit(model.network.apply)(model.params, x) for x in (implied, listed))
+    chex.assert_trees_all_close(fast, slow, rtol=1e-3, atol=1e-3)
 
 
 def test_other_edges_are_really_used(params):
