@@ -10,6 +10,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 import imp_jax
+from experiments.common import study
 from experiments.common.ratios import Ratio
 from experiments.common.store import RUNS, NotStoredError, Store
 from experiments.paper import PUBLISHED, charts, redraw
@@ -19,7 +20,7 @@ from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
-from imp_jax.methods.registry import default_method
+from imp_jax.methods import defaults
 from imp_jax.results import plots, tables
 from imp_jax.results.tables import Result, code_id
 
@@ -119,7 +120,7 @@ def _models(values: Any) -> list[Curve]:
     found = []
     for label, _, folder in (text.rpartition("=") for text in values.models):
         model = imp_jax.load_model(folder, network=values.network, graph=values.graph)
-        found.append(Curve(label or model.name, default_method(model), {"model": model}))
+        found.append(Curve(label or model.name, defaults.method_of(model), {"model": model}))
     return found
 
 
@@ -158,4 +159,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

@@ -35,7 +35,7 @@ _MOST_DIFFERING_FRAMES = 1
 _MOST_STEP_ERROR = 0.01
 
 
-class Comparison(NamedTuple):
+class Check(NamedTuple):
     agrees: bool
     text: str
 
@@ -64,7 +64,7 @@ def machine() -> list[str]:
     ]
 
 
-def decoder() -> Iterator[Comparison]:
+def decoder() -> Iterator[Check]:
     code = construct(**_CASE, method="nr")
     frames = max(_FRAMES, tuning_for(jax.default_backend(), code.n, 4).tile)
     llr = np.random.default_rng(0).normal(*AWGN(-1).llr_moments(), (frames, code.n)).astype("f4")
@@ -74,17 +74,17 @@ def decoder() -> Iterator[Comparison]:
         backend = choose_backend("auto", platform="cpu")
         theirs, cpu_seconds = _timed(lambda: run(backend=backend).u)
     differing = int((np.asarray(ours) != np.asarray(theirs)).any(axis=1).sum())
-    yield Comparison(
+    yield Check(
         differing <= _MOST_DIFFERING_FRAMES,
         f"decoder: {differing} of {frames:,} frames of {code} differ; lax decodes"
         f" {frames / seconds:,.0f} frames/s, and the CPU's {backend} {frames / cpu_seconds:,.0f}",
     )
     for size in (1, 8, 32) * (not cuda.missing()):
         fault = proof.fault(size)
-        yield Comparison(not fault, f"cuda at L = {size}: {fault or 'no decision differs'}")
+        yield Check(not fault, f"cuda at L = {size}: {fault or 'no decision differs'}")
 
 
-def networks() -> Iterator[Comparison]:
+def networks() -> Iterator[Check]:
     def codes(model: models.Model) -> list[PolarCode]:
         return [construct(**_CASE, snr_db=snr_db, model=model) for snr_db in _SNRS_DB]
 
@@ -94,14 +94,14 @@ def networks() -> Iterator[Comparison]:
         ours, seconds = _timed(functools.partial(codes, model))
         with jax.default_device(_cpu()):
             differing = sum(a != b for a, b in zip(ours, codes(on_cpu), strict=True))
-        yield Comparison(
+        yield Check(
             not differing,
             f"network {model.name}: {differing} of {len(ours)} codes differ;"
             f" a code takes {1000 * seconds / len(ours):.0f} ms",
         )
 
 
-def training() -> Iterator[Comparison]:
+def training() -> Iterator[Check]:
     model = models.load_model("p64_k32_l4")
     config: Any = presets.preset("paper", n=16, k=12, snr_points=1, snr_min=0.5, backend="lax")
 
@@ -115,7 +115,7 @@ def training() -> Iterator[Comparison]:
     cpu = Mesh([_cpu()], (sharding.AXIS,))
     theirs = change(DQNLearner(dataclasses.replace(config, backend="auto"), model.params, mesh=cpu))
     error = np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
-    yield Comparison(
+    yield Check(
         bool(error <= _MOST_STEP_ERROR),
         f"training: an episode's updates differ by {error:.1e} of their size;"
         f" a step at N = 16 takes {1000 * seconds / config.steps:.1f} ms",

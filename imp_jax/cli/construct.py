@@ -20,7 +20,6 @@ from typing import Any
 
 from imp_jax.cli import options, progress, runtime, shell
 from imp_jax.cli.shell import Flag
-from imp_jax.codes import channel, limits
 
 _METHOD_FLAGS = (
     Flag(
@@ -41,15 +40,9 @@ _METHOD_FLAGS = (
     Flag("q", int, "polar_subcode: constraints on the best frozen bits."),
     Flag("rnti", int, "nr_downlink: the 16-bit number that masks the CRC; by default 0."),
 )
-_SHARED = (
-    "list_size",
-    "method",
-    "seconds",
-    "seed",
-    "backend",
-    "systematic",
-    "decoder",
-    "probability",
+_REQUEST = (
+    *("n", "k", "message_bits", "length", "crc", "systematic", "list_size"),
+    *("snr_db", "ebn0_db", "probability", "method", "seconds", "seed", "backend"),
 )
 _FLAGS = (
     Flag("n", int, "The block length N, a power of two."),
@@ -103,50 +96,7 @@ def _print_report(report: Mapping[str, Mapping[str, Any]]) -> None:
         print("  ratio {:.2f} [{:.2f}, {:.2f}]".format(*estimate.ratio(*rows.values())))
 
 
-def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__, required=("out",))
-
-    from imp_jax.codes.crc import crc_bits, parse_crc
-    from imp_jax.formats import code_files
-    from imp_jax.methods import registry, sizes
-
-    crc, snr_db = parse_crc(values.crc), values.snr_db
-    size = shell.given(values, ("n", "k", "message_bits", "length"))
-    for name, text in shell.given(values, ("punctured", "shortened", "repeated")).items():
-        size[name] = options.index_list(name, text)
-    if values.ebn0_db is not None and snr_db is not None:
-        raise ValueError("give --snr_db or --ebn0_db, not both")
-    if not {"k", "message_bits"} & {*size}:
-        size["k"] = registry.default_k(values.method, values.n)
-    link, pattern = options.link(values), None
-    if values.method not in registry.CHAINS:
-        n, k, pattern = sizes.resolved(crc, **size)
-        if values.ebn0_db is not None:
-            rate = link.rate(k - crc_bits(crc), len(pattern.sent) if pattern else n)
-            snr_db = round(channel.from_ebn0_db(values.ebn0_db, rate), 6)
-    fields = {"crc": crc, "sent": pattern, "systematic": values.systematic}
-    uses = [name for name, x in fields.items() if x]
-    code_files.output_layout(values.out, uses=uses, **options.writing(values))
-    extra = shell.given(values, [flag.name for flag in (*_METHOD_FLAGS, *options.DECODER[1:])])
-    if values.start:
-        extra["starts"] = [code_files.read_code(path, explain=shell.note) for path in values.start]
-    if (method := values.method) is None:
-        how = bool(pattern), link, extra, values.decoder, (n, crc, values.list_size)
-        method = registry.default_method(values.model, *how)
-    needs = registry.METHODS[limits.one_of("method", method, registry.METHODS)].needs
-    if "list_size" in needs:
-        runtime.start_jax()
-    if own := shell.given(values, ("network", "graph")):
-        from imp_jax.models import models
-
-        if not values.model:
-            raise ValueError(f"--{min(own)} goes with --model")
-        extra["model"] = models.load_model(values.model, **own)
-
-    shared, status = shell.given(values, _SHARED) | size, progress.of_share(method)
-    code = registry.construct(
-        crc=values.crc, snr_db=snr_db, channel=link, progress=status, **shared, **extra
-    )
+def _print_outcome(code: Any) -> None:
     print(f"{code} by {code.label}, rate {code.rate:.4g}, in {code.provenance['seconds']:.2f} s")
     if check := code.provenance.get("check"):
         print(
@@ -160,4 +110,26 @@ def main(arguments: Sequence[str]) -> None:
         print(f"{code.provenance['episodes']} episodes of fine-tuning {outcome}")
     if "report" in code.provenance:
         _print_report(code.provenance["report"])
+
+
+def main(arguments: Sequence[str]) -> None:
+    values, _ = shell.parse(_FLAGS, arguments, __doc__, required=("out",))
+
+    from imp_jax.formats import code_files
+    from imp_jax.methods import registry
+
+    named = (*_REQUEST, *(x.name for x in (*options.LINK, *options.DECODER, *_METHOD_FLAGS)))
+    given = shell.given(values, named)
+    for name, text in shell.given(values, ("punctured", "shortened", "repeated")).items():
+        given[name] = options.index_list(name, text)
+    if values.start:
+        given["starts"] = [code_files.read_code(path, explain=shell.note) for path in values.start]
+    plan = registry.planned(**given)
+    code_files.output_layout(values.out, uses=plan.code_fields, **options.writing(values))
+    if plan.uses_jax:
+        runtime.start_jax()
+    if model := options.own_model(values):
+        plan.options["model"] = model
+    code = plan.run(progress.of_share(plan.method))
+    _print_outcome(code)
     options.write(dataclasses.replace(code, label=values.label or code.label), values)

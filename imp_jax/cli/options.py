@@ -30,7 +30,13 @@ LINK = (
     Flag("interleaver", str, "On QAM and block fading: nr, the default, or none."),
 )
 DECODER = (
-    Flag("decoder", str, "list, sequential, flip, bp, or a Decoder as FILE.py:NAME.", "list"),
+    Flag(
+        "decoder",
+        str,
+        "list; adaptive, which doubles its list until the CRC passes; sequential, flip, bp, or a"
+        " Decoder as FILE.py:NAME.",
+        "list",
+    ),
     Flag("flips", int, "flip: the most bits to try; by default 16."),
     Flag("iterations", int, "bp: the most iterations; by default 50."),
     Flag("llr_bits", int, "list: decode in fixed point, from LLRs of so many bits."),
@@ -48,6 +54,17 @@ def link(values: flags.FlagValues) -> Any:
     from imp_jax.links import catalog
 
     return catalog.link_of(values.channel, **shell.given(values, catalog.OPTIONS))
+
+
+def own_model(values: flags.FlagValues) -> Any:
+    """--model, loaded with the code that OWN_MODEL's flags name. None if they name none."""
+    if not (own := shell.given(values, ("network", "graph"))):
+        return None
+    if not values.model:
+        raise ValueError(f"--{min(own)} goes with --model")
+    from imp_jax.models import models
+
+    return models.load_model(values.model, **own)
 
 
 def _layout(prefix: str, file: str, kinds: str) -> tuple[Flag, ...]:

@@ -113,9 +113,7 @@ def npy_bytes(array: np.ndarray) -> bytes:
 def npz_bytes(arrays: dict[str, np.ndarray]) -> bytes:
     """The same arrays always give the same bytes."""
     stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w") as archive:
-        for name, array in arrays.items():
-            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), npy_bytes(array))
+    np.savez(stream, **arrays)  # type: ignore[arg-type]
     return stream.getvalue()
 
 

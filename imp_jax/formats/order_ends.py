@@ -30,12 +30,12 @@ def _mended_end(values: list[int], base: int | None) -> tuple[list[int], str] | 
         return None
     each = (_completed(values, n, x) for x in ((0, 1) if base is None else (base,)))
     # Counted from the wrong number, an order has a fault at nearly every other bit.
-    sound = [x for x in each if x and PLAINLY_FEWER * plausibility.faults(x[0]) <= n]
-    return sound[0] if len(sound) == 1 else None
+    plausible = [x for x in each if x and PLAINLY_FEWER * plausibility.faults(x[0]) <= n]
+    return plausible[0] if len(plausible) == 1 else None
 
 
 def mended(values: list[int], base: int | None) -> tuple[list[int], str] | None:
-    """The whole order and what was done, if that has one reading and gives a sound order."""
+    """The whole order and what was done, if that has one reading and gives a plausible order."""
     if values[1:2] == values[:1] and (found := _mended_end(values[::-1], base)):
         return found[0][::-1], found[1].replace("its end", "its start")
     return _mended_end(values, base)

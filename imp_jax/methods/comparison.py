@@ -81,7 +81,7 @@ def _built(entry: _Entry, request: dict[str, Any], progress: Progress) -> PolarC
         how |= (
             {"snr_db": _design_snr_db(problem.checked(**request)[0])} if "snr_db" in needs else {}
         )
-        how |= {"seconds": request["seconds"]} if {"list_size", "seed"} <= {*needs} else {}
+        how |= {"seconds": request["seconds"]} if registry.METHODS[method].simulates else {}
         if asked.other_decoder and method in registry.FOR_ANY_DECODER:
             how["decoder"] = asked.other_decoder
     code = registry.construct(method=method, progress=progress, **how, **named)

@@ -15,10 +15,10 @@ from imp_jax.codes.request import Request
 from imp_jax.decoding import catalog as decoders
 from imp_jax.formats import files
 from imp_jax.links import catalog as links
-from imp_jax.methods import registry, safeguards
+from imp_jax.methods import defaults, safeguards
 from imp_jax.methods.timed import Clock, decoder_of, latest, timed_counter
 from imp_jax.models import models
-from imp_jax.models.configs.base import Problem
+from imp_jax.models.configs.base import CodeAtSnrs
 from imp_jax.models.models import Model
 from imp_jax.networks import algorithm
 from imp_jax.networks.savings import q_policy
@@ -34,9 +34,9 @@ _CHECK_BUDGET = Rule.until(errors=1000, frames=10**8)
 _TUNING_SHARE = 0.8
 
 
-def _problem(request: Request) -> Problem:
+def _problem(request: Request) -> CodeAtSnrs:
     snr_db = request.snr_db
-    return Problem(request.n, request.k, request.crc, request.list_size, snr_db, snr_db)
+    return CodeAtSnrs(request.n, request.k, request.crc, request.list_size, snr_db, snr_db)
 
 
 class _Builder:
@@ -107,13 +107,13 @@ def _builder(model: Model | files.Path | None) -> _Builder:
 def _warn_unless_served(request: Request, builder: _Builder) -> None:
     config = builder.config
     if request.other_channel and {config.channel, *config.coverage.channels} == {"awgn"}:
-        registry.warn_of_awgn(request)
+        defaults.warn_of_awgn(request)
     elif not builder.serves(request):
         trained = "; ".join(config.trained_on())
         warnings.warn(
             f"model {builder.model.name} is outside its training range ({trained}), where its codes"
             " can be far worse than 5G's: evaluate this one, or name no model",
-            stacklevel=4,
+            stacklevel=5,
         )
 
 

@@ -4,19 +4,17 @@ import dataclasses
 import importlib
 import inspect
 import time
-import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from imp_jax.codes import channel as channels
 from imp_jax.codes import limits
-from imp_jax.codes.crc import CRC, crc_bits, parse_crc
+from imp_jax.codes.crc import CRC, parse_crc
 from imp_jax.codes.link import Link
 from imp_jax.codes.polar import PolarCode
-from imp_jax.codes.request import Request, silent
+from imp_jax.codes.request import Progress, Request, silent
 from imp_jax.links import catalog as links
-from imp_jax.methods import sizes
-from imp_jax.models import catalog
+from imp_jax.methods import defaults, sizes
 
 
 class _Method(NamedTuple):
@@ -29,6 +27,15 @@ class _Method(NamedTuple):
     def function(self) -> Callable[..., PolarCode]:
         module, name = self.home.split(":")
         return getattr(importlib.import_module(f"imp_jax.methods.{module}"), name)
+
+    @property
+    def options(self) -> list[str]:
+        parameters = inspect.signature(self.function).parameters.values()
+        return [x.name for x in parameters if x.kind == x.KEYWORD_ONLY]
+
+    @property
+    def simulates(self) -> bool:
+        return {"list_size", "seed"} <= {*self.needs}
 
 
 _SIMULATED = ("snr_db", "list_size", "seed")
@@ -67,47 +74,45 @@ WITH_MODEL = ("universal", "imp", "imp_neighbour_search", "imp_fine_tuned")
 FOR_ANY_DECODER = ("search", "genalg", "nested", "imp", "imp_neighbour_search")
 # These choose all that a Request holds, so they take the message bits and the length.
 CHAINS = ("nr_uplink", "nr_downlink", "nr_broadcast")
-_LIKE_AWGN = "rayleigh", "rayleigh:qpsk", "awgn:qpsk", "awgn:16qam", "awgn:64qam", "awgn:256qam"
 
 
-def _suits_universal(link: Link, n: int, crc: CRC | None, list_size: int | None) -> bool:
-    """Off AWGN, where light codewords decide, and the network was measured to beat Tal-Vardy."""
-    in_range = 64 <= n <= 1024 and (list_size or 0) in range(4, 33) and crc_bits(crc) <= 8
-    return in_range and links.label(link) in _LIKE_AWGN
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """The arguments of `construct` once they are checked, with every default resolved."""
 
+    method: str
+    request: Request | tuple[int, int]  # A chain takes only A and E.
+    options: dict[str, Any]
+    record: dict[str, Any]  # the settings that the code's provenance keeps
 
-def default_method(
-    model: Any = None,
-    matched: bool = False,
-    channel: Any = "awgn",
-    options: Collection[str] = (),
-    decoder: Any = "list",
-    size: tuple[int, CRC | None, int | None] = (0, None, None),
-) -> str:
-    """`options` names the method's own that were given, and `size` is N, the CRC and L."""
-    if model is None:
-        link = links.link_of(channel)
-        if {"refine", "steps"} & {*options}:
-            return "universal"
-        if decoder != "list" or "llr_bits" in options or not links.is_ours(link):
-            return "search"  # Only simulation knows these.
-        if link.name != "awgn" and (matched or not _suits_universal(link, *size)):
-            # The networks saw only AWGN. These follow the real channel, and the first is exact.
-            return "bhattacharyya" if link.name == "bec" else "tal_vardy"
-        return "ga" if matched else "universal"
-    config = model.config if hasattr(model, "config") else catalog.read_record(model)[1]
-    if (method := config.methods[0]) not in METHODS:
-        raise ValueError(f"that model is for `{method}`, and not for `construct`")
-    return method
+    @property
+    def uses_jax(self) -> bool:
+        return "list_size" in METHODS[self.method].needs
 
+    @property
+    def code_fields(self) -> list[str]:
+        """Those that its code is known to have, and so a file must be able to hold."""
+        if not isinstance(x := self.request, Request):
+            return []
+        fields = {"crc": x.crc, "sent": x.pattern, "systematic": x.systematic}
+        return [name for name, value in fields.items() if value]
 
-def default_k(method: str | None, n: int | None) -> int | None:
-    """An order serves every K, so its method asks for none."""
-    return limits.block_length(n) // 2 if method == "nested" and n is not None else None
+    def run(self, progress: Progress | None = None) -> PolarCode:
+        function, started = METHODS[self.method].function, time.monotonic()
+        if isinstance(request := self.request, Request):
+            if self.method == "universal" and not defaults.suits_universal(request):
+                defaults.warn_of_awgn(request)
+            request = dataclasses.replace(request, progress=progress or silent)
+            code = function(request, **self.options)
+        else:
+            code = function(*request, **self.options)
+        record = self.record | dict(code.provenance)
+        record["seconds"] = round(time.monotonic() - started, 4)
+        return dataclasses.replace(code, label=code.label or self.method, provenance=record)
 
 
 def _other_decoder(
-    method: str, decoder: Any, list_size: int | None, backend: str, options: dict[str, Any]
+    method: str | None, decoder: Any, list_size: int | None, backend: str, options: dict[str, Any]
 ) -> Any:
     """None for the list decoder. It takes its own out of the options."""
     if decoder == "list" and not options:
@@ -118,31 +123,125 @@ def _other_decoder(
     own = {name: options.pop(name) for name in names & {*options}}
     if decoder == "list" and not own:
         return None
+    if method is not None:
+        _check_takes_decoder(method)
+    return decoders.checked(decoder, list_size, backend=backend, **own)
+
+
+def _check_takes_decoder(method: str) -> None:
     if method not in FOR_ANY_DECODER:
         raise ValueError(
             f"the method {method} takes no decoder: use {' or '.join(FOR_ANY_DECODER)}"
         )
-    return decoders.checked(decoder, list_size, backend=backend, **own)
 
 
 def _check_fit(method: str, request: Request) -> None:
+    if request.other_decoder:
+        _check_takes_decoder(method)
+    if request.other_channel and not METHODS[method].any_channel:
+        raise ValueError(
+            f"the method {method} learns on AWGN only:"
+            f" use search on the {links.label(request.link)}"
+        )
     if request.pattern and not METHODS[method].matches:
         raise ValueError(f"the method {method} has no rate matching: use ga, nr or search")
-    size = request.n, request.crc, request.list_size
-    if (
-        method == "universal"
-        and request.other_channel
-        and not _suits_universal(request.link, *size)
-    ):
-        warn_of_awgn(request)
 
 
-def warn_of_awgn(request: Request) -> None:
-    warnings.warn(
-        f"the model saw only AWGN, so it designs for AWGN at {request.snr_db:.2f} dB, which has"
-        " this channel's Bhattacharyya parameter: evaluate the code, or use search",
-        stacklevel=4,
-    )
+def _chain_size(method: str, size: dict[str, Any], more: bool) -> tuple[int, int]:
+    if method == "nr_broadcast":
+        size = {"message_bits": 32, "length": 864} | size
+    if more or size.keys() != {"message_bits", "length"}:
+        raise ValueError(f"the method {method} takes message_bits and length, and sets the rest")
+    return size["message_bits"], size["length"]
+
+
+def _at_given_point(link: Link, snr_db: float | None, probability: float | None) -> Link:
+    """A method that needs no SNR may be given none."""
+    if snr_db is probability is link.parameter is None:
+        return link
+    return links.checked(link, snr_db, probability)
+
+
+def _record(method: str, link: Link, decoder: Any, seconds: Any, **settings: Any) -> dict[str, Any]:
+    """It refuses a request that lacks a setting which the method needs."""
+    chosen, parameter = METHODS[method], links.parameter_name(link)
+    settings[parameter] = link.parameter
+    needs = [parameter if name == "snr_db" else name for name in chosen.needs]
+    if missing := [name for name in needs if settings[name] is None]:
+        raise ValueError(f"the method {method} needs {missing[0]}")
+    record = {"method": method, **{name: settings[name] for name in needs}}
+    if type(link) is not channels.AWGN:
+        record["channel"] = links.label(link)
+    if decoder:
+        from imp_jax.decoding.catalog import label
+
+        record["decoder"] = label(decoder)
+    if seconds is not None and chosen.simulates:
+        record["budget_seconds"] = seconds
+    return record
+
+
+def planned(
+    *,
+    method: str | None = None,
+    crc: CRC | str | None = None,
+    systematic: bool = False,
+    channel: Any = "awgn",
+    snr_db: float | None = None,
+    ebn0_db: float | None = None,
+    probability: float | None = None,
+    decoder: Any = "list",
+    list_size: int | None = None,
+    seconds: float | None = None,
+    seed: int = 0,
+    backend: str = "auto",
+    **options: Any,
+) -> Plan:
+    """From the arguments of `construct`. It refuses all that can be refused before the work."""
+    method = method if method is None else limits.one_of("method", method, METHODS)
+    size, link = sizes.taken_from(options), links.taken_from(options, channel)
+    seed, backend = limits.seed(seed), limits.one_of("backend", backend, limits.BACKENDS)
+    seconds = None if seconds is None else limits.seconds("seconds", seconds)
+    decoder = _other_decoder(method, decoder, list_size, backend, options)
+    list_size = getattr(decoder, "list_size", 1) if decoder else list_size
+    list_size = None if list_size is None else limits.list_size(list_size)
+    if ebn0_db is not None and snr_db is not None:
+        raise ValueError("give snr_db or ebn0_db, not both")
+
+    request: Request | tuple[int, int]
+    if method is not None and method in CHAINS:
+        request = _chain_size(method, size, crc is not None or systematic)
+        link = _at_given_point(link, snr_db, probability)
+    else:
+        if method == "nested" and "n" in size and not {"k", "message_bits"} & {*size}:
+            size["k"] = limits.block_length(size["n"]) // 2  # An order serves every K.
+        found = sizes.resolved(crc := parse_crc(crc), **size)
+        if ebn0_db is not None:
+            snr_db = round(channels.from_ebn0_db(ebn0_db, link.rate(*found.payload(crc))), 6)
+        link = _at_given_point(link, snr_db, probability)
+        other = None if type(link) is channels.AWGN else link
+        case = found.n, found.k, crc, list_size or 1, float(link.parameter or 0), seed, seconds
+        request = Request(
+            *case, backend, silent, other, found.pattern, bool(systematic), other_decoder=decoder
+        )
+        method = method or defaults.method_for(request, options)
+        _check_fit(method, request)
+
+    record = _record(method, link, decoder, seconds, list_size=list_size, seed=seed)
+    if unknown := sorted({*options} - {*(own := METHODS[method].options)}):
+        raise ValueError(
+            f"the method {method} has no option {unknown[0]}: it takes {', '.join(own) or 'none'}"
+        )
+    if isinstance(request, Request) and request.other_channel:
+        request = _as_formulas_see_it(request, "snr_db" in METHODS[method].needs)
+    return Plan(method, request, options, record)
+
+
+def _as_formulas_see_it(request: Request, needs_link: bool) -> Request:
+    """Off AWGN, `snr_db` is that of an equivalent AWGN. A fixed order has no use for the link."""
+    if not needs_link:
+        return dataclasses.replace(request, other_channel=None)
+    return dataclasses.replace(request, snr_db=request.channel.equivalent_snr_db())
 
 
 def construct(
@@ -192,77 +291,9 @@ def construct(
       channel: the one to design for, as for `estimate_fer`.
       probability: in place of snr_db, for the BSC and the BEC.
       decoder: another than "list", for the methods that simulate.
-      **options: the method's own, such as `refine` for "universal" or `mu` for "tal_vardy"; and
-        those of the link and the decoder, as for `estimate_fer`.
+      **options: the method's own, such as `refine` for "universal" or `mu` for "tal_vardy";
+        those of the link and the decoder, as for `estimate_fer`; and `ebn0_db` in place of snr_db.
     """
-    link = links.taken_from(options, channel)
-    channel = link.name if type(link) in links.CHANNELS.values() else link
-    named_crc, crc = crc is not None, parse_crc(crc)
-    own_pattern = [*map(tuple, (punctured, shortened, repeated))]
-    if method in CHAINS:
-        if method == "nr_broadcast":
-            message_bits, length = message_bits or 32, length or 864
-        if n or k or named_crc or any(own_pattern) or systematic or None in (message_bits, length):
-            raise ValueError(
-                f"the method {method} takes message_bits and length, and sets the rest"
-            )
-    else:
-        k = default_k(method, n) if k is message_bits is None else k
-        size = sizes.resolved(crc, n, k, message_bits, length, *own_pattern)
-        if method is None:
-            how = bool(size.pattern), channel, options, decoder, (size.n, crc, list_size)
-            method = default_method(options.get("model"), *how)
-    chosen, parameter = (
-        METHODS[limits.one_of("method", method, METHODS)],
-        links.parameter_name(channel),
-    )
-    if any(x is not None for x in (snr_db, probability, link.parameter)):
-        link = links.checked(link, snr_db, probability)
-        snr_db = link.parameter if parameter == "snr_db" else snr_db
-    other_decoder = _other_decoder(method, decoder, list_size, backend, options)
-    list_size = getattr(other_decoder, "list_size", 1) if other_decoder else list_size
-    if channel != "awgn" and not chosen.any_channel:
-        raise ValueError(
-            f"the method {method} learns on AWGN only: use search on the {links.label(link)}"
-        )
-    settings = {
-        "list_size": None if list_size is None else limits.list_size(list_size),
-        parameter: link.parameter,
-        "seed": limits.seed(seed),
-    }
-    needs = [parameter if name == "snr_db" else name for name in chosen.needs]
-    if missing := [name for name in needs if settings[name] is None]:
-        raise ValueError(f"the method {method} needs {missing[0]}")
-    seconds = None if seconds is None else limits.seconds("seconds", seconds)
-    backend = limits.one_of("backend", backend, limits.BACKENDS)
-    function = chosen.function
-    own = [
-        x.name for x in inspect.signature(function).parameters.values() if x.kind == x.KEYWORD_ONLY
-    ]
-    if unknown := sorted(set(options) - set(own)):
-        raise ValueError(
-            f"the method {method} has no option {unknown[0]}: it takes {', '.join(own) or 'none'}"
-        )
-
-    other = link if channel != "awgn" and parameter in needs else None
-    started = time.monotonic()
-    if method in CHAINS:
-        code = function(message_bits, length, **options)
-    else:
-        snr_db = channels.stand_in(other).equivalent_snr_db() if other else float(snr_db or 0)
-        case = size.n, size.k, crc, int(list_size or 1), snr_db, int(seed), seconds, backend
-        request = Request(*case, progress or silent, other, size.pattern, bool(systematic))
-        request = dataclasses.replace(request, other_decoder=other_decoder)
-        _check_fit(method, request)
-        code = function(request, **options)
-    record = {"method": method, **{name: settings[name] for name in needs}, **code.provenance}
-    if channel != "awgn":
-        record["channel"] = links.label(link)
-    if other_decoder:
-        from imp_jax.decoding.catalog import label
-
-        record["decoder"] = label(other_decoder)
-    if seconds is not None and {"list_size", "seed"} <= {*needs}:
-        record["budget_seconds"] = seconds
-    record["seconds"] = round(time.monotonic() - started, 4)
-    return dataclasses.replace(code, label=code.label or method, provenance=record)
+    arguments = {**locals(), **options}
+    del arguments["options"], arguments["progress"]
+    return planned(**arguments).run(progress)

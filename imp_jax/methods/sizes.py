@@ -1,7 +1,7 @@
 """From the sizes that a user gives to N, K and a rate-matching pattern."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from imp_jax.analysis import nr
 from imp_jax.codes import limits, matching, polar
@@ -12,6 +12,18 @@ class Sizes(NamedTuple):
     n: int
     k: int
     pattern: matching.Pattern | None
+
+    def payload(self, crc: CRC | None) -> tuple[int, int]:
+        """The message bits and the bits sent."""
+        return self.k - crc_bits(crc), len(self.pattern.sent) if self.pattern else self.n
+
+
+def taken_from(options: dict[str, Any]) -> dict[str, Any]:
+    """Those of `resolved`'s arguments that are given, taken out of a function's keywords."""
+    numbers = {name: options.pop(name, None) for name in ("n", "k", "message_bits", "length")}
+    lists = {name: tuple(options.pop(name, ())) for name in ("punctured", "shortened", "repeated")}
+    given = {name: x for name, x in numbers.items() if x is not None}
+    return given | {name: x for name, x in lists.items() if x}
 
 
 def resolved(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from imp_jax.analysis import means
 from imp_jax.codes.polar import PolarCode
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.particles import PARTICLES
@@ -48,8 +49,7 @@ class Runs:
         mean, met = special.logsumexp(logs) - math.log(self.count), np.isfinite(logs)
         if met.mean() < 0.8:
             return mean, math.inf, math.inf  # Too few runs met this kind of error.
-        seen = special.stdtrit(self.count - 1, 0.975) * np.exp(logs - mean).std(ddof=1)
-        down = math.hypot(seen / self.count**0.5, _UNSEEN / self.count / PARTICLES)
+        down = math.hypot(means.reach(np.exp(logs - mean)), _UNSEEN / self.count / PARTICLES)
         return mean, down, math.hypot(down, _TAIL * logs[met].var(ddof=1) / self.count**0.5)
 
     def _rate(self, field: int, scale: float, floor: float, most: float) -> list[float]:

@@ -6,7 +6,7 @@ from typing import Any
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_name
 from imp_jax.formats import files
-from imp_jax.models.configs.base import Config, IMPConfig, Problem
+from imp_jax.models.configs.base import CodeAtSnrs, Config, IMPConfig
 from imp_jax.models.configs.dqn import DQNConfig
 from imp_jax.models.configs.general import GeneralConfig
 from imp_jax.models.configs.kinds import as_config, disguises, migrated
@@ -133,7 +133,7 @@ def read_config(path: files.Path) -> dict[str, Any]:
         return migrated(values) | disguises(values)
 
 
-def fine_tuning(config: IMPConfig, code: Problem, **fields: Any) -> Config:
+def fine_tuning(config: IMPConfig, code: CodeAtSnrs, **fields: Any) -> Config:
     """Section IV-B: 100 more episodes on one code at `snr_min`, in the way that a model learned.
 
     Exploration and the discount stay as training ended, and the steps are small.

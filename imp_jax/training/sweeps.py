@@ -9,9 +9,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-from scipy import special
-
+from imp_jax.analysis import means
 from imp_jax.codes import limits
 from imp_jax.formats import files
 from imp_jax.models import catalog
@@ -149,9 +147,7 @@ def _point(label: str, step: float, values: Sequence[float], ratio: bool) -> Cur
         return CurvePoint(label, step, 1, values[0], None, None)
     if ratio and min(values) <= 0:
         raise ValueError(f"{label}: the ratio {min(values):g} at step {step:g} has no logarithm")
-    x, back = (np.log(values), np.exp) if ratio else (np.array(values), float)
-    reach = special.stdtrit(len(x) - 1, 0.975) * x.std(ddof=1) / len(x) ** 0.5
-    return CurvePoint(label, step, len(x), *(float(back(x.mean() + d)) for d in (0, -reach, reach)))
+    return CurvePoint(label, step, len(values), *means.with_interval(values, geometric=ratio))
 
 
 def learning_curves(folders: Iterable[files.Path], metric: str = "fer_ratio") -> list[CurvePoint]:

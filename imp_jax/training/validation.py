@@ -13,7 +13,7 @@ import numpy as np
 from imp_jax.analysis import orders
 from imp_jax.codes import channel
 from imp_jax.links import catalog as links
-from imp_jax.models.configs.base import OneCodeConfig, Problem
+from imp_jax.models.configs.base import CodeAtSnrs, OneCodeConfig
 from imp_jax.networks import algorithm
 from imp_jax.networks.q_network import Params
 from imp_jax.simulation.counting import Rule
@@ -34,12 +34,12 @@ class Grid(NamedTuple):
     reference: jax.Array  # [P, N], the classical codes that validation compares with
 
 
-def snrs(config: OneCodeConfig, problem: Problem) -> np.ndarray:
+def snrs(config: OneCodeConfig, problem: CodeAtSnrs) -> np.ndarray:
     low, high = problem.snr_min, problem.snr_max
     return np.linspace(low, high, (config.snr_points or _POINTS) if low < high else 1)
 
 
-def make_grid(config: OneCodeConfig, problem: Problem) -> Grid:
+def make_grid(config: OneCodeConfig, problem: CodeAtSnrs) -> Grid:
     grid = snrs(config, problem)
     channels = (channel.stand_in(links.link_of(config.channel).at(x)) for x in grid)
     reference = [orders.best_bits(orders.reference(problem.n, x)[1], problem.k) for x in channels]
@@ -47,7 +47,7 @@ def make_grid(config: OneCodeConfig, problem: Problem) -> Grid:
 
 
 def greedy_sets(
-    config: OneCodeConfig, problem: Problem, params: Params, snr_db: jax.Array
+    config: OneCodeConfig, problem: CodeAtSnrs, params: Params, snr_db: jax.Array
 ) -> jax.Array:
     """[P, N]: Algorithm 1 at each SNR."""
     start = jnp.ones((problem.n, len(snr_db)), bool)
@@ -55,7 +55,7 @@ def greedy_sets(
 
 
 def log2_ratios(
-    config: OneCodeConfig, problem: Problem, counter: SetCounter, params: Params, grid: Grid
+    config: OneCodeConfig, problem: CodeAtSnrs, counter: SetCounter, params: Params, grid: Grid
 ) -> jax.Array:
     """[P]: log2 of the FER of the network's codes over the classical ones'."""
     key = jnp.array([0, Stream.VALIDATION], jnp.uint32)

@@ -5,10 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from imp_jax import PolarCode, construct, estimate_fer, load_model, read_code, write_code
+from imp_jax import PolarCode, construct, estimate_fer, read_code, write_code
 from imp_jax.analysis import gaussian
+from imp_jax.cli.train import load_config
 from imp_jax.codes.channel import AWGN
-from imp_jax.methods import imp
+from imp_jax.methods import imp, registry
 from imp_jax.methods.registry import CHAINS, METHODS
 from imp_jax.models import catalog
 from imp_jax.training import presets
@@ -84,18 +85,22 @@ def test_starting_from_a_classical_order():
 
 @pytest.mark.parametrize("name", catalog.shipped_names())
 def test_shipped_models_are_whole_runs_of_their_configs(name):
-    from imp_jax.cli.train import load_config
-    from tests.helpers import ROOT
+    record, config = catalog.read_record(name)
+    steps = "updates" if name in (catalog.UNIVERSAL, catalog.DESIGNER) else "iterations"
+    assert record["training"][steps] == getattr(config, steps)
+    # Its name as --config trains it again, unless its command shortened a preset of that name.
+    given = re.findall(r"--config\.(iterations)=(\d+)", record["training"]["command"])
+    assert config == presets.as_config(load_config(name) | {field: int(x) for field, x in given})
 
-    model = load_model(name)
-    given = re.findall(r"--config\.(iterations)=(\d+)", model.training["command"])
-    fields = load_config(str(ROOT / f"experiments/configs/{name}.py"))
-    assert model.config == presets.as_config(fields | {field: int(x) for field, x in given})
-    if name in (catalog.UNIVERSAL, catalog.DESIGNER):
-        assert model.training["updates"] == model.config.updates
-    else:
-        assert model.training["iterations"] == model.config.iterations
-    assert f"configs/{name}.py" in model.training["command"]
+
+def test_a_plan_refuses_or_resolves_a_request_before_any_work():
+    plan = registry.planned(message_bits=20, length=100, crc="nr6", ebn0_db=3, seconds=5)
+    assert (plan.method, plan.code_fields, plan.uses_jax) == ("ga", ["crc", "sent"], False)
+    snr_db = round(3 + 10 * np.log10(20 / 100), 6)
+    assert plan.record == {"method": "ga", "snr_db": snr_db}
+    assert plan.run() == construct(message_bits=20, length=100, crc="nr6", snr_db=snr_db)
+    with pytest.raises(ValueError, match="not both"):
+        construct(16, 8, snr_db=0, ebn0_db=3)
 
 
 def test_neighbourhood_search_returns_the_best_neighbour(monkeypatch):

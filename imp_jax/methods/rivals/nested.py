@@ -117,7 +117,7 @@ def nested(
         order, learnt, frames = (inner, n, 0) if extend else _by_beam(request, target_fer, errors)
     if learnt < n - 1:
         warnings.warn(
-            f"nested stopped at K = {learnt}, and goes on in a classical order", stacklevel=3
+            f"nested stopped at K = {learnt}, and goes on in a classical order", stacklevel=4
         )
     record |= {"target_fer": target_fer, "learnt_up_to": learnt, "frames": frames}
     return request.code(order[: request.k], **record, order=order)

@@ -104,8 +104,8 @@ class Config:
                 )
 
 
-class Problem(NamedTuple):
-    """One family of codes to train on."""
+class CodeAtSnrs(NamedTuple):
+    """One code and list size to train on, over a range of SNRs."""
 
     n: int
     k: int
@@ -132,7 +132,7 @@ class Problem(NamedTuple):
 class IMPConfig(Config):
     """Training the paper's network on FER rewards. The defaults are the paper's (section V)."""
 
-    page = "training"
+    page = "fields"
     own_code = ("network", "graph", "environment", "channel", "decoder")
 
     list_size: int = 4
@@ -190,7 +190,7 @@ class IMPConfig(Config):
 
         return Policy(self.q_network(), self.calibrated).savings(params, request, free)
 
-    def covers(self, code: Problem) -> bool:
+    def covers(self, code: CodeAtSnrs) -> bool:
         """Whether training met this code and list size, at its `snr_min`."""
         raise NotImplementedError
 
@@ -200,17 +200,13 @@ class IMPConfig(Config):
         return dataclasses.replace(self, seed=0, init_model="", **rates)  # type: ignore[arg-type]
 
     @property
-    def usual_link(self) -> bool:
-        """Whether it trains for list decoding on AWGN."""
-        return (self.channel, self.decoder) == ("awgn", "list")
-
-    @property
     def keeps_list(self) -> bool:
         return self.decoder in limits.WITH_LIST
 
     @property
     def other_link(self) -> str:
-        return "" if self.usual_link else f" on {self.channel} with {self.decoder}"
+        default = (self.channel, self.decoder) == ("awgn", "list")
+        return "" if default else f" on {self.channel} with {self.decoder}"
 
     @property
     def longest(self) -> int:
@@ -288,11 +284,11 @@ class OneCodeConfig(IMPConfig):
         return dataclasses.replace(super().for_programs(), snr_min=0.0, snr_max=0.0)
 
     @property
-    def problems(self) -> tuple[Problem, ...]:
+    def problems(self) -> tuple[CodeAtSnrs, ...]:
         row = self.n, self.k, self.crc, self.list_size, self.snr_min, self.snr_max
-        return (Problem.checked(*row),)
+        return (CodeAtSnrs.checked(*row),)
 
-    def covers(self, code: Problem) -> bool:
+    def covers(self, code: CodeAtSnrs) -> bool:
         return any(
             p[:4] == code[:4] and p.snr_min <= code.snr_min <= p.snr_max for p in self.problems
         )

@@ -11,7 +11,7 @@ _EXTENDED = ("agent", "actions", "loss", "temperature", "held_bits", "hindsight"
 
 @dataclasses.dataclass(frozen=True)
 class DQNConfig(OneCodeConfig):
-    """docs/training.md describes each field."""
+    """docs/fields.md describes each field."""
 
     kind: str = field("dqn", "dqn")
     episodes: int = field(1, 1, 4096)

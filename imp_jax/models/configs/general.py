@@ -6,7 +6,7 @@ from typing import Self
 
 from imp_jax.codes import limits, plugins
 from imp_jax.codes.crc import CRC, crc_bits, crc_name, parse_crc
-from imp_jax.models.configs.base import INPUTS, MANY, Coverage, IMPConfig, Problem, field
+from imp_jax.models.configs.base import INPUTS, MANY, CodeAtSnrs, Coverage, IMPConfig, field
 
 # Of ten, by which a request's FER may lie below those of training and still be designed for.
 _POWERS_BEYOND = 2
@@ -18,7 +18,7 @@ def _span(values: Sequence[int]) -> str:
 
 @dataclasses.dataclass(frozen=True)
 class GeneralConfig(IMPConfig):
-    """docs/training.md describes each field."""
+    """docs/fields.md describes each field."""
 
     kind: str = field("dqn_general", "dqn_general")
 
@@ -159,7 +159,7 @@ class GeneralConfig(IMPConfig):
         )
         return low, high
 
-    def covers(self, code: Problem) -> bool:
+    def covers(self, code: CodeAtSnrs) -> bool:
         n, k, crc, list_size, snr_db, _ = code
         if (n, crc) not in self.codes or list_size != self.list_size_at(n):
             return False

@@ -3,12 +3,12 @@
 import dataclasses
 from typing import Any
 
-from imp_jax.models.configs.base import MANY, OneCodeConfig, Problem, field
+from imp_jax.models.configs.base import MANY, CodeAtSnrs, OneCodeConfig, field
 
 
 @dataclasses.dataclass(frozen=True)
 class ImitationConfig(OneCodeConfig):
-    """docs/training.md describes each field. Stored configs rely on these defaults."""
+    """docs/fields.md describes each field. Stored configs rely on these defaults."""
 
     kind: str = field("imitation", "imitation")
     extra_codes: tuple[tuple[Any, ...], ...] = ()
@@ -38,9 +38,9 @@ class ImitationConfig(OneCodeConfig):
         super().__post_init__()
         rows = self.extra_codes
         if not isinstance(rows, list | tuple) or any(
-            not isinstance(row, list | tuple) or len(row) != len(Problem._fields) for row in rows
+            not isinstance(row, list | tuple) or len(row) != len(CodeAtSnrs._fields) for row in rows
         ):
-            raise ValueError(f"extra_codes must be a tuple of ({', '.join(Problem._fields)})")
+            raise ValueError(f"extra_codes must be a tuple of ({', '.join(CodeAtSnrs._fields)})")
         object.__setattr__(self, "extra_codes", tuple(map(tuple, rows)))
         self._check_combinations()
 
@@ -63,8 +63,8 @@ class ImitationConfig(OneCodeConfig):
                 )
 
     @property
-    def problems(self) -> tuple[Problem, ...]:
-        return *super().problems, *(Problem.checked(*row) for row in self.extra_codes)
+    def problems(self) -> tuple[CodeAtSnrs, ...]:
+        return *super().problems, *(CodeAtSnrs.checked(*row) for row in self.extra_codes)
 
     def episodes_at(self, n: int) -> tuple[int, int]:
         """An iteration's whole episodes and restarts. Longer codes leave it all to restarts."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from imp_jax.codes import limits
-from imp_jax.models.configs.base import INPUTS, IMPConfig, Problem, field
+from imp_jax.models.configs.base import INPUTS, CodeAtSnrs, IMPConfig, field
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,7 +37,7 @@ class SavedConfig(IMPConfig):
     def longest(self) -> int:
         return self.n
 
-    def covers(self, code: Problem) -> bool:
+    def covers(self, code: CodeAtSnrs) -> bool:
         return True
 
     def trained_on(self) -> list[str]:

@@ -39,7 +39,7 @@ class State(NamedTuple):
     replay: replay.Replay
 
 
-class Phase(NamedTuple):
+class StepContext(NamedTuple):
     """What acting and the loss read of the run, at one step."""
 
     grid: Grid
@@ -51,7 +51,7 @@ class Phase(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Agent:
+class PaperAgent:
     config: DQNConfig
     env: environment.Environment
     rates: optimizer.Rates = (0, 0)
@@ -85,7 +85,7 @@ class Agent:
             replay=replay.empty(self.config.replay_size, self.example()),
         )
 
-    def noise_keys(self, now: Phase, keys: jax.Array, snr_db: jax.Array) -> jax.Array:
+    def noise_keys(self, now: StepContext, keys: jax.Array, snr_db: jax.Array) -> jax.Array:
         """[E], for rewards. With `shared_noise`, each SNR of a run has one stream."""
         if not self.config.shared_noise:
             return keys
@@ -94,7 +94,7 @@ class Agent:
         return jax.random.wrap_key_data(words, impl="threefry2x32")
 
     def play(
-        self, now: Phase, keys: jax.Array, episode_keys: jax.Array, at: environment.State
+        self, now: StepContext, keys: jax.Array, episode_keys: jax.Array, at: environment.State
     ) -> tuple[environment.State, Any]:
         """One ε-greedy step of each episode, which has two keys for the step and one of its own."""
         shape, mask = (self.config.n + 1,), at.info_mask.T
@@ -111,12 +111,12 @@ class Agent:
         return replay.add(memory, new)
 
     def after_episodes(
-        self, now: Phase, keys: jax.Array, memories: tuple[replay.Replay, ...], new: Any
+        self, now: StepContext, keys: jax.Array, memories: tuple[replay.Replay, ...], new: Any
     ) -> replay.Replay:
         """The buffer to go on with, of those before and after the transitions [steps, episodes]."""
         return memories[1]
 
-    def td_loss(self, params: Params, now: Phase, batch: Any) -> jax.Array:
+    def td_loss(self, params: Params, now: StepContext, batch: Any) -> jax.Array:
         """[B]: Huber's loss between each action's value and its one-step target."""
         mask, snr_db, k = batch.info_mask.T, batch.snr_db, self.config.k
         after = algorithm.freeze(mask, batch.action)
@@ -126,7 +126,7 @@ class Agent:
             self.priorities(params, mask, snr_db, batch.action[None])[0], target
         )
 
-    def update(self, key: jax.Array, state: State, now: Phase) -> tuple[State, jax.Array]:
+    def update(self, key: jax.Array, state: State, now: StepContext) -> tuple[State, jax.Array]:
         """One gradient step on a batch from the replay buffer."""
         mine, share = parallel.my_share(replay.sample(key, state.replay, self.config.batch_size))
         value, gradient = parallel.total(
@@ -148,12 +148,14 @@ class Agent:
         discount = schedules.discount(config, played, config.discount)
         left = 1 - played / (config.iterations * config.episodes)
 
-        def phase(state: State) -> Phase:
-            return Phase(grid, state.weights.average, state.target_params, epsilon, discount, left)
+        def context(state: State) -> StepContext:
+            return StepContext(
+                grid, state.weights.average, state.target_params, epsilon, discount, left
+            )
 
         def step(carry: tuple[State, environment.State], key: jax.Array) -> tuple[tuple, tuple]:
             (state, at), (play_key, update_key) = carry, jax.random.split(key)
-            now, keys = phase(state), jax.random.split(play_key, (config.episodes, 2))
+            now, keys = context(state), jax.random.split(play_key, (config.episodes, 2))
             at, new = parallel.spread(lambda mine: self.play(now, *mine), (keys, episode_keys, at))
             state = state._replace(replay=self.remember(state.replay, new))
             state, value = self.update(update_key, state, now)
@@ -161,7 +163,7 @@ class Agent:
 
         keys, before = jax.random.split(steps_key, config.steps), state.replay
         (state, _), (losses, new) = lax.scan(step, (state, start), keys)
-        memory = self.after_episodes(phase(state), episode_keys, (before, state.replay), new)
+        memory = self.after_episodes(context(state), episode_keys, (before, state.replay), new)
         iteration, period = state.iteration + 1, schedules.target_period(config, config.episodes)
         target = optax.periodic_update(
             state.weights.average, state.target_params, iteration, period

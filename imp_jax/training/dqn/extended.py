@@ -14,7 +14,7 @@ from jax import lax
 from imp_jax.networks import algorithm
 from imp_jax.networks.q_network import Params
 from imp_jax.training.dqn import environment, hindsight, loss, replay
-from imp_jax.training.dqn.agent import Agent, Phase
+from imp_jax.training.dqn.agent import PaperAgent, StepContext
 
 # Of the further actions, in the network's outputs: they reach a few places down its ranking.
 _TRIAL_TEMPERATURE = 0.3
@@ -32,7 +32,7 @@ class Targets(NamedTuple):
     regret: jax.Array | None = None  # [B, A], in hindsight
 
 
-class ExtendedAgent(Agent):
+class ExtendedAgent(PaperAgent):
     def example(self) -> Targets:
         n, count, real = self.config.n, self.config.actions, jnp.float32(0)
         actions, targets = jnp.zeros(count, jnp.int32), jnp.zeros(count, jnp.float32)
@@ -43,7 +43,12 @@ class ExtendedAgent(Agent):
         return loss.exponential_values(z) if self.config.loss == "poisson" else z
 
     def choose(
-        self, key: jax.Array, episode_key: jax.Array, z: jax.Array, mask: jax.Array, now: Phase
+        self,
+        key: jax.Array,
+        episode_key: jax.Array,
+        z: jax.Array,
+        mask: jax.Array,
+        now: StepContext,
     ) -> jax.Array:
         """[A] for one state: the action to take, then one at random and others of high value."""
         config, keys = self.config, jax.random.split(key, 3)
@@ -70,7 +75,7 @@ class ExtendedAgent(Agent):
         return jnp.append(taken, others[1][:-1]).astype(jnp.int32)
 
     def rewards(
-        self, now: Phase, keys: jax.Array, at: environment.State, actions: jax.Array
+        self, now: StepContext, keys: jax.Array, at: environment.State, actions: jax.Array
     ) -> jax.Array:
         """[E, A] for E states."""
         paid = type(self.env).rewards
@@ -88,7 +93,7 @@ class ExtendedAgent(Agent):
         return own and self.config.loss == "poisson"
 
     def play(
-        self, now: Phase, keys: jax.Array, episode_keys: jax.Array, at: environment.State
+        self, now: StepContext, keys: jax.Array, episode_keys: jax.Array, at: environment.State
     ) -> tuple[environment.State, Targets]:
         config, mask = self.config, at.info_mask.T
         z = self.priorities(now.params, mask, at.snr_db)
@@ -111,14 +116,14 @@ class ExtendedAgent(Agent):
         return replay.add(memory, new, new.informative | (memory.size == 0))
 
     def after_episodes(
-        self, now: Phase, keys: jax.Array, memories: tuple[replay.Replay, ...], new: Targets
+        self, now: StepContext, keys: jax.Array, memories: tuple[replay.Replay, ...], new: Targets
     ) -> replay.Replay:
         if not self.config.hindsight:
             return memories[1]
         new = new._replace(regret=hindsight.of_episodes(self, now, keys, new))
         return self.remember(memories[0], jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), new))
 
-    def td_loss(self, params: Params, now: Phase, batch: Targets) -> jax.Array:
+    def td_loss(self, params: Params, now: StepContext, batch: Targets) -> jax.Array:
         z = self.priorities(params, batch.info_mask.T, batch.snr_db, batch.actions.T)
         targets = batch.targets.T
         if batch.regret is not None:

@@ -16,7 +16,7 @@ from imp_jax.networks import algorithm
 from imp_jax.simulation.sets import with_subsets
 from imp_jax.training import parallel
 from imp_jax.training.dqn import environment
-from imp_jax.training.dqn.agent import Phase
+from imp_jax.training.dqn.agent import StepContext
 
 # So many of an episode's actions are left out in turn, each for so many others.
 _LEFT_OUT, _IN_PLACE = 16, 8
@@ -45,7 +45,9 @@ def lowered(targets: jax.Array, regret: jax.Array, weight: float) -> jax.Array:
     return jnp.maximum(targets - weight * regret, _FLOOR * targets)
 
 
-def ends(agent: Any, now: Phase, key: jax.Array, taken: jax.Array, last: environment.State) -> Ends:
+def ends(
+    agent: Any, now: StepContext, key: jax.Array, taken: jax.Array, last: environment.State
+) -> Ends:
     """For E episodes, from a key [E] and the actions [E, steps] of each."""
     steps, n = agent.config.steps, agent.config.n
     count, others = min(_LEFT_OUT, steps), min(_IN_PLACE, agent.config.k)
@@ -66,7 +68,7 @@ def ends(agent: Any, now: Phase, key: jax.Array, taken: jax.Array, last: environ
     return Ends(masks.reshape(len(taken), -1, n), gains.reshape(len(taken), -1))
 
 
-def of_episodes(agent: Any, now: Phase, keys: jax.Array, transitions: Any) -> jax.Array:
+def of_episodes(agent: Any, now: StepContext, keys: jax.Array, transitions: Any) -> jax.Array:
     """The regrets [steps, E, A] of the extended agent's transitions [steps, E]."""
 
     def looked_back(episodes: tuple[jax.Array, Any]) -> jax.Array:

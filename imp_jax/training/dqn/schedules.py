@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import optax
 
 from imp_jax.models.configs.base import OneCodeConfig
 
@@ -11,8 +12,8 @@ def epsilon(config: OneCodeConfig, n: int, episodes: jax.Array) -> jax.Array:
 
 
 def discount(config: OneCodeConfig, episodes: jax.Array, final: float = 1.0) -> jax.Array:
-    left = jnp.maximum(1 - episodes / config.discount_episodes, 0)
-    return final - (final - config.discount_start) * left
+    schedule = optax.linear_schedule(config.discount_start, final, config.discount_episodes)
+    return jnp.asarray(schedule(episodes))
 
 
 def target_period(config: OneCodeConfig, episodes_an_iteration: int) -> int:

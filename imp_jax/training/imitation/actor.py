@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from imp_jax.models.configs.base import Problem
+from imp_jax.models.configs.base import CodeAtSnrs
 from imp_jax.models.configs.imitation import ImitationConfig
 from imp_jax.networks.q_network import Params
 from imp_jax.simulation.counting import Rule
@@ -24,7 +24,7 @@ _CLEAR_WIN = 0.015
 _BORROWED = 0.2
 
 
-class Grid(NamedTuple):
+class ImitationGrid(NamedTuple):
     """What is fixed about a problem's P training SNRs. It is traced, so runs can share programs."""
 
     seed: jax.Array
@@ -52,7 +52,7 @@ class Actor:
     """The static side of one problem. Its methods are pure, and run inside a `shard_map`."""
 
     config: ImitationConfig
-    problem: Problem
+    problem: CodeAtSnrs
     counter: SetCounter
 
     def q_values(self, params: Params, masks: jax.Array, snr_db: jax.Array, k: Any) -> jax.Array:
@@ -68,7 +68,7 @@ class Actor:
 
     def log2_fer(
         self,
-        grid: Grid,
+        grid: ImitationGrid,
         masks: jax.Array,
         snr_db: jax.Array,
         *,
@@ -79,7 +79,7 @@ class Actor:
         key = jnp.stack([grid.seed, jnp.uint32(Stream.REWARD)])
         return self.counter.log2_fer(key, masks, snr_db, self.budget(confirming), wanted=wanted)
 
-    def first_memory(self, grid: Grid, greedy: jax.Array) -> Memory:
+    def first_memory(self, grid: ImitationGrid, greedy: jax.Array) -> Memory:
         """The first best episodes are the network's own or, with a warm start, classical ones."""
         config, zeros = self.config, jnp.zeros_like(grid.snr_db)
         best, baseline = Best(greedy, zeros, zeros), zeros
@@ -99,7 +99,12 @@ class Actor:
         )
 
     def act(
-        self, key: jax.Array, params: Params, grid: Grid, memory: Memory, epsilon: jax.Array
+        self,
+        key: jax.Array,
+        params: Params,
+        grid: ImitationGrid,
+        memory: Memory,
+        epsilon: jax.Array,
     ) -> tuple[Memory, jax.Array]:
         """One iteration's episodes and restarts. Also returns their mean final log2 FER."""
         config, finals = self.config, []
@@ -121,7 +126,7 @@ class Actor:
         self,
         keys: jax.Array,
         params: Params,
-        grid: Grid,
+        grid: ImitationGrid,
         memory: Memory,
         restart: bool,
         epsilon: jax.Array,
@@ -162,7 +167,7 @@ class Actor:
         return played, snr_index, Best(masks[:, -1], final, confirmed)
 
     def _draw(
-        self, key: jax.Array, grid: Grid, best: Best, restart: bool, steps: int
+        self, key: jax.Array, grid: ImitationGrid, best: Best, restart: bool, steps: int
     ) -> tuple[jax.Array, ...]:
         """All that is random in one episode."""
         config, keys, snr_count = self.config, iter(jax.random.split(key, 9)), len(grid.snr_db)

@@ -13,10 +13,10 @@ from imp_jax.networks.q_network import Params
 from imp_jax.training import optimizer, parallel, validation
 from imp_jax.training.dqn import schedules
 from imp_jax.training.imitation import objective
-from imp_jax.training.imitation.actor import Actor, Grid, Memory
+from imp_jax.training.imitation.actor import Actor, ImitationGrid, Memory
 from imp_jax.training.learner import Metrics
 
-Grids = tuple[Grid, ...]
+Grids = tuple[ImitationGrid, ...]
 
 
 class State(NamedTuple):
@@ -35,7 +35,7 @@ class State(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Agent:
+class ImitationAgent:
     config: ImitationConfig
     actors: tuple[Actor, ...]  # one a problem
     rates: optimizer.Rates = (0, 0)

@@ -12,8 +12,8 @@ from imp_jax.models.configs.imitation import ImitationConfig
 from imp_jax.networks.q_network import Params
 from imp_jax.training import optimizer, validation
 from imp_jax.training.dqn import environment
-from imp_jax.training.imitation.actor import Actor, Grid
-from imp_jax.training.imitation.agent import Agent, Grids, State
+from imp_jax.training.imitation.actor import Actor, ImitationGrid
+from imp_jax.training.imitation.agent import Grids, ImitationAgent, State
 from imp_jax.training.imp_learner import IMPLearner
 from imp_jax.training.learner import Row
 
@@ -23,7 +23,7 @@ class ImitationLearner(IMPLearner):
     chooses_by_validation = True
 
     @staticmethod
-    def agent(config: ImitationConfig, platform: str) -> Agent:
+    def agent(config: ImitationConfig, platform: str) -> ImitationAgent:
         if config.environment != "Environment":
             raise ValueError(
                 "imitation pays no rewards, and takes no environment: use the preset dqn"
@@ -35,7 +35,7 @@ class ImitationLearner(IMPLearner):
             Actor(config, p, make(n=p.n, crc=p.crc, list_size=p.list_size).counter)
             for p in config.problems
         )
-        return Agent(config, tuple(actors))
+        return ImitationAgent(config, tuple(actors))
 
     def fresh_params(self, key: jax.Array) -> Params:
         return optimizer.fresh_params(self.config, key, self.config.rescale)
@@ -51,7 +51,7 @@ class ImitationLearner(IMPLearner):
                 for row in log_mean
             ]
             arrays = np.float32(snrs), np.float32(log_mean), np.array(classical)
-            grids.append(Grid(np.uint32(self.config.seed), *arrays))  # type: ignore[arg-type]
+            grids.append(ImitationGrid(np.uint32(self.config.seed), *arrays))  # type: ignore[arg-type]
         return tuple(grids)
 
     def episodes(self) -> int:

@@ -14,7 +14,7 @@ from imp_jax.training import parallel
 from imp_jax.training.dqn import replay
 from imp_jax.training.dqn.loss import chosen, td_target
 from imp_jax.training.imitation import exploration, losses
-from imp_jax.training.imitation.actor import Actor, Grid, Memory
+from imp_jax.training.imitation.actor import Actor, ImitationGrid, Memory
 
 Losses = dict[str, jax.Array]
 
@@ -81,7 +81,7 @@ def _td_terms(
     return [term(i) for i in range(len(actors))]
 
 
-def _best_episode_term(key: jax.Array, actor: Actor, grid: Grid, memory: Memory) -> _Term:
+def _best_episode_term(key: jax.Array, actor: Actor, grid: ImitationGrid, memory: Memory) -> _Term:
     """Replays the best episodes, with their actions in any order."""
     config, steps, snr_count = actor.config, actor.problem.n - actor.problem.k, len(grid.snr_db)
     count = config.scaled(config.margin_batch_size, actor.problem.n)
@@ -114,7 +114,7 @@ def loss(
     target_params: Params,
     key: jax.Array,
     actors: Sequence[Actor],
-    grids: Sequence[Grid],
+    grids: Sequence[ImitationGrid],
     memories: Sequence[Memory],
     discount: jax.Array,
 ) -> tuple[jax.Array, Losses]:

@@ -8,7 +8,7 @@ import optax
 import pytest
 
 from imp_jax import Environment, construct, load_model, train
-from imp_jax.models.configs.base import Problem
+from imp_jax.models.configs.base import CodeAtSnrs
 from imp_jax.models.configs.general import GeneralConfig
 from imp_jax.training import optimizer, presets
 from imp_jax.training.dqn import loss
@@ -164,7 +164,7 @@ def test_the_longest_codes_may_have_half_the_list_except_in_fine_tuning():
         8
     ] * 4 + [4]
     assert "L=4" in config.trained_on()[-1]
-    code = Problem.checked(512, 256, "nr11", 8, 0, 0)
+    code = CodeAtSnrs.checked(512, 256, "nr11", 8, 0, 0)
     assert not config.covers(code)
     assert presets.fine_tuning(config, code).covers(code)
 

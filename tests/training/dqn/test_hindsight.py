@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from imp_jax.training import presets
 from imp_jax.training.dqn import hindsight
-from imp_jax.training.dqn.agent import Phase
+from imp_jax.training.dqn.agent import StepContext
 from imp_jax.training.dqn.environment import Environment
 from imp_jax.training.dqn.extended import ExtendedAgent
 from imp_jax.training.dqn.hindsight import Ends, regrets
@@ -44,7 +44,7 @@ def test_regrets_equal_a_search_through_the_ends(seed):
 def test_an_end_gains_what_its_exchange_saves_and_a_bad_action_is_regretted():
     config = presets.preset("dqn", n=8, k=4, crc="none", actions=3, hindsight=4.0)
     taken, own = jnp.array([[0, 1, 2, 3]]), jnp.arange(8) >= 4
-    now, env = Phase(Grid(*[jnp.uint32(0)] * 3), None, None, 0.0, 0.5, 0.0), Additive(8)
+    now, env = StepContext(Grid(*[jnp.uint32(0)] * 3), None, None, 0.0, 0.5, 0.0), Additive(8)
     last = jax.tree.map(lambda x: x[None], env.init(4, 0.0)._replace(info_mask=own))
     ends = hindsight.ends(
         Indifferent(config, env), now, jax.random.split(jax.random.key(0), 1), taken, last

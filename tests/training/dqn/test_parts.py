@@ -3,10 +3,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from imp_jax.models.configs.base import Problem
+from imp_jax.models.configs.base import CodeAtSnrs
 from imp_jax.training import presets
 from imp_jax.training.dqn import loss, replay, schedules
-from imp_jax.training.dqn.agent import Phase
+from imp_jax.training.dqn.agent import StepContext
 from imp_jax.training.dqn.extended import ExtendedAgent
 
 
@@ -31,7 +31,7 @@ def test_the_papers_settings():
 
 @pytest.mark.parametrize("preset", ["paper", "dqn", "dqn_general"])
 def test_fine_tuning_plays_100_episodes_as_training_ended(preset):
-    config, code = presets.preset(preset), Problem.checked(32, 20, "nr6", 2, 1.5, 1.5)
+    config, code = presets.preset(preset), CodeAtSnrs.checked(32, 20, "nr6", 2, 1.5, 1.5)
     tuning = presets.fine_tuning(config, code)
     assert (tuning.kind, tuning.iterations * tuning.episodes) == (config.kind, 100)
     assert (tuning.temperature, tuning.discount) == (0, config.discount)
@@ -63,7 +63,7 @@ def test_the_poisson_loss_is_least_where_values_equal_the_mean_target():
 def test_actions_are_distinct_and_legal_and_held_bits_wait():
     agent = ExtendedAgent(presets.preset("dqn", n=16, k=8, actions=5, held_bits=2), None)
     keys, mask = jax.random.split(jax.random.key(0), (2, 400)), jnp.arange(16) % 5 > 0
-    now = Phase(None, None, None, 0.0, 0.5, 0.0)
+    now = StepContext(None, None, None, 0.0, 0.5, 0.0)
     actions = jax.vmap(lambda a, b: agent.choose(a, b, -jnp.arange(16.0), mask, now))(*keys)
     assert mask[actions].all()
     assert (np.diff(np.sort(actions)) > 0).all()
