@@ -7,6 +7,8 @@ from imp_jax.codes.channel import NO_FRAME
 from imp_jax.results.points import Point
 from imp_jax.results.tables import BOUNDS, Result, gain_text
 
+_WORK = {"sequential": "visits/bit", "adaptive": "mean list"}
+
 
 def _rate(x: float | None, digits: int = 2) -> str:
     return "" if x is None else f"{x:.{digits}e}" if x else "0"
@@ -39,7 +41,7 @@ def _cells(r: Result, soft: bool, work: bool) -> list[tuple[str, int, str]]:
     seen = f"{r.runs} runs" if r.runs else f"{r.errors:,}"
     cells += [("errors", 9, seen * measured), ("frames", 13, f"{r.frames:,}" * measured)]
     if work:
-        unit = "visits/bit" if r.decoder == "sequential" else "mean work"
+        unit = _WORK.get(r.decoder, "mean work")
         cells += [(unit, 10, f"{r.visits:.2f}" if r.visits else "")]
     if r.target_fer:
         return cells

@@ -3,7 +3,7 @@
 usage:   imp-jax train --config=FILE --workdir=DIR [--config.FIELD=VALUE ...]
 example: imp-jax train --config=dqn_universal --workdir=runs/mine --config.seed=1
 
-The same command again resumes. docs/training.md and docs/universal.md list the fields.
+The same command again resumes. docs/fields.md and docs/universal.md list the fields.
 """
 
 import ast

@@ -58,7 +58,7 @@ def measured(
 ) -> Iterator[Result]:
     """A row for each point in order, with its gain, and then any bounds. Each is saved at once."""
     stored = _stored(out, points, bounds, note) if out else []
-    known = {Point.settings_of(row): row for row in reversed(stored)}
+    known = {key: row for row in reversed(stored) for key in Point.keys_of(row)}
     table = tables.GrowingTable(out, stored) if out else None
     waiting, gained, rows = collections.deque(points), Gains(), list[Result]()
 
@@ -71,7 +71,7 @@ def measured(
 
     yield from ready()
     for row in unknown(points, known, backend, progress):
-        known[Point.settings_of(row)] = row
+        known |= dict.fromkeys(Point.keys_of(row), row)
         new = ready()
         if table:
             table.add(new[0] if new else row)

@@ -9,10 +9,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
-from scipy import special
-
-from imp_jax.analysis import bounds
+from imp_jax.analysis import bounds, means
 from imp_jax.codes import channel as channels
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_name
@@ -33,6 +30,8 @@ _SETTINGS = (
     *("code_id", "snr_db", "list_size", "seed", "metric", "estimator", *Rule._fields),
     *("channel", "probability", "precision", "target_fer", "decoder", "reject_above"),
 )
+# What `auto` chooses between, for each code and SNR, where the screens hold.
+_AUTO = ("screened", "two_stage")
 
 
 def _snrs(snr_db: float | None, rate: float) -> dict[str, Any]:
@@ -72,6 +71,8 @@ class Point:
             estimator = settings.estimator_on(link)
             if type(link) is not channels.NoiseAlone:
                 where[links.parameter_name(link)] = link.parameter
+        if settings.estimator == "auto" and estimator in _AUTO:
+            estimator = "auto"
         by_name = name in (*links.CHANNELS, *channels.NO_FRAME)
         return cls(
             code,
@@ -102,7 +103,7 @@ class Point:
 
     @property
     def key(self) -> tuple[Any, ...]:
-        """Equal to the `settings_of` each row that answers this point."""
+        """It is among the `keys_of` each row that answers this point."""
         return tuple(self.result_columns.values())
 
     @staticmethod
@@ -110,6 +111,14 @@ class Point:
         return tuple(
             None if x == "snr_db" and row.target_fer else getattr(row, x) for x in _SETTINGS
         )
+
+    @staticmethod
+    def keys_of(row: Result) -> list[tuple[Any, ...]]:
+        own = Point.settings_of(row)
+        if row.estimator not in _AUTO:
+            return [own]
+        at = _SETTINGS.index("estimator")
+        return [own, (*own[:at], "auto", *own[at + 1 :])]
 
     def labelled(self, row: Result) -> Result:
         return dataclasses.replace(row, code=self.code.label)
@@ -125,7 +134,7 @@ class Point:
         key = self.key
         for row in stored:
             with contextlib.suppress(ValueError):
-                if self.settings_of(row) == key:
+                if key in self.keys_of(row):
                     return self.labelled(self.restored(row))
         return None
 
@@ -151,6 +160,8 @@ class Point:
         about |= dict.fromkeys(("fer", "fer_low", "fer_high"), self.target_fer)
         snrs = _snrs(figures.get("snr_db", self.snr_db), self._rate)
         figures |= {x: round(figures[x], 6) for x in ("snr_low", "snr_high") if x in figures}
+        used = figures.get("estimator") or _AUTO[0]
+        figures["estimator"] = used if self.estimator == "auto" else self.estimator
         return Result(**about | self.result_columns | figures | snrs)
 
     def simulate(self, backend: str = "auto", progress: Progress = quiet) -> Result:
@@ -181,17 +192,19 @@ def still_wanted(
         return row.payload, row.target_fer, None if row.target_fer else row.snr_db
 
     by_key, own = {point.key: point for point in points}, []
-    counts = collections.defaultdict(set)
+    counts, labels = collections.defaultdict(set), {}
     for row in stored:
-        if (point := by_key.get(Point.settings_of(row))) and not row.outdated:
+        keys = Point.keys_of(row)
+        if (point := next((by_key[x] for x in keys if x in by_key), None)) and not row.outdated:
             try:
                 own.append(point.restored(row))
-                counts[point.key].add((row.frames, row.errors))
+                counts[keys[0]].add((row.frames, row.errors))
+                labels[keys[0]] = point.code.label
             except ValueError as error:
                 fault(f"{limits.printable(row.code)}: {error}")
     # One point has one count, so these were different points until their columns were rounded.
     for key in (key for key, found in counts.items() if len(found) > 1):
-        fault(f"{limits.printable(by_key[key].code.label)}: two rows of one point disagree")
+        fault(f"{limits.printable(labels[key])}: two rows of one point disagree")
     own = [row for row in own if len(counts[Point.settings_of(row)]) == 1]
     places = {place(row) for row in own if bounds}
     return own + [row for row in stored if row.estimator in BOUNDS and place(row) in places]
@@ -228,9 +241,7 @@ def with_gains(rows: Iterable[Result]) -> list[Result]:
 
 def mean_gain(rows: Sequence[Any]) -> tuple[float, float, float]:
     """Of two or more cases, with Student's interval over them."""
-    gains = np.array([x.gain_db for x in rows])
-    reach = special.stdtrit(len(gains) - 1, 0.975) * gains.std(ddof=1) / len(gains) ** 0.5
-    return gains.mean(), gains.mean() - reach, gains.mean() + reach
+    return means.with_interval([x.gain_db for x in rows])
 
 
 class Gains:

@@ -4,7 +4,13 @@ import dataclasses
 import pytest
 from matplotlib.figure import Figure
 
-from imp_jax.results import plots, tables
+from imp_jax import AWGN, ListDecoder
+from imp_jax.results import measuring, plots, tables
+from imp_jax.results.points import Point
+from imp_jax.simulation.counting import Rule
+from imp_jax.simulation.estimate import binomial
+from imp_jax.simulation.settings import Settings
+from tests.helpers import nr_code
 
 ROW = tables.Result(
     "a",
@@ -64,3 +70,19 @@ def test_damaged_tables(tmp_path, old, new, cause):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(ValueError, match=cause):
         tables.read_results(path)
+
+
+@pytest.mark.parametrize("stored_by", ["screened", "two_stage", "plain"])
+@pytest.mark.parametrize("asked", ["auto", "screened"])
+def test_auto_resumes_from_a_row_of_either_estimator_that_it_may_choose(tmp_path, stored_by, asked):
+    def point(estimator):
+        settings = Settings(ListDecoder(2), Rule.until(20, 10**5), estimator=estimator)
+        return Point.of(nr_code(32, 16), AWGN(-1.0), settings)
+
+    # No simulation gives these counts.
+    counted = point(stored_by).result(binomial(7, 12_345))
+    tables.write_results(path := tmp_path / "a.csv", [counted])
+    (row,) = measuring.measured([point(asked)], path)
+    resumes = stored_by == "screened" or (stored_by, asked) == ("two_stage", "auto")
+    assert (row.frames == 12_345) == resumes == bool(point(asked).find([counted]))
+    assert row.estimator in ("screened", "two_stage")
