@@ -10,11 +10,10 @@ figures 9 to 11), `random` (N from 64 to 1024) and `long` (N = 2048).
 import collections
 import itertools
 import pathlib
-import sys
 from collections.abc import Sequence
 
 import imp_jax
-from experiments.common import ratios
+from experiments.common import ratios, study
 from experiments.common.store import Store
 from experiments.paper import transfer_cases
 from imp_jax.cli import options, runtime, shell
@@ -65,4 +64,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from imp_jax.analysis import means
 from imp_jax.results.tables import Result
 from imp_jax.simulation import estimate
 
@@ -31,7 +32,9 @@ def _log_ratio(ours: Result, theirs: Result) -> tuple[float, float]:
 
 
 def independent(a: Result, b: Result) -> Ratio:
-    """Exact for any counts, if the noise is independent. On shared noise it is cautious."""
+    """Exact for counted errors, if the noise is independent. On shared noise it is cautious."""
+    if not {a.estimator, b.estimator} <= {"plain", "screened"}:
+        return over_points([(a, b)])  # Their errors have weights.
     return Ratio(*estimate.ratio(*(estimate.binomial(x.errors, x.frames) for x in (a, b))))
 
 
@@ -55,9 +58,7 @@ def over_groups(groups: Sequence[Sequence[tuple[Result, Result]]]) -> Ratio:
     """The geometric mean of a few groups, such as codes, whose own points are not independent."""
     if len(groups) == 1:
         return over_points(groups[0])
-    logs = np.log([over_points(pairs).value for pairs in groups])
-    reach = stats.sem(logs) * stats.t.ppf(0.975, len(logs) - 1)
-    return Ratio(*np.exp(logs.mean() + np.array([0, -reach, reach])))
+    return Ratio(*means.with_interval([over_points(x).value for x in groups], geometric=True))
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:

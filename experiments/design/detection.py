@@ -8,19 +8,17 @@ Each case takes `--seconds` and half a minute more, and the same command resumes
 
 import dataclasses
 import pathlib
-import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import imp_jax
-from experiments.common import ratios
+from experiments.common import ratios, study
 from experiments.common.store import FLAGS, Store
 from experiments.design import PUBLISHED
 from experiments.design.designs import gains
 from experiments.design.payloads import designed, drawn
-from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.channel import AWGN, noise_alone
@@ -140,11 +138,9 @@ def draw(cases: Sequence[Case], path: pathlib.Path) -> None:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    values, store = study.begin(arguments, __doc__, FOLDER, _FLAGS)
     which = limits.one_of("cases", values.cases, _SEEDS)
     asked = payloads(which, limits.count("count", values.count, 2))
-    runtime.start_jax()
-    store = Store.of(values, FOLDER)
     cases = [measure(store, x, values.seconds, values.model) for x in asked]
     print(gain_table(cases), detection_table(cases), sep="\n\n")
     if store.simulates:
@@ -157,4 +153,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

@@ -7,18 +7,16 @@ It takes about five minutes on one core, and the same command resumes.
 """
 
 import math
-import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.common import ratios
+from experiments.common import ratios, study
 from experiments.common.store import FLAGS, Store
 from experiments.design import PUBLISHED
 from experiments.design.payloads import designed
 from imp_jax.analysis import bounds
-from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.crc import crc_bits, parse_crc
@@ -107,12 +105,10 @@ def table(found: dict[Case, tuple[Result, Result]]) -> str:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    values, store = study.begin(arguments, __doc__, FOLDER, _FLAGS)
     asked = cases(limits.integer("count", values.count, 2 * len(_TURNS), 10**4))
-    runtime.start_jax()
-    store = Store.of(values, FOLDER)
     print(table({case: measure(store, case, values.model) for case in asked}))
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

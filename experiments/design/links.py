@@ -6,16 +6,14 @@ example: python -m experiments.design.links --cases=development --count=4 --out=
 Each case has two designs of `--seconds`, and the same command resumes.
 """
 
-import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from experiments.common import ratios
+from experiments.common import ratios, study
 from experiments.common.store import FLAGS, Store
 from experiments.design import PUBLISHED
 from experiments.design.designs import gains
 from experiments.design.payloads import designed, drawn
-from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.links import catalog as links
@@ -109,14 +107,12 @@ def mean_table(cases: Sequence[Case]) -> str:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    values, store = study.begin(arguments, __doc__, FOLDER, _FLAGS)
     seed = _SEEDS[limits.one_of("cases", values.cases, _SEEDS)]
     payloads = drawn(seed, limits.integer("count", values.count, 1, len(_SETTINGS)), 200, 512)
-    runtime.start_jax()
-    store = Store.of(values, FOLDER)
     cases = [measure(store, *x, values.seconds) for x in zip(payloads, _SETTINGS, strict=False)]
     print(mean_table(cases), case_table(cases), sep="\n\n")
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

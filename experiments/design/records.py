@@ -10,17 +10,15 @@ Each size has one search of `--seconds`, and the same command resumes.
 import dataclasses
 import itertools
 import pathlib
-import sys
 from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from experiments.common import ratios
+from experiments.common import ratios, study
 from experiments.common.store import FLAGS, Store
 from experiments.design import PUBLISHED
 from experiments.design.payloads import designed
-from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import channel, limits
 from imp_jax.codes.polar import PolarCode
@@ -99,10 +97,8 @@ def draw(store: Store, own: Sequence[tuple[Result, Result]], path: pathlib.Path)
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    values, store = study.begin(arguments, __doc__, FOLDER, _FLAGS)
     sizes = [int(limits.one_of("size", x, list(map(str, RECORDS)))) for x in values.sizes]
-    runtime.start_jax()
-    store = Store.of(values, FOLDER)
     found = {n: pairs(store, n, values.seconds, values.model) for n in sizes}
     print(table([pair for own in found.values() for pair in own]))
     for n, own in found.items():
@@ -110,4 +106,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

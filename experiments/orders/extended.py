@@ -7,18 +7,16 @@ Each K is at the SNR where Gaussian approximation's code for that SNR has an FER
 about ten minutes, and the same command resumes.
 """
 
-import sys
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 import imp_jax
-from experiments.common import ratios
+from experiments.common import ratios, study
 from experiments.common.store import FLAGS, Store
 from experiments.orders import PUBLISHED
 from imp_jax.analysis import gaussian
-from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.channel import AWGN
@@ -71,9 +69,8 @@ def measure(store: Store, n: int, k: int, order: str | None, errors: int) -> lis
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__)
-    which, store, table = limits.one_of("cases", values.cases, _CASES), Store.of(values, FOLDER), []
-    runtime.start_jax()
+    values, store = study.begin(arguments, __doc__, FOLDER, _FLAGS)
+    which, table = limits.one_of("cases", values.cases, _CASES), []
     for n in (2048, 4096):
         rows = [measure(store, n, k, values.order, values.errors) for k in dimensions(which, n)]
         for i, name in ((1, "β-expansion"), (2, "Gaussian approximation")):
@@ -85,4 +82,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

@@ -5,15 +5,12 @@ example: python -m experiments.paper.compare --out=runs/methods
 """
 
 import dataclasses
-import sys
 from collections.abc import Sequence
 
-from experiments.common import ratios
-from experiments.common.store import FLAGS, Store
+from experiments.common import ratios, study
 from experiments.paper import PUBLISHED
 from experiments.paper.figures import Curve, Panel
 from experiments.paper.panels import EFFORTS, panel_code, panel_rows
-from imp_jax.cli import runtime, shell
 from imp_jax.methods.registry import CHAINS, METHODS
 from imp_jax.methods.timed import DEFAULT_SECONDS
 
@@ -29,12 +26,10 @@ def _curve(method: str) -> Curve:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(FLAGS, arguments, __doc__)
-    runtime.start_jax()
+    _, store = study.begin(arguments, __doc__, PUBLISHED / "methods")
     methods = dict.fromkeys(["nr", *(name for name in METHODS if name not in _OTHER_SIZES)])
     panel = Panel("methods", 128, 64, 8, (0.0,), tuple(map(_curve, methods)))
     effort = dataclasses.replace(EFFORTS["short"], seconds=DEFAULT_SECONDS)
-    store = Store.of(values, PUBLISHED / "methods")
     rows = panel_rows(store, effort, panel, [])
     print("| Method | FER | Errors / frames | Over 5G's | Seconds |\n|---|---|---|---|---|")
     for curve, row in zip(panel.curves, rows, strict=True):
@@ -44,4 +39,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

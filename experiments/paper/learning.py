@@ -1,4 +1,4 @@
-"""Compare the ways to train the paper's network, on fresh noise: tables of docs/training.md.
+"""Compare the ways to train the paper's network, on fresh noise: tables of README.md here.
 
 usage:   python -m experiments.paper.learning [--models=LIST] [--agents=LIST] [--seeds=LIST]
              [--redraw]
@@ -12,18 +12,16 @@ import csv
 import dataclasses
 import functools
 import pathlib
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
 import imp_jax
-from experiments.common import ratios
+from experiments.common import ratios, study
 from experiments.common.store import FLAGS, Store
 from experiments.paper import PUBLISHED, charts
 from experiments.paper.figures import NR, Curve, Panel
-from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
@@ -157,11 +155,9 @@ def draw_curves(names: Sequence[str], path: pathlib.Path) -> None:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    values, store = study.begin(arguments, __doc__, FOLDER, _FLAGS)
     agents = [limits.one_of("agent", x, _EQUAL_TIME) for x in values.agents]
     seeds = [limits.seed(int(x) if x.isdecimal() else x) for x in values.seeds]
-    runtime.start_jax()
-    store = Store.of(values, FOLDER)
     models = {x: measure(store, x, functools.partial(imp_jax.load_model, x)) for x in values.models}
     if models:
         print(models_table(models), end="\n\n", flush=True)
@@ -175,4 +171,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

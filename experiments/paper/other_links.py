@@ -3,15 +3,13 @@
 usage:   python -m experiments.paper.other_links [--out=FOLDER] [--redraw]
 """
 
-import sys
 from collections.abc import Sequence
 from typing import Any
 
 import imp_jax
-from experiments.common import ratios
-from experiments.common.store import FLAGS, Store
+from experiments.common import ratios, study
+from experiments.common.store import Store
 from experiments.paper import PUBLISHED
-from imp_jax.cli import runtime, shell
 from imp_jax.links import catalog as links
 from imp_jax.models import catalog
 from imp_jax.results.points import Point
@@ -52,9 +50,8 @@ def measure(store: Store, model: str, k: int) -> list[Result]:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(FLAGS, arguments, __doc__)
-    runtime.start_jax()
-    store, table = Store.of(values, FOLDER), []
+    _, store = study.begin(arguments, __doc__, FOLDER)
+    table = []
     for model in _MODELS:
         rows = [measure(store, model, k) for k in _KS]
         means = (ratios.over_groups([[(x[0], x[i])] for x in rows]) for i in (1, 2, 3))
@@ -63,4 +60,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

@@ -8,14 +8,12 @@ It takes about two hours of one core, and the same command resumes.
 
 import dataclasses
 import itertools
-import sys
 from collections.abc import Sequence
 from typing import Any
 
-from experiments.common import ratios
+from experiments.common import ratios, study
 from experiments.common.store import FLAGS, Store
 from experiments.paper import PUBLISHED
-from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.order import Order
@@ -104,13 +102,11 @@ _FLAGS = (
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    values, store = study.begin(arguments, __doc__, FOLDER, _FLAGS)
     parts = [PARTS[limits.one_of("part", part, PARTS)] for part in values.parts]
-    runtime.start_jax()
-    store = Store.of(values, FOLDER)
     for part in parts:
         print(part(store), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

@@ -10,15 +10,13 @@ experiments.transfer. The same command resumes.
 import functools
 import itertools
 import pathlib
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import imp_jax
-from experiments.common import ratios
+from experiments.common import ratios, study
 from experiments.common.store import FLAGS, Store
 from experiments.paper import PUBLISHED, learning, transfer_cases
-from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.models.models import Model
@@ -62,11 +60,10 @@ def _cells(store: Store, name: str, model: Callable[[], Model]) -> list[object]:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    values, store = study.begin(arguments, __doc__, FOLDER, _FLAGS)
     sets = [limits.one_of("set", x, SETS) for x in values.sets]
     seeds = [limits.seed(int(x) if x.isdecimal() else x) for x in values.seeds]
-    runtime.start_jax()
-    store, rows = Store.of(values, FOLDER), []
+    rows = []
     for key, seed in itertools.product(sets, seeds):
         (title, fields), name = SETS[key], f"{key}_seed{seed}"
         once = {"validate_every": fields["iterations"], "seed": seed}
@@ -79,4 +76,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

@@ -12,7 +12,6 @@ experiments/universal/results/universal/formula.json.
 import itertools
 import json
 import pathlib
-import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,6 +22,7 @@ import jraph
 import numpy as np
 from scipy import optimize
 
+from experiments.common import study
 from experiments.universal import PUBLISHED, held_out
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
@@ -155,4 +155,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

@@ -6,16 +6,13 @@ example: python -m experiments.universal.long_codes --out=runs/long_codes
 It takes about a quarter of an hour on one core, and the same command resumes.
 """
 
-import sys
 from collections.abc import Sequence
 from typing import Any
 from unittest import mock
 
 import imp_jax
-from experiments.common import ratios
-from experiments.common.store import FLAGS, Store
+from experiments.common import ratios, study
 from experiments.universal import PUBLISHED
-from imp_jax.cli import runtime, shell
 from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.networks.savings import universal as policy
@@ -38,9 +35,8 @@ def _one_by_one(n: int, k: int, **case: Any) -> PolarCode:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(FLAGS, arguments, __doc__)
-    runtime.start_jax()
-    store, rows = Store.of(values, PUBLISHED / "long_codes"), []
+    _, store = study.begin(arguments, __doc__, PUBLISHED / "long_codes")
+    rows = []
     for n, k, crc, list_size, snr_db in _CASES:
         case = {"crc": crc, "list_size": list_size, "snr_db": snr_db}
         found = []
@@ -56,4 +52,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

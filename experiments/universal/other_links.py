@@ -5,17 +5,15 @@ usage: python -m experiments.universal.other_links [--cases=held_out|development
 Each random case is at the SNR where 5G's code has its FER. It takes about ten minutes.
 """
 
-import sys
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.common import ratios
+from experiments.common import ratios, study
 from experiments.common.store import FLAGS, Store
 from experiments.universal import PUBLISHED
 from imp_jax import Modulated
-from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.channel import Rayleigh
@@ -93,9 +91,8 @@ def measure(store: Store, name: str, case: Case) -> list[Result]:
 
 def main(arguments: Sequence[str]) -> None:
     flags = Flag("cases", str, "held_out or development.", "held_out"), *FLAGS
-    values, _ = shell.parse(flags, arguments, __doc__)
-    which, store, table = limits.one_of("cases", values.cases, _SETS), Store.of(values, FOLDER), []
-    runtime.start_jax()
+    values, store = study.begin(arguments, __doc__, FOLDER, flags)
+    which, table = limits.one_of("cases", values.cases, _SETS), []
     rows = [measure(store, f"{which}/{i}", case) for i, case in enumerate(cases(which))]
     for ours, theirs in ((1, 0), (2, 0), (1, 2)):
         pairs = [(x[ours], x[theirs]) for x in rows]
@@ -107,4 +104,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

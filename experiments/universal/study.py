@@ -7,16 +7,15 @@ It takes about three hours on one core, and the same command resumes. With the p
 only prints the tables. Give each core a part of its own, then run it once more without parts.
 """
 
-import sys
 from collections.abc import Sequence
 from typing import Any
 
 import imp_jax
+from experiments.common import study
 from experiments.common.store import FLAGS, Store
 from experiments.universal import formula, held_out
 from experiments.universal.tables import Outcome, tables
 from imp_jax.analysis import nr
-from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.codes.crc import CRC, crc_bits
@@ -90,11 +89,9 @@ _FLAGS = (
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(_FLAGS, arguments, __doc__)
+    values, store = study.begin(arguments, __doc__, held_out.FOLDER, _FLAGS)
     names = [limits.one_of("method", name, METHODS) for name in values.methods]
     part = limits.integer("part", values.part, 0, limits.integer("parts", values.parts, 1, 100) - 1)
-    runtime.start_jax()
-    store = Store.of(values, held_out.FOLDER)
     cases = [*held_out.read(held_out.CASES), *held_out.read(held_out.LONG_CASES)]
     outcomes = [measure(store, request, names) for request in cases[part :: values.parts]]
     if values.parts == 1 and set(names) == set(METHODS):
@@ -102,4 +99,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

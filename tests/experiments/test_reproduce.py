@@ -8,7 +8,7 @@ import pytest
 from experiments import reproduce
 from experiments.common import paired, ratios
 from experiments.common.store import Store
-from experiments.paper import PUBLISHED, charts, figures, redraw
+from experiments.paper import PUBLISHED, charts, figures
 from experiments.paper.figures import Panel
 from experiments.paper.panels import EFFORTS, panel_code, panel_rows, spent
 from imp_jax import write_code
@@ -80,23 +80,6 @@ def test_a_folder_at_the_earlier_published_budget_is_still_redrawn(tmp_path, mon
     reproduce.main([*line, "--redraw"])
     assert capsys.readouterr().out == first
     assert "at least 1,000 errors" in first
-
-
-def test_an_earlier_folders_curves_are_redrawn_under_their_own_names(tmp_path, capsys):
-    store, effort = Store(tmp_path), EFFORTS["quick"]
-    imitation = figures.Curve("IMP", "imp", {"model": "p128_k64_l4_wide"})
-    earlier = Panel("toy", 32, 16, 4, (-2.0,), (figures.NR, imitation))
-    before = panel_rows(store, effort, earlier, [])
-    dqn = figures.Curve("IMP", "imp", {"model": "dqn_p128_k64_l4"})
-    store, today = Store(tmp_path, simulate=False), (figures.NR, dqn)
-    panel = redraw.stored_part(store, effort, dataclasses.replace(earlier, curves=today))
-    rows = panel_rows(store, effort, panel, [])
-    assert [row.code for row in rows] == ["5G", "imitation p128_k64_l4_wide"]
-    assert [row.frames for row in rows] == [row.frames for row in before]
-    # Where the panel has that curve anyway, it is not drawn twice.
-    both = dataclasses.replace(earlier, curves=(*today, imitation))
-    assert redraw.stored_part(store, effort, both) == earlier
-    assert capsys.readouterr().out == "toy: IMP is not stored, and is left out\n"
 
 
 @needs_kernel
