@@ -44,7 +44,11 @@ def test_examples_run(page, cli):
     run_blocks(BLOCK.findall(page.read_text()), page.name, cli)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [*PAGES, *sorted(ROOT.glob("experiments/*/README.md"))],
+    ids=lambda p: str(p.relative_to(ROOT)),
+)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
         target = page.parent / path if path else page
@@ -97,6 +101,6 @@ def test_the_citation_has_this_version():
 
 
 def test_the_papers_algorithms_lead_to_functions():
-    names = re.findall(r"`(\w+(?:\.\w+){2,})`", (ROOT / "docs/extending.md").read_text())
+    names = re.findall(r"`(\w+(?:\.\w+){2,})`", (ROOT / "docs/contributing.md").read_text())
     assert len(names) >= 10
     assert all(callable(pkgutil.resolve_name(f"imp_jax.{name}")) for name in names)

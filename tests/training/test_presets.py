@@ -73,7 +73,7 @@ def test_labels_name_hindsight():
 
 @pytest.mark.parametrize("preset", ["paper", "dqn_general", "fast"])
 def test_every_field_is_documented(preset):
-    manual = (ROOT / "docs/training.md").read_text()
+    manual = (ROOT / "docs/fields.md").read_text()
     assert [name for name in train_config(preset) if f"`{name}`" not in manual] == []
 
 
