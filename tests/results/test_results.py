@@ -72,6 +72,7 @@ def test_damaged_tables(tmp_path, old, new, cause):
         tables.read_results(path)
 
 
+@pytest.mark.filterwarnings("ignore:what .* held is kept")
 @pytest.mark.parametrize("stored_by", ["screened", "two_stage", "plain"])
 @pytest.mark.parametrize("asked", ["auto", "screened"])
 def test_auto_resumes_from_a_row_of_either_estimator_that_it_may_choose(tmp_path, stored_by, asked):
