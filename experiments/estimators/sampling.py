@@ -18,6 +18,7 @@ from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
 from imp_jax.formats import outputs
+from imp_jax.simulation.estimate import FerEstimate
 
 # None of these had a part in choosing the weights. Each has its L, Es/N0 and errors a run.
 CASES: tuple[tuple[dict[str, Any], int, float, int], ...] = (
@@ -40,7 +41,7 @@ _FLAGS = (
 def row(request: dict[str, Any], list_size: int, snr_db: float, errors: int, seeds: int) -> list:
     code = imp_jax.construct(**request)
 
-    def run(seed: int, estimator: str, errors: int) -> imp_jax.FerEstimate:
+    def run(seed: int, estimator: str, errors: int) -> FerEstimate:
         return imp_jax.estimate_fer(
             code, snr_db, list_size=list_size, seed=seed, estimator=estimator, min_errors=errors
         )

@@ -103,6 +103,9 @@ def _run(*command: object) -> tuple[str, float]:
     before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
     run = subprocess.run(list(map(str, command)), capture_output=True, text=True)
     wall, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+    if run.returncode:
+        last = (run.stderr.strip().splitlines() or [""])[-1]
+        raise NoTiming(f"{command[0]} ended with status {run.returncode}: {last}")
     return run.stdout, min(1, (sum(after[:2]) - sum(before[:2])) / wall)
 
 
@@ -171,6 +174,7 @@ class Aff3ct:
             f" -n {frames} -e 1000000000 -E ESN0 -m {self.snr_db} -M {self.snr_db}"
             f" --crc-size {code.crc.bits} --crc-poly {code.crc.poly:#x} --crc-implem FAST"
             " --dec-implem FAST --chn-implem FAST --mdm-implem FAST --ter-freq 0"
+            " --mnt-red-lazy"
             f" {'--src-type AZCW' if zero_word else '--src-implem FAST'} {'--sim-stats' * by_task}"
             " --enc-fb-gen-method FILE --enc-fb-awgn-path"
         )
