@@ -131,11 +131,10 @@ def decoder_of(
 
 def block_rows(values: Any, code: PolarCode) -> Any:
     """Checked LLRs [..., E] to the codewords' [frames * blocks, N], with no CRC mask."""
-    values = values.reshape(-1, code.length)
-    if code.pattern or code.crc_mask or code.blocks > 1:
+    rows, doubtful = combining.block_llr(values.reshape(-1, code.length), code)
+    if doubtful:
         refuse_nan(values)
-        values = combining.block_llr(values, code)
-    return values
+    return rows
 
 
 def settled(decoder: Any, *arrays: Any) -> Any:

@@ -37,7 +37,8 @@ def heard_enough(llr: Any, code: Tables) -> Any:
     With fewer, ties decide. They give the all-zero word, which passes every CRC.
     """
     shortened = 0 if code.shortened is None else code.shortened.sum()
-    return (abs(llr) > 0).sum(axis=-1) >= code.info_mask.sum() - crc_bits(code.crc) + shortened
+    heard = ((llr > 0) | (llr < 0)).sum(axis=-1, dtype="int16")
+    return heard >= code.info_mask.sum() - crc_bits(code.crc) + shortened
 
 
 @dataclasses.dataclass(frozen=True)

@@ -68,6 +68,11 @@ int imp_listless(int isa, const Code* code, int flip, int effort, const float* l
   return status([&] { return kernel(isa).listless[flip](OwnPlan(*code).plan, effort, llr, frames, u, crc_ok, work), false; });
 }
 
+int imp_combine(int n, int length, const int32_t* sent, const float* known, const float* signs,
+                const float* llr, int64_t frames, float* out) {
+  return status([&] { return combine({n, length, sent, known, signs}, llr, frames, out); });
+}
+
 int imp_risk(int isa, int n, const Noise* noise, int sc_only, int64_t first, int64_t frames,
              uint32_t* out, int64_t stride) {
   return status([&] { return kernel(isa).risk(n, *noise, sc_only, first, frames, out, stride), false; });

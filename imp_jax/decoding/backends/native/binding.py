@@ -95,6 +95,7 @@ def _library() -> ctypes.CDLL | None:
     library.imp_sequential.argtypes = (*[pointer] * 3, large, *[pointer] * 3)
     library.imp_listless.argtypes = (small, pointer, small, small, pointer, large, *[pointer] * 3)
     library.imp_risk.argtypes = (small, small, pointer, small, large, large, pointer, large)
+    library.imp_combine.argtypes = (small, small, *[pointer] * 4, large, pointer)
     library.imp_margins.argtypes = (small, pointer, pointer, large, large, pointer)
     return library
 
@@ -282,6 +283,19 @@ class Decoder:
 
         _spread(len(ids), self._cost, work)
         return found
+
+
+def combined(llr: np.ndarray, sent: Any, known: Any, signs: Any) -> tuple[np.ndarray, bool]:
+    """[frames, E] to [frames, N], and whether any LLR was NaN. See `Pattern` in kernel.h."""
+    rows, out = np.ascontiguousarray(llr, np.float32), aligned((len(llr), len(known)), np.float32)
+    arrays = np.array(sent, np.int32), np.array(known, np.float32)
+    signs = None if signs is None else np.array(signs, np.float32)
+
+    def work(library: ctypes.CDLL, _: int, first: int, count: int) -> int:
+        pattern = len(known), len(sent), *map(_at, (*arrays, signs))
+        return library.imp_combine(*pattern, _at(rows, first), count, _at(out, first))
+
+    return out, _spread(len(rows), len(sent), work)
 
 
 def margins(info_mask: np.ndarray, noise: Noise, start: int, stop: int) -> np.ndarray:

@@ -36,3 +36,13 @@ extern const Kernel kPortable, kAvx2, kAvx512;
 // bias[i] is the metric expected of the sent path after bit i. work counts the paths extended.
 void decode_sequentially(const Plan&, const float* bias, const float* llr, int64_t frames,
                          uint8_t* u, uint8_t* crc_ok, int32_t* work);
+
+struct Pattern {
+  int n, length;
+  const int32_t* sent;  // [length] the position of each bit that was sent
+  const float* known;   // [n] the LLR of the shortened bits, and 0 elsewhere
+  const float* signs;   // [n] that undo a CRC mask, or null
+};
+
+// Rows of `length` LLRs to rows of n. Returns whether any was NaN.
+bool combine(const Pattern&, const float* llr, int64_t frames, float* out);
