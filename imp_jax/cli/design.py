@@ -122,7 +122,7 @@ def main(arguments: Sequence[str]) -> None:
     )
     if "kept_classical" in record:
         print(f"This is a classical code, as {record['kept_classical']}.")
-    elif not asked.usual and not values.seconds:
+    elif not asked.is_awgn_list and not values.seconds:
         print("This is a classical code, as ours need a simulation on this link and decoder.")
     elif code.label not in (stages.BY_NETWORK, stages.BY_SEARCH):
         print("No code of ours was clearly better than this classical one.")

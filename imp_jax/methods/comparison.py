@@ -61,10 +61,12 @@ class _Entry(NamedTuple):
 def _design_snr_db(asked: problem.Problem) -> float:
     """About where a classical code reaches the target."""
     assert asked.target_fer
-    if not asked.usual:  # Its curve need not run beside the bound's: on fading it is far flatter.
-        return contest.snr_for(asked, classical.sound(asked), asked.target_fer)
+    if (
+        not asked.is_awgn_list
+    ):  # Its curve need not run beside the bound's: on fading it is far flatter.
+        return contest.snr_for(asked, classical.fallback(asked), asked.target_fer)
     fer = max(asked.target_fer, _LEAST_COUNTED)
-    snr_db = contest.snr_for(asked, classical.sound(asked), fer)
+    snr_db = contest.snr_for(asked, classical.fallback(asked), fer)
     return asked.moved(snr_db, fer, asked.target_fer)
 
 

@@ -103,7 +103,7 @@ def test_every_fixed_order_freezes_the_early_bits_that_5g_does(method):
 def test_defaults_on_other_links(link):
     def fallback(size):
         how = size | link | {"crc": "nr11", "list_size": 8, "seconds": 0}
-        return paired(lambda x: classical.sound(checked(**how, snr_db=x)[0]), size, link)
+        return paired(lambda x: classical.fallback(checked(**how, snr_db=x)[0]), size, link)
 
     assert_close(map(fallback, sizes(2, 3)), 2.5)
     size = {"message_bits": 30, "length": 100}

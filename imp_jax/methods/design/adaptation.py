@@ -41,7 +41,7 @@ _LIKE_LIST = 2
 
 
 def _proposals(
-    problem: Problem, model: Model, at: stages.Point, clock: Clock
+    problem: Problem, model: Model, at: stages.OperatingPoint, clock: Clock
 ) -> Iterator[Proposal]:
     """The code for BPSK and a list, and then one for each of the likeliest mappings."""
     rng, link = np.random.default_rng(problem.seed), problem.link.at(at.snr_db)
@@ -73,7 +73,9 @@ def _candidates(problem: Problem, proposal: Proposal, snr_db: float) -> Iterator
             yield dataclasses.replace(whole, request=sent)
 
 
-def _raced(problem: Problem, field: list[Candidate], at: stages.Point, clock: Clock) -> int:
+def _raced(
+    problem: Problem, field: list[Candidate], at: stages.OperatingPoint, clock: Clock
+) -> int:
     """The place of the best. A slow decoder starts on fewer frames, so that the race can end."""
     counter = problem.counter(at.snr_db, substream(Stream.SEARCH, 4), "sc")
     places = {x.code(): i for i, x in enumerate(field)}
@@ -112,7 +114,7 @@ def _searched(
     return code, code.provenance["moves"] + (code.info != first.info)
 
 
-def _where(problem: Problem, code: PolarCode, clock: Clock) -> tuple[stages.Point, float]:
+def _where(problem: Problem, code: PolarCode, clock: Clock) -> tuple[stages.OperatingPoint, float]:
     """Where this code meets the request, and the FER at which there is time to search."""
     snr_db = problem.snr_db
     if snr_db is None:
@@ -126,17 +128,21 @@ def _where(problem: Problem, code: PolarCode, clock: Clock) -> tuple[stages.Poin
         raise TooRare("errors are too rare to count in this time")
     if problem.target_fer and fer < _FIRST_FER:
         snr_db = contest.snr_for(problem, code, fer, errors=30)
-    return stages.Point(snr_db, fer), min(max(fer, _SEARCH_ERRORS / frames), _HIGHEST_FER)
+    return stages.OperatingPoint(snr_db, fer), min(max(fer, _SEARCH_ERRORS / frames), _HIGHEST_FER)
 
 
 def designed(
     problem: Problem, model: Model, clock: Clock
-) -> tuple[PolarCode, stages.Point | None, dict[str, Any]]:
+) -> tuple[PolarCode, stages.OperatingPoint | None, dict[str, Any]]:
     """The code, where the classical one meets the request if that was found, and a record."""
-    best, wanted, record = classical.sound(problem), None, dict[str, Any]()
+    best, wanted, record = classical.fallback(problem), None, dict[str, Any]()
     try:
         wanted, fer = _where(problem, best, clock)
-        at = wanted if fer == wanted.fer else stages.Point(contest.snr_for(problem, best, fer), fer)
+        at = (
+            wanted
+            if fer == wanted.fer
+            else stages.OperatingPoint(contest.snr_for(problem, best, fer), fer)
+        )
         clock.status = "running the network"
         found = _proposals(problem, model, at, clock)
         field = [(x, own) for x in found for own in _candidates(problem, x, at.snr_db)]

@@ -17,7 +17,7 @@ from imp_jax.methods.design import adaptation, classical, detection, proposals, 
 from imp_jax.methods.design.problem import checked
 from imp_jax.methods.design.report import measured
 from imp_jax.methods.timed import Clock
-from imp_jax.models import catalog, models
+from imp_jax.models import models
 from imp_jax.models.models import Model
 
 DEFAULT_SECONDS = 60
@@ -87,13 +87,13 @@ def design(
         raise ValueError(f"the search cannot run, as {binding.MISSING}; seconds = 0 needs none")
     clock = Clock(seconds, problem.progress) if seconds else None
     problem.progress(0.0, "compiling and running the network")
-    loaded = models.for_method("design", catalog.DESIGNER if model is None else model)
+    loaded = models.for_method("design", model)
 
     record, interrupted, found = dict[str, Any](), False, None
     if clock and free:
         found = detection.designed(free, loaded, clock)
-    if not problem.usual:
-        code, tuner, at = classical.sound(problem), None, None
+    if not problem.is_awgn_list:
+        code, tuner, at = classical.fallback(problem), None, None
         if clock:
             code, at, record = adaptation.designed(problem, loaded, clock)
         # Where the search could not count errors, the report cannot either.

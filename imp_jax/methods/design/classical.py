@@ -70,7 +70,7 @@ def _bound_snr_db(problem: Problem) -> float:
     return min(max(problem.snr_db, at(_FERS[0])), at(_FERS[1]))
 
 
-def sound(problem: Problem) -> PolarCode:
+def fallback(problem: Problem) -> PolarCode:
     """With no simulation: 5G's code, unless SC's bound on the link clearly prefers another."""
     snr_db, crc = round(_bound_snr_db(problem), 2), problem.crc
     found = [x for x in chain(problem, crc) if problem.allows(x) and x.blocks == 1]

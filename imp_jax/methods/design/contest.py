@@ -48,7 +48,7 @@ def leaders(
     counter = Counter(
         problem.link.at(snr_db),
         *how,
-        estimator if problem.usual else "auto",
+        estimator if problem.is_awgn_list else "auto",
         tick=clock.check,
         everywhere=True,
     )

@@ -67,7 +67,7 @@ class Problem:
     hasty: bool = False  # whether the time is too short to compile the network in full
 
     @property
-    def usual(self) -> bool:
+    def is_awgn_list(self) -> bool:
         """Whether it is for the link and the decoder that the network was trained on."""
         return type(self.link) is AWGN and not self.other_decoder
 
@@ -167,7 +167,7 @@ def checked(
     )
     if not seconds and any(named):
         raise ValueError("seconds = 0 simulates nothing, and so cannot confirm a limit")
-    if any(named) and not problem.usual:
+    if any(named) and not problem.is_awgn_list:
         raise ValueError("limits of detection need BPSK on AWGN and the list decoder: give a crc")
     free = dataclasses.replace(problem, keeps_crc=crc not in (None, ANY_CRC), limits=named)
     return problem, free if any(named) else None

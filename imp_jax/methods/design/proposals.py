@@ -31,7 +31,7 @@ _SPARE_BITS = 4
 _QUICK_N = 256
 _FIRST_STARTS = 2
 # Of a search's time. Past it no further start is begun.
-_SHARE = 0.4
+_SHARE, _HASTY_SHARE = 0.4, 0.2
 
 
 class Proposal(NamedTuple):
@@ -116,6 +116,7 @@ def of_requests(
         further = descents + further
     results = in_threads(lambda walk: walk(), first)
     if clock:
-        results += filter(None, in_threads(lambda x: x() if clock.used < _SHARE else None, further))
+        share = _HASTY_SHARE if problem.hasty else _SHARE
+        results += filter(None, in_threads(lambda x: x() if clock.used < share else None, further))
     found = {(i, x.mask.tobytes()): Proposal(x.log_fer, policies[i], x.mask) for i, x in results}
     return sorted(found.values(), key=lambda proposal: proposal.log_fer)

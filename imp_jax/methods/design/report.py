@@ -32,7 +32,7 @@ def _rivals(
     """Only 5G's chain may have another CRC, but a code with a threshold meets codes with that."""
     chain = [x for x in classical.chain(problem, code.crc) if problem.simulates(x)]
     crc = chain[0].crc if tuner and chain else code.crc
-    shown = _SHOWN + ("nr",) * (not chain and not problem.usual)
+    shown = _SHOWN + ("nr",) * (not chain and not problem.is_awgn_list)
     others = [x for x in classical.codes(problem, crc, snr_db) if x.label in shown]
     if tuner and chain and (tuned := tuner.tuned(chain[0], snr_db + 0.3, 300).code).reject_above:
         chain.append(dataclasses.replace(tuned, label=f"{tuned.label}, with a threshold"))
@@ -44,7 +44,7 @@ def _detection(problem: Problem, code: PolarCode, settings: Settings, snr_db: fl
     if settings.estimator != "tempered":
         settings = dataclasses.replace(settings, rule=_DETECTION_RULE)
     ((_, found),), rates = settings.curve(code, [problem.link.at(snr_db)]), dict[str, Any]()
-    if problem.usual:
+    if problem.is_awgn_list:
         noise = dataclasses.replace(settings, rule=_ALARM_RULE, estimator="plain")
         # Under a CRC alone, symbols pass as often as noise does.
         kinds = {"false_alarms": "noise"} | ({"on_symbols": "symbols"} if code.reject_above else {})
@@ -70,7 +70,7 @@ def _settings(problem: Problem, code: PolarCode, fer: float) -> Settings:
 
     decoder = problem.decoder(problem.backend, code)
     settings = Settings(decoder, _RULE, problem.seed, progress=progress)
-    if code.reject_above or not problem.usual:
+    if code.reject_above or not problem.is_awgn_list:
         return settings
     if _measurable(problem, code, fer)[1] == "tempered":
         return dataclasses.replace(
@@ -101,7 +101,7 @@ def measured(
     settings = [_settings(problem, x, fer) for x in codes]
     asked = [Point.of(x, problem.link, own, fer) for x, own in zip(codes, settings, strict=True)]
     how = problem.backend, settings[0].progress
-    rows = list(measuring.measured(asked, None, *how, bounds=problem.usual))
+    rows = list(measuring.measured(asked, None, *how, bounds=problem.is_awgn_list))
     detection = {
         x.label: _detection(problem, x, own, row.snr_db)
         for x, own, row in zip(codes, settings, rows, strict=False)

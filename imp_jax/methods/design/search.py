@@ -104,7 +104,7 @@ class Search(SwapSearch):
     @functools.cached_property
     def _has_floor(self) -> bool:
         # Rejections name no wrong codeword, and the union bound is that of AWGN.
-        if (self._like and self._like.reject_above) or not self._problem.usual:
+        if (self._like and self._like.reject_above) or not self._problem.is_awgn_list:
             return False
         fer = self._problem.target_fer or self.fer * (not self.too_low)
         return self.best.rows is not None and self._floor(self.best) > FLOOR_SHARE * fer

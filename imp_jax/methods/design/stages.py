@@ -30,7 +30,7 @@ _UNHURRIED_SECONDS = 40.0
 # Of the seconds, for the last comparison: by counting alone, and where it must temper too.
 _CONTEST_SHARE, _TEMPERED_SHARE = 0.1, 0.3
 # What is left for the search and the comparison, however long the network took.
-_LEAST_SHARE = 0.5
+_LEAST_SHARE = 2 / 3
 _SECONDS_AFTER_CTRL_C = 2.0
 # Tempering compiles first, which no clock can stop.
 _SECONDS_TO_TEMPER = 10.0
@@ -63,7 +63,7 @@ def predicted(problem: Problem, model: Model, found: list[Proposal], snr_db: flo
     return prediction.likeliest_best(codes, problem, model, snr_db)
 
 
-class Point(NamedTuple):
+class OperatingPoint(NamedTuple):
     """Where the best code has about this FER."""
 
     snr_db: float
@@ -74,8 +74,8 @@ def _compared(
     problem: Problem,
     finalists: list[PolarCode],
     start: PolarCode,
-    at: Point,
-    wanted: Point,
+    at: OperatingPoint,
+    wanted: OperatingPoint,
     least_fer: float,
     clock: Clock,
 ) -> PolarCode:
@@ -111,14 +111,14 @@ def searched(
     """
     if clock.used > 1 - _LEAST_SHARE:
         clock = Clock(_LEAST_SHARE * clock.seconds, problem.progress)
-    at = Point(found[0].policy.request.snr_db, math.exp(found[0].log_fer))
-    wanted = Point(at.snr_db, problem.target_fer or at.fer)
+    at = OperatingPoint(found[0].policy.request.snr_db, math.exp(found[0].log_fer))
+    wanted = OperatingPoint(at.snr_db, problem.target_fer or at.fer)
     least_fer = min(max(_COUNTABLE / clock.seconds, 2e-5), 1e-2)
     tempers = (
         wanted.fer < least_fer / 1.5
         and (_TEMPERED_SHARE - _CONTEST_SHARE) * clock.seconds > _SECONDS_TO_TEMPER
     )
-    kept = _TEMPERED_SHARE if tempers else _CONTEST_SHARE
+    kept = _TEMPERED_SHARE if tempers else 0 if unhurried else _CONTEST_SHARE
     search, last = None, clock
     try:
         search = Search(problem, found[0], clock.until(1 - kept), least_fer)
@@ -135,7 +135,7 @@ def searched(
         # A move is known to beat the network's code, but no classical one.
         finalists = [code, start] if search.moves and start.label == BY_NETWORK else [start, code]
         record = {"moves": search.moves, "frames": search.frames}
-        at = Point(search.snr_db, search.fer)
+        at = OperatingPoint(search.snr_db, search.fer)
         wanted = wanted if search.too_low or problem.target_fer else at
     if unhurried:
         seconds = max(_UNHURRIED_SECONDS, clock.seconds / 2)
