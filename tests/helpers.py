@@ -74,11 +74,11 @@ def links(draw, lengths=(6, 90), n=None, crcs=(None, CRC4, "nr6")):
 
 @contextlib.contextmanager
 def compilations():
-    """A list that gains an entry for each program that XLA is asked for."""
+    """A list that gains an entry for each program that is lowered for XLA."""
     seen = []
 
     def note(event, *_, **more):
-        if event.endswith("backend_compile_duration"):
+        if event.endswith("jaxpr_to_mlir_module_duration"):
             seen.append(more)
 
     jax.monitoring.register_event_duration_secs_listener(note)

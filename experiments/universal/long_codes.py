@@ -1,4 +1,4 @@
-"""What several steps a pass cost the universal model past N = 4096: a table of docs/universal.md.
+"""What several steps a pass cost the universal model from N = 4096: a table of README.md.
 
 usage:   python -m experiments.universal.long_codes [--out=DIR] [--redraw]
 example: python -m experiments.universal.long_codes --out=runs/long_codes
@@ -13,7 +13,6 @@ from unittest import mock
 import imp_jax
 from experiments.common import ratios, study
 from experiments.universal import PUBLISHED
-from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.networks.savings import universal as policy
 from imp_jax.results.points import Point
@@ -30,7 +29,7 @@ _RULE = Rule.until(1500, 100_000)
 
 
 def _one_by_one(n: int, k: int, **case: Any) -> PolarCode:
-    with mock.patch.object(policy, "_BITS_FOR_EACH_STEP", limits.MAX_N):
+    with mock.patch.object(policy, "_STEPS_A_PASS", 1):
         return imp_jax.construct(n, k, **case)
 
 

@@ -6,7 +6,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from imp_jax.codes import limits
 from imp_jax.codes.channel import AWGN
@@ -91,4 +92,4 @@ def snr_for(bound: str, message_bits: int, length: int, fer: float) -> float:
         return float(grid[0])
     if (above := bisect.bisect_left(grid, True, 1, key=lambda x: excess(x) < 0)) == len(grid):
         return float(grid[-1])
-    return optimize.brentq(excess, grid[above - 1], grid[above], xtol=1e-4)
+    return scipy.optimize.brentq(excess, grid[above - 1], grid[above], xtol=1e-4)

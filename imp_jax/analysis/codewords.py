@@ -18,6 +18,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from imp_jax.codes.fusion import stored
+
 _ONES = np.uint32(0xFFFFFFFF)
 _GOLDEN = np.uint32(0x9E3779B1)
 _NEVER = -1e4  # the logarithm of nothing, kept finite
@@ -100,14 +102,19 @@ def _inputs(n: int, row: jax.Array, choices: jax.Array) -> jax.Array:
         return lax.reduce(parts, np.uint32(0), lax.bitwise_xor, [1])
 
     low, high = half(0, levels // 2), half(levels // 2, levels) ^ constant[:, None]
-    factors = [high[a, :, None] ^ low[a] | _plane(row >> a & 1) for a in range(levels)]
-    x = functools.reduce(jnp.bitwise_and, factors).reshape(n, -1)
+    # The factor of a variable that is not in the row's product is 1.
+    absent = _plane(row >> np.arange(levels)[:, None] & 1)[:, None]
+    low, high = stored(low & ~absent), stored(high | absent)
+    factors = [high[a, :, None] ^ low[a] for a in range(levels)]
+    x = stored(functools.reduce(jnp.bitwise_and, factors).reshape(n, -1))
 
-    # The polar transform, in stages that are all alike.
-    def stage(_: int, x: jax.Array) -> jax.Array:
-        return jnp.concatenate([x[0::2] ^ x[1::2], x[1::2]])
-
-    return lax.fori_loop(0, levels, stage, x)
+    # The polar transform, two stages to a pass over the memory.
+    for level in range(0, levels, 2):
+        parts = list(x.reshape(1 << level, min(4, n >> level), -1, len(row)).swapaxes(0, 1))
+        for a, b in ((0, 1), (2, 3), (0, 2), (1, 3))[: 1 if len(parts) == 2 else 4]:
+            parts[a] ^= parts[b]
+        x = stored(jnp.stack(parts, axis=1).reshape(n, -1))
+    return x
 
 
 def lightest(mask: jax.Array, word_risk: jax.Array, blocks: int) -> Words:

@@ -7,7 +7,8 @@ of φ fail at small m, so it is integrated here, and all is kept in logarithms s
 import functools
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from imp_jax.analysis.polarisation import finite_copies
 from imp_jax.codes import limits
@@ -78,4 +79,6 @@ def log_sc_bound(n: int, k: int, channel: Channel) -> float:
 def snr_for_sc_bound(n: int, k: int, fer: float) -> float:
     """The Es/N0 on AWGN at which that bound is this FER, which is below K / 2."""
     ends = -limits.MAX_SNR_DB, 20
-    return optimize.brentq(lambda x: log_sc_bound(n, k, AWGN(x)) - np.log(fer), *ends, xtol=1e-3)
+    return scipy.optimize.brentq(
+        lambda x: log_sc_bound(n, k, AWGN(x)) - np.log(fer), *ends, xtol=1e-3
+    )

@@ -1,7 +1,7 @@
 """Rate-matching patterns worth trying for a length, and a quick way to rank them."""
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from imp_jax.analysis import beta_expansion, gaussian, nr
 from imp_jax.codes import limits, matching
@@ -51,4 +51,4 @@ def sc_snr_db(pattern: Pattern, k: int, fer: float, link: Link = _AWGN) -> float
     low, high = -50.0, 25.0 if type(link) is AWGN else limits.MAX_SNR_DB
     if excess(low) <= 0:
         return low
-    return optimize.brentq(excess, low, high, xtol=1e-2) if excess(high) < 0 else high
+    return scipy.optimize.brentq(excess, low, high, xtol=1e-2) if excess(high) < 0 else high

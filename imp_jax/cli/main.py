@@ -1,5 +1,7 @@
 """The imp-jax command."""
 
+import atexit
+import gc
 import importlib
 import sys
 from collections.abc import Sequence
@@ -41,4 +43,8 @@ def _dispatch(arguments: Sequence[str]) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        # The process is ours. Collecting among JAX's modules, and again at exit, takes 0.4 s.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     return shell.guarded(_dispatch, sys.argv[1:] if arguments is None else arguments)

@@ -112,6 +112,8 @@ def start_jax(values: flags.FlagValues | None = None) -> None:
     """Joins the other hosts if the flags ask, and otherwise turns on the compilation cache."""
     import jax
 
+    from imp_jax.codes import programs
+
     # Orbax's notices would break up the progress bar.
     logging.getLogger("absl").setLevel(logging.ERROR)
     hosts = shell.given(values, ("coordinator", "num_processes", "process_id")) if values else {}
@@ -122,7 +124,6 @@ def start_jax(values: flags.FlagValues | None = None) -> None:
     elif values and values.local_devices:
         raise ValueError("--local_devices needs --coordinator or --distributed")
     elif not jax.config.values["jax_compilation_cache_dir"]:
-        home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-        _use_cache(pathlib.Path(home, "imp-jax"))
+        _use_cache(programs.cache_folder())
     if folder := jax.config.values["jax_compilation_cache_dir"]:
         _replace_damaged_entries(folder)

@@ -20,7 +20,7 @@ def index_list(name: str, values: Iterable[Any], n: int) -> tuple[int, ...]:
         raise ValueError(f"{name} = {limits.shown(values)}: must be a list of indices")
     found = tuple(values)
     # Searches and rewards build many codes, so the usual case skips the check of each index.
-    if all(type(value) is int and 0 <= value < n for value in found):
+    if not found or ({*map(type, found)} == {int} and min(found) >= 0 and max(found) < n):
         return found
     return tuple(limits.integer(f"{name} index", value, 0, n - 1) for value in found)
 

@@ -1,6 +1,8 @@
 """Keeping few compiled programs, and telling when NumPy serves with none."""
 
 import functools
+import os
+import pathlib
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +11,11 @@ import numpy as np
 
 # Of each function. A simulator's program holds some 10 MB.
 KEPT = 32
+
+
+def cache_folder() -> pathlib.Path:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return pathlib.Path(home, "imp-jax")
 
 
 def signature(arrays: Any) -> tuple[Any, ...]:

@@ -8,7 +8,8 @@ import functools
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from imp_jax.codes.channel import Channel, noise_variance
 from imp_jax.codes.link import Draws
@@ -38,7 +39,7 @@ def _outage_snr_db(snr_db: float, blocks: int) -> float:
         return np.log1p(10 ** (snr_db / 10) * power).mean(axis=1)
 
     low = np.quantile(capacity(snr_db), _OUTAGE)
-    return optimize.brentq(lambda x: capacity(x).mean() - low, snr_db - 40, snr_db, xtol=0.01)
+    return scipy.optimize.brentq(lambda x: capacity(x).mean() - low, snr_db - 40, snr_db, xtol=0.01)
 
 
 @functools.lru_cache(maxsize=64)

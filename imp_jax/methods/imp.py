@@ -20,7 +20,7 @@ from imp_jax.methods.timed import Clock, decoder_of, latest, timed_counter
 from imp_jax.models import models
 from imp_jax.models.configs.base import CodeAtSnrs
 from imp_jax.models.models import Model
-from imp_jax.networks import algorithm
+from imp_jax.networks import algorithm, stored_programs
 from imp_jax.networks.savings import q_policy
 from imp_jax.simulation.comparison import Comparison, Duel
 from imp_jax.simulation.counting import Rule
@@ -69,8 +69,9 @@ class _Builder:
         size, total = algorithm.steps_between_reports(request.n), int(start.sum()) - request.k
         for done in range(0, total, size):
             request.progress(done / total, "")
+            arguments = network, self.model.params, mask, snr_db, request.k, size
             mask = np.asarray(
-                algorithm.imp_algorithm(network, self.model.params, mask, snr_db, request.k, size)
+                stored_programs.call(algorithm.imp_algorithm, *arguments, static=1)[0]
             )
         return mask
 

@@ -1,4 +1,4 @@
-"""What keeps the code of a network with computed inputs sound far outside its training range."""
+"""What keeps the code of a network with computed inputs usable far outside its training range."""
 
 import dataclasses
 import math

@@ -8,8 +8,8 @@ from imp_jax.codes import limits
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.request import Request, silent
 from imp_jax.formats import files
-from imp_jax.methods import refinement, safeguards
-from imp_jax.models import catalog, models
+from imp_jax.methods import safeguards
+from imp_jax.models import models
 from imp_jax.models.models import Model
 from imp_jax.networks.savings import rollout
 from imp_jax.networks.savings import universal as policy
@@ -32,7 +32,7 @@ def universal(
         steps = rollout.default_steps(request.n)
     total = min(limits.integer("steps", steps, 1, limits.MAX_N), request.n - request.k)
     refine = None if refine is None else limits.seconds("refine", refine)
-    loaded = models.for_method("universal", catalog.UNIVERSAL if model is None else model)
+    loaded = models.for_method("universal", model)
 
     def code_of(mask: np.ndarray) -> PolarCode:
         record = {"model": loaded.name, "learned_by": loaded.learned_by, "steps": total}
@@ -40,6 +40,8 @@ def universal(
 
     if refine is None:
         return safeguards.guarded(request, loaded, lambda x: code_of(_design(x, loaded, total)[0]))
+    from imp_jax.methods import refinement  # Only now, as it loads the whole simulator.
+
     # The search that follows has the progress bar to itself.
     seen = safeguards.on_known_link(dataclasses.replace(request, progress=silent), loaded)
     mask, ranking = _design(safeguards.at_usable_snr(seen, loaded), loaded, total)

@@ -135,7 +135,9 @@ def load_model(name_or_dir: files.Path, *, network: Any = None, graph: Any = Non
         if hashlib.sha256(data).hexdigest() != record["sha256"]:
             raise ValueError(f"damaged: its hash is not the one in {catalog.RECORD}")
         params = traverse_util.unflatten_dict(arrays.read_npz(data), sep="/")
-        _check_fit(params, config, network)
+        # Tracing is a third of a short command, and the tests hold the shipped weights to it.
+        if name_or_dir not in catalog.shipped_names():
+            _check_fit(params, config, network)
     return Model(folder.resolve().name, network, params, config, record["training"])
 
 

@@ -26,15 +26,6 @@ def lean_options() -> dict[str, Any]:
     return REPEATABLE | lean
 
 
-@functools.cache
-def hastily(program: Any, static_argnums: int | tuple[int, ...] = ()) -> Any:
-    """A jitted program for a short run: on a CPU it compiles in a seventh of the time, and runs
-    at half the speed.
-    """
-    options = lean_options() | {"xla_backend_optimization_level": 0}
-    return jax.jit(program.__wrapped__, static_argnums=static_argnums, compiler_options=options)
-
-
 def all_devices() -> Mesh:
     return Mesh(jax.devices(), (AXIS,))
 

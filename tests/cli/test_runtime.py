@@ -37,11 +37,12 @@ def test_a_url_is_refused_in_python(tmp_path, monkeypatch):
 def test_a_second_command_reuses_compiled_code_even_after_damage(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setenv("JAX_LOG_COMPILES", "1")
-    line = ["construct", "--n=64", "--k=32", "--crc=4:0x3", "--list_size=4", "--model=dqn_general"]
-    line += [f"--out={tmp_path}/a.json", "--snr_db=0"]
-    hit = "cache hit for 'jit_imp_algorithm'"
+    write_code(nr_code(32, 16), code := tmp_path / "a.json")
+    line = ["evaluate", f"--code={code}", "--list_size=2", "--backend=lax", "--max_frames=100"]
+    line += ["--snr_db=0"]
+    hit = "cache hit for 'jit_run'"
     assert hit not in finish(start(line))
-    (entry,) = tmp_path.glob("imp-jax/jit_imp_algorithm-*-cache")
+    (entry,) = tmp_path.glob("imp-jax/jit_run-*-cache")
     entry.write_bytes(entry.read_bytes()[:100])
     assert "Error reading" not in finish(start(line))
     assert hit in finish(start([*line, "--snr_db=-1"]))

@@ -179,7 +179,7 @@ def test_long_codes_take_every_step_but_several_a_pass(monkeypatch):
     assert rollout._turns(4096, rollout.Steps(405, 405, 202, 1, 0)).shape == (607, 1)
 
     alone, shares = construct(**CASE), []
-    monkeypatch.setattr(policy, "_BITS_FOR_EACH_STEP", 16)
+    monkeypatch.setattr(policy, "_LONG", 64)
     monkeypatch.setattr(rollout.algorithm, "steps_between_reports", lambda n: 7)
     together = construct(**CASE, progress=lambda share, _: shares.append(share))
     assert together.k == 32

@@ -4,9 +4,8 @@ Freezing one bit at a time is short-sighted with precoding: weak heavy rows go w
 list, though the best code keeps them. So the steps are also taken from several classical codes.
 """
 
-import functools
+import dataclasses
 import itertools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import flax.linen as nn
@@ -16,11 +15,12 @@ import numpy as np
 
 from imp_jax.analysis import gaussian, orders
 from imp_jax.codes.request import Request
+from imp_jax.networks import stored_programs
 from imp_jax.networks.q_network import Params
 from imp_jax.networks.savings import designer_features as features
 from imp_jax.networks.savings import rollout
 from imp_jax.networks.savings.features import graph, in_32_bits
-from imp_jax.simulation.sharding import REPEATABLE, hastily
+from imp_jax.simulation.sharding import REPEATABLE
 
 # Longer codes take several steps a pass.
 _BITS_FOR_EACH_STEP = 256
@@ -31,7 +31,7 @@ _SWAPS = 32
 BONUSES = tuple(itertools.product((0.3, 0.1, 0.6, 1.1), (0, -0.6, -1.5)))
 
 
-class Proposal(NamedTuple):
+class ScoredSet(NamedTuple):
     log_fer: float
     mask: np.ndarray
 
@@ -44,10 +44,12 @@ def _logs(network: nn.Module, params: Params, context: features.Context, mask: j
 _predicted = jax.jit(_logs, static_argnums=0, compiler_options=REPEATABLE)
 
 
-@functools.cache
-def _savings_of(network: nn.Module) -> Callable[..., jax.Array]:
-    """One object for each network, so that the rollout compiles once."""
-    return lambda params, context, mask, _: jnp.exp(_logs(network, params, context, mask)[0])
+@dataclasses.dataclass(frozen=True)
+class _Savings:
+    network: nn.Module
+
+    def __call__(self, params: Params, context: Any, mask: jax.Array, last: Any) -> jax.Array:
+        return jnp.exp(_logs(self.network, params, context, mask)[0])
 
 
 class Policy:
@@ -57,7 +59,7 @@ class Policy:
     def __init__(
         self, network: nn.Module, params: Params, request: Request, hasty: bool = False
     ) -> None:
-        self._hasty, self._predicted = hasty, hastily(_predicted, 0) if hasty else _predicted
+        self._hasty = hasty
         self.request, self._log_mean = (
             request,
             gaussian.log_means(request.n, request.channel, request.pattern),
@@ -69,30 +71,32 @@ class Policy:
     @in_32_bits
     def predict(self, mask: np.ndarray) -> tuple[np.ndarray, float]:
         """The logarithms of the FER that freezing each bit saves, and of the FER."""
-        z, level, unit = jax.device_get(self._predicted(self._network, *self._fixed, mask))
+        arguments = self._network, *self._fixed, mask
+        found = stored_programs.call(_predicted, *arguments, static=1, hasty=self._hasty)
+        z, level, unit = jax.device_get(found)
         return np.where(mask, z + unit, -np.inf), float(level + unit)
 
     def order(self, bonus: tuple[float, float] = BONUSES[0]) -> np.ndarray:
         """The best bit first, and the unusable ones last."""
         return np.lexsort((-orders.with_bonuses(self._log_mean, *bonus), ~self.request.usable))
 
-    def _proposal(self, mask: np.ndarray) -> Proposal:
+    def _scored(self, mask: np.ndarray) -> ScoredSet:
         if (key := mask.tobytes()) not in self._log_fers:
             self._log_fers[key] = self.predict(mask)[1]
-        return Proposal(self._log_fers[key], mask)
+        return ScoredSet(self._log_fers[key], mask)
 
     @in_32_bits
-    def _rolled_out(self, order: np.ndarray, steps: rollout.Steps) -> Proposal:
-        predict = jax.tree_util.Partial(_savings_of(self._network), *self._fixed)
+    def _rolled_out(self, order: np.ndarray, steps: rollout.Steps) -> ScoredSet:
+        predict = jax.tree_util.Partial(_Savings(self._network), *self._fixed)
         request = self.request
-        return self._proposal(
+        return self._scored(
             rollout.design(predict, order, request.k, steps, request.progress, self._hasty).mask
         )
 
-    def start(self, bonus: tuple[float, float]) -> Proposal:
-        return self._proposal(np.argsort(self.order(bonus)) < self.request.k)
+    def start(self, bonus: tuple[float, float]) -> ScoredSet:
+        return self._scored(np.argsort(self.order(bonus)) < self.request.k)
 
-    def design(self, bonus: tuple[float, float] | None = None) -> Proposal:
+    def design(self, bonus: tuple[float, float] | None = None) -> ScoredSet:
         """By swaps from the start with this bonus. With none, by freezing bits of a larger set.
 
         On long codes its several steps a pass leave mistakes, which `swapped` mends.
@@ -105,10 +109,10 @@ class Policy:
         )
         return self._rolled_out(self.order(bonus or BONUSES[0]), steps)
 
-    def swapped(self, proposal: Proposal, bonus: tuple[float, float]) -> Proposal:
+    def swapped(self, start: ScoredSet, bonus: tuple[float, float]) -> ScoredSet:
         """Frees the best frozen bits of this order in turn, and each time freezes the weakest."""
         order, spare = self.order(bonus), int(self.request.usable.sum()) - self.request.k
         count = min(_SWAPS, spare)
         steps = rollout.Steps(count, 0, count, 1, _LEAD)
-        found = self._rolled_out(order[np.argsort(~proposal.mask[order], stable=True)], steps)
-        return min(proposal, found, key=lambda x: x.log_fer)
+        found = self._rolled_out(order[np.argsort(~start.mask[order], stable=True)], steps)
+        return min(start, found, key=lambda x: x.log_fer)

@@ -131,10 +131,10 @@ def leaky_sums(values: jax.Array, keep: jax.Array) -> jax.Array:
 
     The first half of the last axis sums over earlier bits, and the second over later ones.
     """
-    backward = np.arange(values.shape[-1]) >= values.shape[-1] // 2
 
     def turned(x: jax.Array) -> jax.Array:
-        return jnp.where(backward, x[::-1], x)
+        forward, backward = jnp.split(x, 2, axis=-1)
+        return jnp.concatenate([forward, backward[::-1]], axis=-1)
 
     def step(total: jax.Array, bit: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         return total * bit[1] + bit[0], total

@@ -15,7 +15,7 @@ from imp_jax.analysis import gaussian
 from imp_jax.codes import channel
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.request import Progress, Request
-from imp_jax.networks import algorithm
+from imp_jax.networks import algorithm, stored_programs
 from imp_jax.networks.q_network import Params, QNetwork
 from imp_jax.networks.savings import features, snr_table, universal
 from imp_jax.simulation.sharding import REPEATABLE
@@ -92,5 +92,5 @@ def descend(savings: Partial, start: np.ndarray, k: int, progress: Progress) -> 
     count = np.int32(algorithm.steps_between_reports(len(start)))
     while left := int(mask.sum()) - k:
         progress(1 - math.log1p(left) / total, "")
-        mask = np.asarray(_passes(savings, mask, np.int32(k), count))
+        mask = np.asarray(stored_programs.call(_passes, savings, mask, np.int32(k), count)[0])
     return mask

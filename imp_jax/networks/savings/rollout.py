@@ -14,8 +14,8 @@ from jax import lax
 from jax.tree_util import Partial
 
 from imp_jax.codes.request import Progress
-from imp_jax.networks import algorithm
-from imp_jax.simulation.sharding import REPEATABLE, hastily
+from imp_jax.networks import algorithm, stored_programs
+from imp_jax.simulation.sharding import REPEATABLE
 
 # A run that takes several steps a pass ends with this many single ones.
 _SINGLE_STEPS = 32
@@ -101,14 +101,13 @@ def design(
     taken[first:total] = classical[k + first : k + total]
     state = _State(place < k + first, taken, np.zeros(n, np.float32))  # type: ignore[arg-type]
     (predict, state), size = jax.device_put((predict, state)), algorithm.steps_between_reports(n)
-    run = hastily(_rollout) if hasty else _rollout
     for done in range(0, len(turns), size):
         progress(done / len(turns), "")
         part = turns[done : done + size]
         padded = np.resize(part, (size, part.shape[1]))
-        state = jax.block_until_ready(
-            run(predict, state, padded, len(part), np.float32(steps.lead))
-        )
+        arguments = predict, state, padded, len(part), np.float32(steps.lead)
+        found = stored_programs.call(_rollout, *arguments, hasty=hasty)
+        state = jax.block_until_ready(_State(*found))
     mask, frozen, savings = jax.device_get(state)
     place[frozen[:total]] = np.arange(total)
     order = np.lexsort((np.where(mask, savings, place), ~mask))

@@ -1,7 +1,6 @@
 """The universal network's steps. For the shortest codes a classical order takes the first pass."""
 
-import functools
-from collections.abc import Callable
+import dataclasses
 from typing import NamedTuple
 
 import flax.linen as nn
@@ -21,8 +20,8 @@ from imp_jax.networks.savings.features import Context
 _SHORT = 32
 # Between what suits SC, which is none, and what suits a long list.
 _WEIGHT_BONUS = 0.3
-# A pass costs N and there are N^0.7 steps. So longer codes take several steps a pass.
-_BITS_FOR_EACH_STEP = 4096
+# A pass costs N and there are N^0.7 steps. So long codes take several steps a pass.
+_LONG, _STEPS_A_PASS = 4096, 4
 
 
 class Check(NamedTuple):
@@ -51,34 +50,28 @@ def classical_order(request: Request) -> np.ndarray:
     return np.lexsort((-orders.with_weight_bonus(log_mean, _WEIGHT_BONUS), ~request.usable))
 
 
-def _savings(
-    network: nn.Module,
-    params: Params,
-    context: Context,
-    check: Check,
-    mask: jax.Array,
-    last: jax.Array,
-) -> jax.Array:
+@dataclasses.dataclass(frozen=True)
+class _Savings:
     """The network's, under a random CRC, less the light words that this one would let through."""
-    inputs, words = features.inputs_and_words(mask, context)
 
-    def excess() -> jax.Array:
-        scale = check.weight * jnp.exp(words.log_total - inputs.log_unit)
-        return scale * check.excess(words, mask, context)
+    network: nn.Module
 
-    z = jnp.asarray(network.apply(params, features.graph(inputs)))
-    # Which words pass changes with every bit frozen, so it counts only one bit from the end.
-    return jnp.exp(z) - lax.cond((check.weight > 0) & last, excess, lambda: jnp.zeros_like(z))
+    def __call__(
+        self, params: Params, context: Context, check: Check, mask: jax.Array, last: jax.Array
+    ) -> jax.Array:
+        inputs, words = features.inputs_and_words(mask, context)
 
+        def excess() -> jax.Array:
+            scale = check.weight * jnp.exp(words.log_total - inputs.log_unit)
+            return scale * check.excess(words, mask, context)
 
-@functools.cache
-def _savings_of(network: nn.Module) -> Callable[..., jax.Array]:
-    """One object for each network, so that the rollout compiles once."""
-    return functools.partial(_savings, network)
+        z = jnp.asarray(self.network.apply(params, features.graph(inputs)))
+        # Which words pass changes with every bit frozen, so it counts only one bit from the end.
+        return jnp.exp(z) - lax.cond((check.weight > 0) & last, excess, lambda: jnp.zeros_like(z))
 
 
 def supervised_savings(network: nn.Module, params: Params, request: Request) -> Partial:
-    return Partial(_savings_of(network), params, features.context(request), Check.of(request))
+    return Partial(_Savings(network), params, features.context(request), Check.of(request))
 
 
 @features.in_32_bits
@@ -87,5 +80,5 @@ def design(savings: Partial, request: Request, steps: int) -> rollout.Design:
     # Wrongly leaving a weak bit free costs far more than keeping it frozen, above all at small L.
     lead = 0.5 * min(request.list_size, features.MAX_LIST_SIZE) ** -0.5
     first, again = steps if n > _SHORT else 0, min(steps, max(12, steps // 2))
-    plan = rollout.Steps(steps, first, again, max(1, n // _BITS_FOR_EACH_STEP), lead)
+    plan = rollout.Steps(steps, first, again, _STEPS_A_PASS if n >= _LONG else 1, lead)
     return rollout.design(savings, classical_order(request), request.k, plan, request.progress)
