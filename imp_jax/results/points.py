@@ -160,8 +160,7 @@ class Point:
         about |= dict.fromkeys(("fer", "fer_low", "fer_high"), self.target_fer)
         snrs = _snrs(figures.get("snr_db", self.snr_db), self._rate)
         figures |= {x: round(figures[x], 6) for x in ("snr_low", "snr_high") if x in figures}
-        used = figures.get("estimator") or _AUTO[0]
-        figures["estimator"] = used if self.estimator == "auto" else self.estimator
+        figures["estimator"] = found.estimator or self.estimator
         return Result(**about | self.result_columns | figures | snrs)
 
     def simulate(self, backend: str = "auto", progress: Progress = quiet) -> Result:

@@ -19,11 +19,11 @@ FIELDS = {
     "reward_errors": 5,
     "snr_max": -2.0,
     "validation_errors": 10,
+    "network": "IMP(widths=(4,),mlp_widths=(4,))",
 }
 LINE = ["train", "--config=paper", "--workdir=w", *(f"--config.{k}={x}" for k, x in FIELDS.items())]
 
 
-@pytest.mark.slow
 def test_two_hosts_stop_on_sigterm_and_resume_under_each_others_numbers(tmp_path):
     a, b, whole = (tmp_path / name for name in ("a", "b", "whole"))
     for disk in (a, b, whole):
@@ -31,7 +31,7 @@ def test_two_hosts_stop_on_sigterm_and_resume_under_each_others_numbers(tmp_path
     pair = start_pair(LINE, [a, b])
     while not (a / "w/checkpoints/10").exists():
         assert pair[0].poll() is None, pair[0].communicate()[0]
-        time.sleep(0.005)
+        time.sleep(0.02)
     pair[1].send_signal(signal.SIGTERM)
     assert "SIGTERM: saved step" in finish(*pair, status=143)
     assert 10 < max(int(path.name) for path in (a / "w/checkpoints").iterdir()) < 30
