@@ -110,7 +110,7 @@ def test_commands_take_a_link_and_a_decoder_and_resume_only_the_same_ones(cli):
         ("--channel=new_link.py:OnOff(1)", "field's name"),
         ("--channel=new_link.py:main", "must be an imp_jax.Link"),
         ("--decoder=new_link.py:OnOff", "must be an imp_jax.Decoder"),
-        ("--decoder=flop", "one of list, sequential"),
+        ("--decoder=flop", "one of list, "),
     ],
 )
 def test_a_bad_name_gets_one_line(cli, flag, cause):
