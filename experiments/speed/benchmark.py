@@ -204,13 +204,17 @@ def _matching(_: flags.FlagValues) -> None:
 
 
 def _links(_: flags.FlagValues) -> None:
-    code = imp_jax.construct(256, 128, crc="nr11", method="nr")
-    print(f"\nThe estimator plain on {code}, L = 8, near an FER of 5e-3: speed over BPSK's")
+    code, frames = imp_jax.construct(256, 128, crc="nr11", method="nr"), 1 << 15
+    print(f"\n{code}, L = 8, near an FER of 5e-3: frames a second, and that over BPSK's")
     snrs = {"bpsk": -1.0, "qpsk": 2.0, "16qam": 7.3, "64qam": 11.7, "256qam": 16.0}
-    how: dict[str, Any] = {"list_size": 8, "estimator": "plain"}
-    seconds = _best_seconds([_counting(code, snrs[x], 1 << 15, modulation=x, **how) for x in snrs])
-    for name, x in zip(snrs, seconds, strict=True):
-        print(f"  {name:<30}{(1 << 15) / x:>12,.0f} frames/s {seconds[0] / x:6.2f}", flush=True)
+    links: dict[str, Any] = {x: {"snr_db": snr_db, "modulation": x} for x, snr_db in snrs.items()}
+    links["rayleigh"] = {"snr_db": 1.1, "channel": "rayleigh"}
+    for estimator in ("plain", "screened", "two_stage"):
+        how: dict[str, Any] = {"frames": frames, "list_size": 8, "estimator": estimator}
+        runs = [_counting(code, **how, **x) for x in links.values()]
+        for name, run, x in zip(links, runs, seconds := _best_seconds(runs, 5), strict=True):
+            speed = f"{frames / x:>12,.0f} frames/s {seconds[0] / x:6.2f}"
+            print(f"  {f'{estimator}, {name}':<30}{speed}  FER {run().fer:.1e}", flush=True)
 
 
 def _belief(values: flags.FlagValues) -> None:
