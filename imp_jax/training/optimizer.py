@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
+from jax import lax
 
 from imp_jax.models.configs.base import IMPConfig
 from imp_jax.networks.q_network import Params, QNetwork
@@ -14,6 +16,8 @@ from imp_jax.networks.q_network import Params, QNetwork
 V2C_SCALE = 1 / 16
 # The first and the last learning rate. They are traced, so that a sweep compiles once.
 Rates = tuple[Any, Any]
+# Past this many rows or columns, padding the other matrices costs more than their launches.
+_MOST_STACKED = 256
 
 
 class Weights(NamedTuple):
@@ -60,19 +64,60 @@ def _fresh_params(network: QNetwork, n: int, key: jax.Array, rescale: bool) -> P
     return jax.tree.map_with_path(scaled, params)
 
 
-def muon(rate: optax.Schedule, weight_decay: float = 0.0) -> optax.GradientTransformation:
-    """Muon on the hidden matrices, and Adam on the rest."""
+def _orthogonalised_together() -> optax.GradientTransformation:
+    """Muon's steps for all matrices as one stack, padded with zeros, which change no result.
 
-    def hidden_matrices(params: Params) -> Params:
-        matrix = optax.contrib.MuonDimensionNumbers()
-        return jax.tree.map(lambda x: matrix if x.ndim == 2 and min(x.shape) > 8 else None, params)
-
-    return optax.contrib.muon(
-        rate,
-        weight_decay=weight_decay,
-        consistent_rms=0.2,
-        muon_weight_dimension_numbers=hidden_matrices,
+    Each matrix alone takes an accelerator some 40 launches. A CPU has no time for the padding.
+    """
+    axes = optax.contrib.MuonDimensionNumbers(reduction_axis=-2, output_axis=-1)
+    each = optax.contrib.scale_by_muon(
+        weight_dimension_numbers=lambda tree: jax.tree.map(lambda _: axes, tree)
     )
+
+    def update(gradient: Params, state: Any, params: Params = None) -> tuple[Params, Any]:
+        matrices, tree = jax.tree.flatten(gradient)
+        shapes = np.array([x.shape for x in matrices])
+        if not matrices or shapes.max() > _MOST_STACKED:
+            return each.update(gradient, state)
+
+        def stack(own: Params) -> jax.Array:
+            pairs = zip(jax.tree.leaves(own), shapes.max(axis=0) - shapes, strict=True)
+            return jnp.stack(
+                [jnp.pad(x, [(0, rows), (0, columns)]) for x, (rows, columns) in pairs]
+            )
+
+        def unstack(whole: Any) -> Params:
+            parts = (whole[i, :rows, :columns] for i, (rows, columns) in enumerate(shapes))
+            return jax.tree.unflatten(tree, parts)
+
+        def stacked(gradient: Params, state: Any) -> tuple[Params, Any]:
+            steps, state = each.update(stack(gradient), state._replace(mu=stack(state.mu)))
+            return unstack(steps), state._replace(mu=unstack(state.mu))
+
+        return lax.platform_dependent(gradient, state, cpu=each.update, default=stacked)
+
+    return optax.GradientTransformation(each.init, update)
+
+
+def muon(rate: optax.Schedule, weight_decay: float = 0.0) -> optax.GradientTransformation:
+    """Muon on the hidden matrices, and Adam on the rest: `optax.contrib.muon`, with its state."""
+
+    def labels(params: Params) -> Params:
+        return jax.tree.map(
+            lambda x: "muon" if x.ndim == 2 and min(x.shape) > 8 else "adam", params
+        )
+
+    def as_large_as_adam(step: jax.Array, _: Any) -> jax.Array:
+        return 0.2 * jnp.sqrt(max(step.shape)) * step
+
+    of_matrices = optax.chain(
+        _orthogonalised_together(),
+        optax.stateless_with_tree_map(as_large_as_adam),
+        optax.add_decayed_weights(weight_decay),
+        optax.scale_by_learning_rate(rate),
+    )
+    adam = optax.adamw(rate, weight_decay=0.0, nesterov=True)
+    return optax.partition({"muon": of_matrices, "adam": adam}, labels)
 
 
 def plain(

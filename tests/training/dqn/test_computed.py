@@ -12,8 +12,10 @@ from imp_jax import AWGN, IMP, Environment, construct, estimate_fer, load_model,
 from imp_jax.codes.crc import parse_crc
 from imp_jax.codes.request import Request
 from imp_jax.networks.savings import features, snr_table
+from imp_jax.simulation.sharding import AXIS
 from imp_jax.training import presets
 from imp_jax.training.dqn.general import problems
+from imp_jax.training.dqn.general.agent import Grids
 from imp_jax.training.dqn.general.learner import GeneralLearner
 from tests.helpers import needs_kernel, nr_code
 
@@ -68,6 +70,37 @@ def test_a_replayed_state_is_seen_on_its_own_link_with_its_own_crc_and_list():
     assert (
         env.table.contexts.sc_risk.sum() > snr_table.whole_table(8, AWGN()).contexts.sc_risk.sum()
     )
+
+
+def test_an_accelerator_prepares_batches_ahead_and_learns_the_same():
+    own = {"lengths": (4,), "network": "UniversalIMP(width=4, layers=0)", "updates": 3}
+    config = presets.preset("dqn_universal", **SHORT, **own, list_sizes=(1,), replay_size=8)
+    cpu, gpu = (GeneralLearner.agent(config, x) for x in ("cpu", "tpu"))
+    assert (cpu.ahead, gpu.ahead) == (1, 3)
+    rng, grids = np.random.default_rng(0), Grids(0, 1, (), (), ())
+    params = jax.tree.map(
+        lambda x: rng.standard_normal(x.shape, "f4") / 4, jax.eval_shape(config.initial_params, KEY)
+    )
+    state = cpu.init(params, grids)
+    (memory,) = state.replays
+    items = memory.items._replace(
+        info_mask=np.arange(4) >= rng.integers(0, 2, (8, 1)),
+        snr_db=rng.uniform(0, 5, 8).astype("f4"),
+        actions=np.tile(np.int32([1, 2, 3, 3]), (8, 1)),
+        targets=rng.random((8, 4), "f4"),
+        list_size=np.ones(8, "i4"),
+    )
+    state = jax.device_put(state._replace(replays=(memory._replace(items=items, size=8),)))
+
+    def learned(agent):
+        learn = dataclasses.replace(agent, rates=(0.01, 0.01)).learn
+        on_one = jax.vmap(lambda _: learn(state, grids), axis_name=AXIS)
+        new, metrics = jax.jit(on_one)(np.zeros(1))
+        return metrics["td_loss"][0], new.weights.params["params"]["mlp_1"]["kernel"][0]
+
+    expected = learned(cpu)
+    assert abs(expected[1] - params["params"]["mlp_1"]["kernel"]).max() > 0.01
+    jax.tree.map(lambda *x: np.testing.assert_allclose(*x, atol=1e-4), learned(gpu), expected)
 
 
 @needs_kernel

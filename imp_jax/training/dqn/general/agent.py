@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import jraph
 import optax
 from jax import lax
 
@@ -25,6 +26,10 @@ from imp_jax.training.dqn.general import coordinates
 from imp_jax.training.dqn.general.actor import Actor, Example
 from imp_jax.training.dqn.general.problems import Codes
 from imp_jax.training.learner import Metrics, in_turn
+from imp_jax.training.optimizer import Weights
+
+# Of all states that are observed at once. Each bit takes some kilobytes.
+_BITS_AHEAD = 1 << 19
 
 
 class Grids(NamedTuple):
@@ -42,8 +47,24 @@ class State(NamedTuple):
 
     key: jax.Array  # raw key data, which a checkpoint can hold
     iteration: jax.Array
-    weights: optimizer.Weights
+    weights: Weights
     replays: tuple[replay.Replay, ...]
+
+
+class Batch(NamedTuple):
+    examples: Example
+    weights: jax.Array  # in the loss
+    inputs: dict[str, Any]  # the graphs' nodes and globals, if they were computed ahead
+
+
+def _graph(actor: Actor, example: tuple[Example, dict[str, Any]]) -> jraph.GraphsTuple:
+    """XLA leaves out the work for whatever the inputs replace."""
+    return actor.observe(actor.state_of(example[0]))._replace(**example[1])
+
+
+def _inputs(actor: Actor, example: Example) -> dict[str, Any]:
+    graph = _graph(actor, (example, {}))
+    return {"nodes": graph.nodes, "globals": graph.globals}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,7 +91,7 @@ class Agent:
         return State(
             key=jax.random.key_data(jax.random.fold_in(jax.random.key(grids.seed), 1)),
             iteration=jnp.int32(0),
-            weights=optimizer.Weights(params, self.optimizer.init(params), params),
+            weights=Weights(params, self.optimizer.init(params), params),
             replays=tuple(replay.empty(self.config.replay_size, x.blank()) for x in self.actors),
         )
 
@@ -100,22 +121,37 @@ class Agent:
             (jax.random.split(example_key, (len(states.k), 2)), states),
         )
 
-    def td_loss(
-        self, params: Params, key: jax.Array, replays: tuple[replay.Replay, ...]
-    ) -> jax.Array:
-        """This device's part of the mean over a batch from each N. An empty replay adds nothing."""
-        sizes, total = self.config.batch_sizes, jnp.float32(0)
+    def batches(self, key: jax.Array, replays: tuple[replay.Replay, ...]) -> list[Batch]:
+        """This device's part of a batch from each N. That of an empty replay weighs nothing."""
+        sizes, batches = self.config.batch_sizes, []
         for i, (actor, memory, size) in enumerate(zip(self.actors, replays, sizes, strict=True)):
-            batch = replay.sample(jax.random.fold_in(key, i), memory, size)
-            batch = jax.tree.map(
-                functools.partial(jnp.where, memory.size > 0), batch, actor.blank()
+            drawn = replay.sample(jax.random.fold_in(key, i), memory, size)
+            drawn = jax.tree.map(
+                functools.partial(jnp.where, memory.size > 0), drawn, actor.blank()
             )
-            batch, share = parallel.my_share(batch)
-            z = actor.priorities(params, *jax.vmap(actor.state_of)(batch), batch.actions.T)
-            legal = jnp.take_along_axis(batch.info_mask, batch.actions, axis=1).T
-            losses = loss.proportion_loss(z, batch.targets.T, legal, self.config.sum_weight)
-            total += (memory.size > 0) * size * parallel.weighted(share, losses)
-        return total / sum(sizes)
+            drawn, share = parallel.my_share(drawn)
+            inputs = jax.vmap(functools.partial(_inputs, actor))(drawn) if self.ahead > 1 else {}
+            batches.append(Batch(drawn, (memory.size > 0) * share * size / sum(sizes), inputs))
+        return batches
+
+    def td_loss(self, params: Params, batches: list[Batch]) -> jax.Array:
+        """This device's part of the mean over all batches."""
+        network, total = self.config.q_network(), jnp.float32(0)
+        for actor, (drawn, share, inputs) in zip(self.actors, batches, strict=True):
+            observe = functools.partial(_graph, actor)
+            z = network.of_states(params, observe, (drawn, inputs), actor.n, drawn.actions.T)
+            legal = jnp.take_along_axis(drawn.info_mask, drawn.actions, axis=1).T
+            losses = loss.proportion_loss(z, drawn.targets.T, legal, self.config.sum_weight)
+            total += parallel.weighted(share, losses)
+        return total
+
+    @property
+    def ahead(self) -> int:
+        """The updates whose batches are drawn and observed at once, to spare launches."""
+        config = self.config
+        bits = sum(n * size for n, size in zip(config.lengths, config.batch_sizes, strict=True))
+        most = 1 if self.judges[0].platform == "cpu" else max(_BITS_AHEAD // bits, 1)
+        return max(x for x in range(1, min(most, config.updates) + 1) if config.updates % x == 0)
 
     def collect(self, state: State, grids: Grids, i: int) -> tuple[State, Metrics]:
         """Plays at the i-th N, and stores the states in which some action saves errors."""
@@ -127,22 +163,26 @@ class Agent:
 
     def learn(self, state: State, grids: Grids) -> tuple[State, Metrics]:
         """Updates on all N together, once there is anything to learn from."""
-        config, (key, update_key) = (
-            self.config,
-            jax.random.split(jax.random.wrap_key_data(state.key)),
-        )
+        config = self.config
+        key, update_key = jax.random.split(jax.random.wrap_key_data(state.key))
+        draw = functools.partial(self.batches, replays=state.replays)
 
-        def update(
-            weights: optimizer.Weights, key: jax.Array
-        ) -> tuple[optimizer.Weights, jax.Array]:
-            mine = jax.value_and_grad(self.td_loss)(weights.params, key, state.replays)
+        def update(weights: Weights, batches: list[Batch]) -> tuple[Weights, jax.Array]:
+            mine = jax.value_and_grad(self.td_loss)(weights.params, batches)
             value, gradient = parallel.total(mine)
             return optimizer.apply(self.optimizer, weights, gradient, config.average), value
 
+        def several(weights: Weights, keys: jax.Array) -> tuple[Weights, jax.Array]:
+            if len(keys) == 1:
+                return update(weights, draw(keys[0]))
+            weights, losses = lax.scan(update, weights, jax.vmap(draw)(keys))
+            return weights, losses.mean()
+
+        keys = jax.random.split(update_key, config.updates).reshape(-1, self.ahead)
         weights, losses = lax.cond(
             sum(memory.size for memory in state.replays) > 0,
-            lambda: lax.scan(update, state.weights, jax.random.split(update_key, config.updates)),
-            lambda: (state.weights, jnp.zeros(config.updates, jnp.float32)),
+            lambda: lax.scan(several, state.weights, keys),
+            lambda: (state.weights, jnp.zeros(len(keys), jnp.float32)),
         )
         state = State(jax.random.key_data(key), state.iteration + 1, weights, state.replays)
         return state, {"td_loss": losses.mean()}
