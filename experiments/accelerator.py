@@ -29,12 +29,17 @@ from imp_jax.codes import limits
 from imp_jax.formats import outputs
 
 ROOT = pathlib.Path(__file__).parents[1]
-_CHECKS = ("check", "decisions", "sanitizer", "launches")
+_CHECKS = ("check", "decisions", "sanitizer", "races", "launches")
+# The parts that run under a tool of compute-sanitizer.
+_WATCHED = {"sanitizer": "memcheck", "races": "racecheck"}
 # Each with its share of the time that is left for them all.
 _TIMED = {"simulation": 3, "decoding": 2, "many_codes": 4, "one_code": 3, "tiles": 2}
 # The seconds from the start by which the build, the checks and everything must have ended.
 _BUILT, _CHECKED, _ENDED = 120, 260, 465
 _SETUPTOOLS = 77  # the first to read the licence in pyproject.toml
+_PROBE = (
+    "import jax, sys; sys.exit('JAX sees no GPU or TPU' * (jax.default_backend() == 'cpu') or 0)"
+)
 _FLAGS = (
     Flag("out", str, "The folder for trial.txt and gpu_speeds.json.", "runs/accelerator"),
     Flag("parts", list, "What to run.", [*_CHECKS, *_TIMED]),
@@ -47,7 +52,7 @@ def _run(name: str, command: Sequence[str], until: float, say: Callable[[str], N
     # Several processes share the device's memory.
     shared = os.environ | {"XLA_PYTHON_CLIENT_PREALLOCATE": "false", "PYTHONUNBUFFERED": "1"}
     shared["IMP_JAX_REQUIRE_KERNELS"] = "1"
-    if name == "sanitizer":  # It cannot see an overrun inside XLA's pool.
+    if name in _WATCHED:  # It cannot see an overrun inside XLA's pool.
         shared["XLA_PYTHON_CLIENT_ALLOCATOR"] = "platform"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen(
@@ -86,7 +91,7 @@ def _check_packages(build: bool) -> None:
 
 def main(arguments: Sequence[str]) -> None:
     values, _ = shell.parse(_FLAGS, arguments, __doc__)
-    parts = [limits.one_of("part", x, [*_CHECKS, *_TIMED]) for x in values.parts]
+    parts = [limits.one_of("part", x, [*_CHECKS, *_TIMED]) for x in values.parts or [""]]
     _check_packages(values.build)
     started, folder = time.monotonic(), pathlib.Path(values.out).resolve()
     outputs.write(log := folder / "trial.txt", b"")
@@ -105,10 +110,14 @@ def main(arguments: Sequence[str]) -> None:
             *more,
             *["--small"] * values.small,
         ]
-        if part == "sanitizer" and (tool := shutil.which("compute-sanitizer")):
-            return [tool, "--error-exitcode=1", "--kernel-name", "kns=Work", *own, "--watched"]
+        if part in _WATCHED and (tool := shutil.which("compute-sanitizer")):
+            how = [f"--tool={_WATCHED[part]}", "--error-exitcode=1", "--kernel-name", "kns=Work"]
+            return [tool, *how, *own, "--watched"]
         return [sys.executable, "-m", "imp_jax", "check"] if part == "check" else own
 
+    probe = [sys.executable, "-c", _PROBE]
+    if not values.small and not _run("accelerator", probe, started + _BUILT, say):
+        raise SystemExit(1)
     build = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace", "--force"]
     fine = [_run("build", build, started + _BUILT, say)] if values.build else []
     if not _run("machine", command("machine"), started + _CHECKED, say):
@@ -124,6 +133,8 @@ def main(arguments: Sequence[str]) -> None:
         seconds = left * _TIMED[part] / sum(_TIMED[x] for x in timed[i:])
         line = command(part, f"--out={folder}", f"--seconds={seconds:.0f}")
         fine.append(_run(part, line, time.monotonic() + seconds, say))
+    if left_out := [x for x in (*_CHECKS, *_TIMED) if x not in parts]:
+        say(f"not run: {', '.join(left_out)}")
     say(f"{sum(fine)} of {len(fine)} parts passed")
     if not all(fine):
         raise SystemExit(1)

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import importlib.metadata
+import itertools
 import os
 import pathlib
 import platform
@@ -41,6 +42,8 @@ _FLAGS = (
 _STARTED = time.monotonic()
 # Of a training part's time. Validation has the rest.
 _TRAINING_SHARE = 0.7
+# The share of frames that lax may decide otherwise, as it rounds in another order.
+_NEAR_TIES = 1e-3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,10 +77,16 @@ def _cases(values: Any, which: slice = slice(1, 3)) -> list[_Case]:
 
 
 def _backends() -> list[str]:
-    """On a GPU all three, as speeds without cuda would keep `auto` from ever taking it."""
+    """On a GPU all three, as speeds without cuda would keep `auto` from ever taking it.
+
+    The yardstick is first. The slowest to compile is last, so a part that runs out of time has
+    shown the others.
+    """
     if jax.default_backend() == "gpu" and (reason := cuda.missing()):
         raise ValueError(reason)
-    return ["native"] * binding.available() + ["cuda"] * (not cuda.missing()) + ["lax"]
+    if not binding.available():
+        raise ValueError(binding.MISSING)
+    return ["native"] + ["cuda"] * (not cuda.missing()) + ["lax"]
 
 
 def _rate(values: Any, work: Callable[[int], Any], first: int, most: int) -> float:
@@ -93,10 +102,9 @@ def _rate(values: Any, work: Callable[[int], Any], first: int, most: int) -> flo
         frames *= 8
 
 
-def _show(what: str, rates: dict[str, float]) -> None:
-    for name, rate in rates.items():
-        over = f", {rate / rates['native']:.1f} times one core" if "native" in rates else ""
-        print(f"{what}, {name}: {rate:,.0f} frames/s{over}")
+def _show(what: str, rate: float, core: float | None = None) -> None:
+    over = f", {rate / core:.1f} times one core" if core else ""
+    print(f"{what}: {rate:,.0f} frames/s{over}")
 
 
 def machine(values: Any) -> None:
@@ -117,17 +125,15 @@ def machine(values: Any) -> None:
     )
     print(*jax.devices()[0].client.platform_version.splitlines(), sep="; ")
     print(*comparisons.machine(), sep="\n")
-    if jax.default_backend() == "cpu" and not values.small:
-        raise ValueError("JAX sees no GPU or TPU")
 
 
 def decisions(values: Any) -> None:
     """Of every benchmark code against the native kernel: decoded, and then simulated."""
-    frames, wrong = 200 if values.small else 100_000, 0
-    for i, case in enumerate(_cases(values, slice(None))):
-        expected = case.decoded(llr := case.llr(frames), "native").u
-        # lax takes long to compile for each, and `imp-jax check` compares it too.
-        for backend in [x for x in _backends()[1:] if x == "cuda" or not i]:
+    frames, cases, wrong = 200 if values.small else 100_000, _cases(values, slice(None)), False
+    for backend in _backends()[1:]:
+        # lax takes long to compile for each.
+        for case in cases if backend == "cuda" else cases[:1]:
+            expected = case.decoded(llr := case.llr(frames), "native").u
             differing = int((case.decoded(llr, backend).u != expected).any(axis=1).sum())
             same = [
                 case.counted(frames, backend, x) == case.counted(frames, "native", x)
@@ -137,7 +143,8 @@ def decisions(values: Any) -> None:
                 f"{case}, {backend}: {differing} of {frames:,} decisions differ;"
                 f" equal counts: {same}"
             )
-            wrong += backend == "cuda" and bool(differing or not all(same))
+            exactly = not differing and all(same)
+            wrong |= not exactly if backend == "cuda" else differing > _NEAR_TIES * frames
     if wrong:
         raise SystemExit(1)
 
@@ -157,33 +164,30 @@ def count_launches(values: Any) -> None:
     print(launches.report(case.code, case.list_size, jax.devices()[0]))
 
 
+def _decoding_rate(values: Any, case: _Case, backend: str) -> float:
+    most, on_host = (1 << 26) // case.code.n, backend == "native"
+    llr = functools.cache(case.llr if on_host else lambda x: jax.device_put(case.llr(x)))
+    first = most // 32 if on_host else most
+    return _rate(values, lambda frames: case.decoded(llr(frames), backend), first, most)
+
+
 def decoding(values: Any) -> None:
-    for case in _cases(values):
-        n, rates = case.code.n, {}
-        llr = functools.cache(case.llr)
-        on_device = functools.cache(lambda frames, llr=llr: jax.device_put(llr(frames)))
-        for backend in _backends():
-            source, first = (llr, 1 << 21) if backend == "native" else (on_device, 1 << 26)
-            work = functools.partial(
-                lambda c, x, b, frames: c.decoded(x(frames), b), case, source, backend
-            )
-            rates[backend] = _rate(values, work, first // n, (1 << 26) // n)
-        _show(f"{case}", rates)
+    core = dict[str, float]()
+    for backend, case in itertools.product(_backends(), _cases(values)):
+        rate = _decoding_rate(values, case, backend)
+        _show(f"{case}, {backend}", rate, core.setdefault(str(case), rate))
 
 
 def simulation(values: Any) -> None:
-    best = dict[str, float]()
-    for case in _cases(values):
-        best.clear()
-        for estimator in ("plain", "screened"):
-            rates = {}
-            for backend in [x for x in _backends() if x != "lax" or estimator == "screened"]:
-                work = functools.partial(case.counted, backend=backend, estimator=estimator)
-                rates[backend] = _rate(
-                    values, work, (1 << (27 if backend == "cuda" else 24)) // case.code.n, 1 << 30
-                )
-            _show(f"{case}, {estimator}", rates)
-            best |= {name: max(x, best.get(name, 0)) for name, x in rates.items()}
+    core, best = dict[str, float](), dict[str, float]()
+    for backend, case in itertools.product(_backends(), _cases(values)):
+        first = (1 << (27 if backend == "cuda" else 24)) // case.code.n
+        best[backend] = 0  # The last case's stays.
+        for estimator in ("screened",) if backend == "lax" else ("plain", "screened"):
+            work = functools.partial(case.counted, backend=backend, estimator=estimator)
+            what, rate = f"{case}, {estimator}", _rate(values, work, first, 1 << 30)
+            _show(f"{what}, {backend}", rate, core.setdefault(what, rate))
+            best[backend] = max(best[backend], rate)
     if values.out and jax.default_backend() == "gpu":
         record = {
             "format": 1,
@@ -202,7 +206,7 @@ def tiles(values: Any) -> None:
         code, size, n = imp_jax.Tables.of(case.code), case.list_size, case.code.n
         llr = jax.device_put(case.llr(64 if values.small else (1 << 26) // n))
         runs: dict[str, Any] = {}
-        for warps in [0, 512, 1024, 2048] * (not cuda.missing()):
+        for warps in [0, 512, 1024, 2048] * ("cuda" in _backends()):
             runs[f"cuda, {warps or 'its own number of'} warps"] = functools.partial(
                 cuda.decode, warps=warps
             )
@@ -217,7 +221,7 @@ def tiles(values: Any) -> None:
             work = functools.partial(
                 lambda run, x, code, size, _: run(x, code, list_size=size), run, llr, code, size
             )
-            _show(f"{case}", {name: _rate(values, work, len(llr), len(llr))})
+            _show(f"{case}, {name}", _rate(values, work, len(llr), len(llr)))
 
 
 def _training(values: Any, part: str, preset: str, wide: dict[str, Any], **fields: Any) -> None:
@@ -238,8 +242,10 @@ def _training(values: Any, part: str, preset: str, wide: dict[str, Any], **field
     fields |= {"iterations": 2} if values.small else {}
     run = loop._Run(presets.preset(preset, validate_every=10**6, **fields), None)
     learner: Any = run.learner
-    state = jax.block_until_ready(learner.step(learner.init(), 0)[0])
     where = "one core" if values.one_core else jax.devices()[0].device_kind
+    print(f"compiling for {where}, {time.monotonic() - _STARTED:.0f} s into this part")
+    state = jax.block_until_ready(learner.step(learner.init(), 0)[0])
+    print(f"the first step on {where} ended after {time.monotonic() - _STARTED:.0f} s")
     started, end = time.monotonic(), _STARTED + _TRAINING_SHARE * values.seconds
     for done in range(1, learner.steps):
         state = jax.block_until_ready(learner.step(state, done)[0])
@@ -275,7 +281,7 @@ _PARTS = {
     x.__name__: x
     for x in (machine, decisions, sanitizer, decoding, simulation, tiles, one_code, many_codes)
 }
-_PARTS["launches"] = count_launches
+_PARTS |= {"races": sanitizer, "launches": count_launches}
 
 
 def main(arguments: Sequence[str]) -> None:

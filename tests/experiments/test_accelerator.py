@@ -2,11 +2,13 @@ import re
 import sys
 import time
 
+import jax
 import numpy as np
 import pytest
 
 from experiments import accelerator
 from experiments.speed import launches, trial
+from imp_jax.training import presets
 from tests.helpers import needs_kernel
 
 
@@ -18,6 +20,7 @@ def test_the_trial_runs_small_on_a_cpu(tmp_path, emulated_gpu):
     assert re.search(r"machine: JAX \S+ with 1 x cpu", text)
     assert "cuda: 0 of 200 decisions differ; equal counts: [True, True]" in text
     assert re.search(r"screened, cuda: [\d,]+ frames/s, [\d.]+ times one core", text)
+    assert "not run: check, sanitizer, races, launches, decoding, many_codes" in text
     assert text.endswith("2 of 2 parts passed\n")
 
 
@@ -47,9 +50,25 @@ def test_a_machine_with_no_accelerator_fails(tmp_path):
     assert "passed" not in text
 
 
-def test_a_part_that_cannot_run_does_not_pass():
+@pytest.mark.parametrize("part", ["sanitizer", "races"])
+def test_a_part_that_cannot_run_does_not_pass(part):
     with pytest.raises(ValueError, match="not run"):
-        trial.main(["sanitizer", "--small"])
+        trial.main([part, "--small"])
+
+
+@pytest.mark.parametrize("part", ["decoding", "simulation"])
+def test_the_kernels_speeds_are_out_before_lax_compiles(part, monkeypatch, capsys):
+    def work(*arguments, backend=None, estimator=None):
+        if "lax" in (backend, *arguments[2:]):
+            raise TimeoutError
+
+    monkeypatch.setenv("IMP_JAX_THREADS", "1")
+    monkeypatch.setattr(trial, "_backends", lambda: ["native", "cuda", "lax"])
+    for name in ("decoded", "counted"):
+        monkeypatch.setattr(trial._Case, name, work)
+    with pytest.raises(TimeoutError):
+        trial.main([part, "--small"])
+    assert re.search(r"cuda: [\d,]+ frames/s, [\d.]+ times one core\n$", capsys.readouterr().out)
 
 
 def test_missing_packages_are_named_at_once(tmp_path, monkeypatch):
@@ -86,3 +105,14 @@ ENTRY %main (p: f32[]) -> f32[] {
 """
     assert launches.count(hlo, np.array([0, 0, 0, 1], bool)).tolist() == [2, 2]
     assert launches.count(hlo, np.array([0, 1, 0, 1], bool)).tolist() == [4, 2]
+    assert launches.count(hlo).tolist() == [4, 2]
+
+
+@pytest.mark.slow
+def test_a_deeper_network_has_more_launches_in_an_update():
+    def launches_with(widths):
+        code = {"lengths": (8,), "crcs": ("none",), "batch_sizes": (2,), "optimizer": "adam"}
+        config = presets.preset("dqn_general", network=f"IMP(widths={widths})", **code)
+        return launches.of_update(config, jax.devices()[0])
+
+    assert 20 < launches_with((4,)) < launches_with((4, 4))
