@@ -46,5 +46,5 @@ build/kernel_sanitized.so: $(KERNEL) .venv/installed
 sanitize: install build/kernel_sanitized.so
 	IMP_JAX_KERNEL=build/kernel_sanitized.so ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
-		$(BIN)/pytest -q -s tests/decoding/test_kernel.py tests/simulation/test_sequential.py \
+		$(BIN)/pytest -q -s tests/decoding/test_kernel.py tests/simulation/test_sequential.py tests/simulation/test_air.py \
 		tests/decoding/test_flip_and_belief.py::test_the_kernels_equal_lax_on_every_instruction_set

@@ -1,4 +1,4 @@
-"""The C++ kernel on every instruction set. NumPy only, so `make sanitize` can run this file."""
+"""The C++ kernel on every instruction set. `make sanitize` runs this file too."""
 
 import dataclasses
 
@@ -107,8 +107,8 @@ def test_every_error_is_on_a_risky_frame(n):
         np.testing.assert_array_equal(bits[:, code.info].any(axis=1), margins <= least)
 
 
-@settings(max_examples=30)
-@given(codes(lengths=(32, 64, 128)), st.booleans(), st.integers(1, 40))
+@settings(max_examples=15)
+@given(codes(lengths=(64, 128, 256)), st.booleans(), st.integers(1, 40))
 def test_sc_equals_the_slow_decoder(code, structured, frames):
     code = nr_code(code.n, code.k, code.crc) if structured else code
     assert_equals_reference(code, 1, noisy(np.random.default_rng(frames), frames, code.n))

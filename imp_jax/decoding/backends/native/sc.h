@@ -7,22 +7,23 @@ class Sc {
   static constexpr int kFrames = LANES;
 
   static bool serves(const Plan& plan) {
-    return plan.code.list_size == 1 && !plan.code.exact && plan.last_word < 0 && plan.code.n >= 32;
+    return plan.code.list_size == 1 && !plan.code.exact && plan.last_word < 0 && plan.code.n >= 64;
   }
 
   explicit Sc(const Plan& plan) : plan_(plan), n_(plan.code.n), llr_(2 * kFrames * n_), bits_(words(n_)) {}
 
   // Decodes `frames` <= kFrames rows of n LLRs. Returns whether any was 0 or NaN.
   NOINLINE bool run(const float* llr, int frames) {
-    ahead_ = llr + kFrames * n_, fetched_ = 0;
+    ahead_ = llr + kFrames * n_, end_ = ahead_ + kFrames * n_;
+    float* const child = &llr_[kFrames * n_];
     bool erased = false;
-    if (frames < kFrames || !ordinary(llr)) {
+    if (frames < kFrames || !begin(llr, child)) {
       for (int i = 0; i < frames * n_; i += LANES) store(&llr_[i], load(llr + i));
       for (int i = frames * n_; i < kFrames * n_; i += LANES) store(&llr_[i], VF{} + 1);
-      using Rows = Row<1, VF>;
-      erased = Shared<1>::clip(reinterpret_cast<Rows*>(llr_.data), n_ / Shape<1>::R), llr = llr_.data;
+      erased = Shared<1>::clip(reinterpret_cast<Row<1, VF>*>(llr_.data), n_ / Shape<1>::R);
+      begin(llr = llr_.data, child);
     }
-    visit(1, n_, llr, &llr_[kFrames * n_], bits_.data);
+    visit(1, n_, llr, child, bits_.data);
     transform_words(bits_.data, words(n_));
     failed_ = failed_checks(plan_, bits_.data);
     return erased;
@@ -39,12 +40,27 @@ class Sc {
   }
 
  private:
-  // Whether clipping would change nothing, and no LLR is 0, which wraps round to the top.
-  INLINE bool ordinary(const float* llr) const {
-    VU top[2] = {};
-    for (int i = 0; i < kFrames * n_; i += 2 * LANES)
-      UNROLL(2) for (int j = 0; j < 2; ++j) top[j] = greater(top[j], VU(magnitude(load(llr + i + j * LANES))) - 1);
-    return !above(VI(greater(top[0], top[1]) & ~kSign), VI(VF{} + 1e30f) - 1);
+  // Writes the LLRs of the root's left child. Returns whether clipping would have changed nothing,
+  // and no LLR is 0, which wraps round to the top.
+  NOINLINE bool begin(const float* llr, float* RESTRICT child) {
+    const int half = n_ / 2;
+    VU top{};
+    for (int f = 0; f < kFrames; ++f, llr += half) {
+      for (int w = 0; w < half / 32; ++w, llr += 32, child += 32) {
+        fetch();
+        UNROLL(8) for (int i = 0; i < 32; i += LANES) {
+          const VF a = load(llr + i), b = load(llr + half + i);
+          top = greater(top, greater(VU(magnitude(a)) - 1, VU(magnitude(b)) - 1));
+          store(child + i, check_node(a, b));
+        }
+      }
+    }
+    return !above(VI(top & ~kSign), VI(VF{} + 1e30f) - 1);
+  }
+
+  // The next frames arrive from memory, a line at a time, while these decode.
+  INLINE void fetch() {
+    if (ahead_ < end_) __builtin_prefetch(ahead_, 0, 2), ahead_ += 16;
   }
 
   // A node of a word or more, with a row of `size` LLRs for each frame. Its partial sums go to x.
@@ -61,9 +77,6 @@ class Sc {
       return;
     }
     if (size == 32) {
-      // The next frames arrive from memory while these decode.
-      for (const int stop = (node * 32 - n_ + 32) * kFrames; fetched_ < stop; fetched_ += 16)
-        __builtin_prefetch(ahead_ + fetched_, 0, 2);
       VF lanes[32];
       to_lanes(llr, 32, lanes);
       x[0] = within<32>(node, lanes);
@@ -72,7 +85,7 @@ class Sc {
     if (plan_.zero[2 * node]) {
       for (int w = 0; w < count; ++w) x[w] = VU{};
     } else {
-      children<false>(half, llr, child, x);
+      if (node > 1) children<false>(half, llr, child, x);
       visit(2 * node, half, child, child + kFrames * half, x);
     }
     children<true>(half, llr, child, x);
@@ -82,9 +95,10 @@ class Sc {
 
   // The LLRs of the left child, or with its partial sums x those of the right one.
   template <bool kRight>
-  static INLINE void children(int half, const float* llr, float* RESTRICT child, const VU* x) {
+  INLINE void children(int half, const float* llr, float* RESTRICT child, const VU* x) {
     for (int f = 0; f < kFrames; ++f, llr += half) {
       for (int w = 0; w < half / 32; ++w, llr += 32, child += 32) {
+        fetch();
         const VU sums = VU{} + (kRight ? reinterpret_cast<const uint32_t*>(x + w)[f] : 0);
         UNROLL(8) for (int i = 0; i < 32; i += LANES) {
           const VF a = load(llr + i), b = load(llr + half + i);
@@ -134,6 +148,5 @@ class Sc {
   const Buffer<float> llr_;  // a clipped copy of the input, and then each node's LLRs
   const Buffer<VU> bits_;
   VU failed_;
-  const float* ahead_;
-  int fetched_;
+  const float *ahead_, *end_;
 };
