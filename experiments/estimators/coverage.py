@@ -1,4 +1,4 @@
-"""Check the tempered estimate against counting, on varied codes: the tables of docs/simulation.md.
+"""Check the tempered estimate against counting, on varied codes: tables of this folder's README.
 
 usage:   python -m experiments.estimators.coverage [--out=FOLDER] [--redraw]
 

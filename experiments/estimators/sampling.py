@@ -1,4 +1,4 @@
-"""Check the two-stage estimate against counts of every error: a table of docs/simulation.md.
+"""Check the two-stage estimate against counts of every error: a table of this folder's README.
 
 usage:   python -m experiments.estimators.sampling [--seeds=1000] [--out=FILE]
 
@@ -26,6 +26,7 @@ CASES: tuple[tuple[dict[str, Any], int, float, int], ...] = (
     ({"n": 64, "k": 40, "crc": None, "method": "nr"}, 32, 0.5, 500),
     ({"n": 64, "k": 32, "crc": None, "method": "pac"}, 32, -1.0, 20),
     ({"n": 256, "k": 100, "crc": None, "method": "nr"}, 32, -2.2, 100),
+    ({"n": 64, "k": 42, "crc": None, "method": "rm"}, 32, 2.3, 50),
     ({"n": 128, "k": 52, "crc": "4:0x3", "method": "nr"}, 16, -2.6, 100),
     ({"message_bits": 16, "length": 54, "method": "nr_uplink"}, 8, -2.8, 500),
     ({"n": 256, "k": 180, "crc": "nr16", "method": "nr"}, 2, 1.0, 500),
