@@ -55,6 +55,8 @@ class UniversalIMP(nn.Module):
     @nn.nowrap
     def savings(self, graph: jraph.GraphsTuple, at: jax.Array | None) -> tuple[jax.Array, ...]:
         """The parts of z, and the last embeddings of the check nodes and of the whole graph."""
+        if len(graph.n_node) > 1:
+            raise ValueError(f"{type(self).__name__} takes one graph: batch its states with vmap")
 
         def picked(x: jax.Array) -> jax.Array:
             return x if at is None else jnp.take_along_axis(x, at[..., None], axis=0)

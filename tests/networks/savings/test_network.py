@@ -60,6 +60,12 @@ def test_inputs_stay_small_for_any_request(k, bits, list_size, snr_db):
     assert np.isfinite(inputs.log_light).all()
 
 
+def test_graphs_that_jraph_batched_are_refused():
+    model, graph = load_model("universal"), features.graph(example(8).inputs)
+    with pytest.raises(ValueError, match="takes one graph"):
+        model.network.apply(model.params, graph._replace(n_node=np.array([16, 16])))
+
+
 def test_some_bits_of_a_batch_equal_each_whole_state():
     model, pair = load_model("universal"), [example(8), example(11, None, 2, 3.0)]
     batch = examples.batch(np.random.default_rng(0), pair, 4)

@@ -140,7 +140,7 @@ def test_a_step_in_the_coordinates_is_the_optimisers_own_on_them():
         inner, own = optax.adamw(0.01, weight_decay=0.1), coordinates.from_network(params)
         gradient = jax.grad(lambda own: cost(coordinates.to_network(own)))(own)
         moved = optax.apply_updates(own, inner.update(gradient, inner.init(own), own)[0])
-        outer = coordinates.stepping_in_them(inner)
+        outer = coordinates.in_coordinates(inner)
         step = outer.update(jax.grad(cost)(params), outer.init(params), params)[0]
         return coordinates.to_network(moved), optax.apply_updates(params, step)
 

@@ -79,7 +79,7 @@ class Agent:
         config = self.config
         steps = config.iterations * config.updates
         if coordinates.apply_to(config):
-            inner = coordinates.stepping_in_them(
+            inner = coordinates.in_coordinates(
                 optimizer.plain(config, self.rates, steps, config.weight_decay)
             )
         else:

@@ -65,7 +65,7 @@ def steepened(rescaled: Params) -> Params:
     return to_network(traverse_util.unflatten_dict(own, sep="/"))
 
 
-def stepping_in_them(inner: optax.GradientTransformation) -> optax.GradientTransformation:
+def in_coordinates(inner: optax.GradientTransformation) -> optax.GradientTransformation:
     """For the network's own parameters, what `inner` would do to their coordinates."""
 
     def update(
