@@ -27,6 +27,8 @@ from imp_jax.simulation.sharding import REPEATABLE, lean_options
 
 # The folders whose code a network's program may hold.
 _TRACED = "analysis", "codes", "networks"
+# XLA stops at 256 bits by default, and a pass then takes a tenth longer.
+_OPTIONS = REPEATABLE | {"xla_cpu_prefer_vector_width": 512}
 # Each has about 1 MB.
 _MOST_FILES = 128
 # Of JAX's settings, those that change a program.
@@ -172,7 +174,7 @@ def call(program: Any, *arguments: Any, static: int = 0, hasty: bool = False) ->
     If `hasty`, a CPU compiles it in a seventh of the time, and runs it at half the speed.
     """
     leaves, structure = jax.tree.flatten(arguments[static:])
-    options = lean_options() | {"xla_backend_optimization_level": 0} if hasty else REPEATABLE
+    options = lean_options() | {"xla_backend_optimization_level": 0} if hasty else _OPTIONS
     how = tuple(options.items()), tuple(str(_setting(name)) for name in _SETTINGS)
     shapes = structure, tuple(map(jax.typeof, leaves))
     entry = _entry(program.__wrapped__, arguments[:static], *how, *shapes)

@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from imp_jax.codes import bits
+from imp_jax.codes import bits, programs
 from imp_jax.codes.fusion import stored
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding.decoder import Decoder
@@ -100,7 +100,7 @@ def _offered(decoder: Decoder, tables: Tables, at: Population, words: jax.Array)
     ), fails
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(programs.bounded, static=1)
 def draw(
     decoder: Decoder, tables: Tables, key: jax.Array, amplitude: jax.Array, draws: jax.Array
 ) -> Population:
@@ -204,7 +204,7 @@ def _resampled(key: jax.Array, at: Population) -> Population:
     return at._replace(words=words, verdicts=verdicts, log_weights=log_weights)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(programs.bounded, static=1)
 def climb(
     decoder: Decoder,
     tables: Tables,
@@ -232,7 +232,7 @@ def climb(
     return lax.fori_loop(jnp.int32(0), jnp.round(depth).astype(jnp.int32), move, at)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(programs.bounded, static=1)
 def measure(
     decoder: Decoder,
     tables: Tables,

@@ -14,12 +14,12 @@ import numpy as np
 from scipy import special
 
 from imp_jax.analysis import bounds, spectrum
-from imp_jax.codes import limits
+from imp_jax.codes import limits, padding
 from imp_jax.codes.channel import noise_variance
 from imp_jax.codes.polar import PolarCode
 from imp_jax.codes.tables import Tables
 from imp_jax.decoding.callbacks import interruptible
-from imp_jax.decoding.decoder import Decoder
+from imp_jax.decoding.decoder import Decoder, padded_for
 from imp_jax.simulation import erasures, particles
 from imp_jax.simulation.estimate import FerEstimate
 from imp_jax.simulation.noise import Stream, substream
@@ -55,11 +55,10 @@ class Ladder:
     def __init__(
         self, code: PolarCode, decoder: Decoder, seed: int, stream: Stream = Stream.REPORT
     ):
-        self._code, self._decoder, self._tables = code, decoder, Tables.of(code)
-        self._seed, self._stream = seed, stream
-        if matching := self._tables.matching:
-            # Only the copies matter here, and each other length would compile anew.
-            self._tables = self._tables.replace(matching=matching._replace(sent=None))
+        self._code, self._decoder, self._seed, self._stream = code, decoder, seed, stream
+        tables = Tables.of(code)
+        self._copies = tables.matching.copies if tables.matching else np.ones(code.n)
+        self._tables = padded_for(decoder, tables.replace(matching=padding.by_copies(tables)))
         self._light, self._missed_weight = _light_words(code, _LIGHT_WORDS)
         self._first = self._start()
 
@@ -80,9 +79,7 @@ class Ladder:
         return snr_db
 
     def _next(self, snr_db: float, steps: float = 1) -> float:
-        copies = (
-            np.ones(self._code.n) if self._tables.matching is None else self._tables.matching.copies
-        )
+        copies = self._copies
         energy = copies[copies > 0].mean() / noise_variance(snr_db)
         step = _STEP_SPREAD / math.sqrt(2 * np.count_nonzero(copies) * energy / (energy + 2))
         return snr_db + steps * 20 * math.log10(1 + min(step, 0.25))
