@@ -1,4 +1,4 @@
-"""QAM, SC-flip and fixed point against published points: the table of docs/links.md.
+"""QAM, SC-flip and fixed point against published points: the table of yardsticks.md.
 
 usage:   python -m experiments.estimators.yardsticks --data=FOLDER [--out=FOLDER] [--redraw]
 

@@ -1,4 +1,4 @@
-"""Judge the universal model on the held-out cases: the tables of docs/universal.md.
+"""Judge the universal model on the held-out cases: the tables of README.md.
 
 usage:   python -m experiments.universal.study [--out=DIR] [--part=I --parts=P] [--redraw]
 example: python -m experiments.universal.study --out=runs/held_out

@@ -1,4 +1,4 @@
-"""The tables of docs/universal.md, from each held-out case's results."""
+"""The tables of README.md, from each held-out case's results."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple

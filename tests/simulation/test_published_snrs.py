@@ -1,4 +1,4 @@
-"""5G's chains against robmaunder/polar-3gpp-matlab, whose SNRs docs/links.md explains."""
+"""5G's chains against robmaunder/polar-3gpp-matlab: see experiments/estimators/yardsticks.md."""
 
 import csv
 
