@@ -22,6 +22,7 @@ from imp_jax.methods.design import api, classical, proposals, report, stages
 from imp_jax.methods.design.candidate import Candidate
 from imp_jax.methods.design.problem import Problem, checked_size
 from imp_jax.simulation import target
+from imp_jax.simulation.counter import Counter
 from imp_jax.simulation.noise import Stream
 from imp_jax.simulation.settings import Settings
 from tests import reference
@@ -115,13 +116,13 @@ def poor_network(monkeypatch):
 
 @pytest.mark.usefixtures("poor_network")
 def test_a_better_classical_code_is_chosen_on_other_noise_than_the_reports(monkeypatch):
-    counted, seen = Settings.counted, []
+    run, seen = Counter.run, set()
 
-    def watched(settings, code, link, **more):
-        seen.append((settings.stream, code.label))
-        return counted(settings, code, link, **more)
+    def watched(counter, code, *rule, **more):
+        seen.add((int(counter.key[1]), getattr(code, "label", "")))
+        return run(counter, code, *rule, **more)
 
-    monkeypatch.setattr(Settings, "counted", watched)
+    monkeypatch.setattr(Counter, "run", watched)
     code = design(12, 32, list_size=4, snr_db=-1.5, crc="none", seconds=0.01)
     shown = code.provenance["report"]
     assert code.label in ("ga", "nr", "rm", "pac", "polar_subcode")
@@ -175,15 +176,17 @@ def test_the_report_tempers_only_where_that_is_tested(monkeypatch, length, asked
     assert seen[0] == (fer, estimator)
 
 
-def test_a_slow_network_leaves_the_search_half_of_the_seconds(monkeypatch):
+def test_a_slow_network_leaves_the_search_two_thirds_of_the_seconds(monkeypatch):
     now, late, find = time.monotonic, [], proposals.design_snr_db
     monkeypatch.setattr(time, "monotonic", lambda: now() + sum(late))
     monkeypatch.setattr(proposals, "design_snr_db", lambda *x: late.append(100) or find(*x))
+    begun, searched = [], stages.searched
+    monkeypatch.setattr(stages, "searched", lambda *x: begun.append(sum(late)) or searched(*x))
     # Each look at the clock takes a second, on any machine.
     case = {"list_size": 4, "target_fer": 0.01, "crc": "none", "report": False}
     record = design(12, 28, **case, seconds=60, progress=lambda *_: late.append(1)).provenance
     assert record["frames"] > 0
-    assert 27 < sum(late) - 100 < 40
+    assert 35 < sum(late) - begun[0] < 44
 
 
 def test_a_code_for_an_fer_too_low_to_count_has_no_higher_floor(monkeypatch):
