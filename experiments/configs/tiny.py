@@ -8,6 +8,7 @@ import imp_jax
 def get_config() -> ml_collections.ConfigDict:
     return imp_jax.train_config(
         "fast",
+        network="IMP(widths=(16,),mlp_widths=(16,))",
         n=16,
         k=8,
         crc="2:0x3",

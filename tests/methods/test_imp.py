@@ -24,7 +24,8 @@ def test_other_weights_in_a_loaded_model_do_not_take_its_label():
 
 
 def untrained(preset, **fields):
-    config = presets.preset(preset, optimizer="adam", **fields)
+    narrow = "IMP(widths=(16,),mlp_widths=(16,))"  # It compiles in half the time.
+    config = presets.preset(preset, optimizer="adam", network=narrow, **fields)
     params = optimizer.fresh_params(config, jax.random.key(0), True)
     return Model(preset, config.module(), params, config, {})
 
