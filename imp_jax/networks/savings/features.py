@@ -12,13 +12,13 @@ import jax
 import jax.numpy as jnp
 import jraph
 import numpy as np
-from jax import lax
 
 from imp_jax.analysis import codewords, densities, gaussian
 from imp_jax.codes.crc import crc_bits
 from imp_jax.codes.polar import row_weights
 from imp_jax.codes.request import Request
 from imp_jax.networks.graph import pccmp_graph
+from imp_jax.networks.savings.leaky import leaky_sums
 
 # The ranges of training. Past them the inputs stay at their ends.
 LOG_SC_BOUNDS = (-11.0, 1.5)
@@ -124,22 +124,6 @@ def for_decoder(ctx: Context, crc_bits: Array, list_size: Array) -> Context:
     list_bits = jnp.log2(jnp.minimum(list_size, MAX_LIST_SIZE).astype(jnp.float32))
     own = jnp.stack(_of_decoder(m, list_bits))
     return Context(m, list_bits, jnp.append(ctx.case[: -len(own)], own), *ctx[3:])  # type: ignore[arg-type]
-
-
-def leaky_sums(values: jax.Array, keep: jax.Array) -> jax.Array:
-    """At each bit, the values of the other bits, each times `keep` at the bits between.
-
-    The first half of the last axis sums over earlier bits, and the second over later ones.
-    """
-
-    def turned(x: jax.Array) -> jax.Array:
-        forward, backward = jnp.split(x, 2, axis=-1)
-        return jnp.concatenate([forward, backward[::-1]], axis=-1)
-
-    def step(total: jax.Array, bit: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        return total * bit[1] + bit[0], total
-
-    return turned(lax.scan(step, jnp.zeros_like(values[0]), (turned(values), turned(keep)))[1])
 
 
 def of_paths(free: jax.Array, risk: jax.Array, ctx: Context) -> list[Array]:

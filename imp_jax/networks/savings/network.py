@@ -12,6 +12,7 @@ from imp_jax.codes.request import Request
 from imp_jax.networks.graph import NodeType, halves
 from imp_jax.networks.imp import MessagePassing, dense
 from imp_jax.networks.savings import designer_features, features
+from imp_jax.networks.savings.leaky import leaky_sums
 
 
 class FadingMessages(nn.Module):
@@ -26,9 +27,7 @@ class FadingMessages(nn.Module):
         size, gate = jnp.split(dense(c, 4 * self.width, "gates"), 2, axis=-1)
         # The channels begin with reaches from one bit to hundreds.
         reach = np.tile(np.linspace(0, 5, self.width, dtype=np.float32), 2)
-        sums = features.leaky_sums(
-            jnp.exp(4 * jnp.tanh(size / 2) - 2) * free, nn.sigmoid(gate + reach)
-        )
+        sums = leaky_sums(jnp.exp(4 * jnp.tanh(size / 2) - 2) * free, nn.sigmoid(gate + reach))
         return jnp.log(sums + features.LEAST_SUM) / 2
 
 

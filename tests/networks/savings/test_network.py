@@ -39,18 +39,6 @@ def test_densities_are_those_of_min_sum():
     np.testing.assert_allclose(densities.chances_below(16, AWGN(-2), [0, -3, 8]), found, 0.05, 3e-4)
 
 
-def test_leaky_sums_equal_their_definition():
-    values, keep = np.random.default_rng(0).random((2, 8, 2))
-    expected = [
-        [
-            sum(values[j, 0] * keep[j + 1 : i, 0].prod() for j in range(i)),
-            sum(values[j, 1] * keep[i + 1 : j, 1].prod() for j in range(i + 1, 8)),
-        ]
-        for i in range(8)
-    ]
-    np.testing.assert_allclose(jax.jit(features.leaky_sums)(values, keep), expected, rtol=1e-5)
-
-
 @given(st.integers(1, 16), st.integers(0, 15), st.integers(1, 256), st.floats(-60, 60))
 def test_inputs_stay_small_for_any_request(k, bits, list_size, snr_db):
     request = Request(16, k, CRC(bits, 1) if 0 < bits < k else None, list_size, snr_db)
