@@ -7,12 +7,12 @@ Choose between models on `development` and `development_long` only. The tests ar
 `test_long`. The same command resumes.
 """
 
-import sys
 from collections.abc import Sequence
 
 import imp_jax
 from experiments.common import ratios
 from experiments.common.store import FLAGS, Store
+from experiments.common.study import run
 from experiments.dqn_universal import PUBLISHED, cases
 from experiments.universal import held_out, study, tables
 from experiments.universal.tables import Outcome
@@ -77,4 +77,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    run(main)

@@ -6,17 +6,15 @@ It takes about two hours of one core with AVX-512, and the same command resumes.
 """
 
 import math
-import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 
-from experiments.common import ratios
-from experiments.common.store import FLAGS, Store
+from experiments.common import ratios, study
+from experiments.common.store import Store
 from experiments.estimators import PUBLISHED
-from imp_jax.cli import runtime, shell
+from imp_jax.analysis.means import reach
 from imp_jax.codes.polar import PolarCode
 from imp_jax.results.points import Point
 from imp_jax.results.tables import Result
@@ -138,7 +136,7 @@ def _fer_table(store: Store, cases: Sequence[Case]) -> str:
         name = f"{case.name}, {code}"
         table.append([name, case.list_size, *figures, width, frames, *map(_tally, hits)])
     means, *each = zip(*found, strict=True)
-    mean = f"{np.mean(means):.2f} ± {stats.t.ppf(0.975, len(means) - 1) * stats.sem(means):.2f}"
+    mean = f"{np.mean(means):.2f} ± {reach(means):.2f}"
     table.append(["All", "", "", mean, "", "", *(_tally(np.concatenate(x)) for x in each)])
     header = "Code", "L", "Counted FER", "Tempered over counted", "Interval", "Million frames"
     return ratios.table((*header, "Agree", "Cover"), table)
@@ -158,11 +156,9 @@ def _target_table(store: Store) -> str:
 
 
 def main(arguments: Sequence[str]) -> None:
-    values, _ = shell.parse(FLAGS, arguments, __doc__)
-    runtime.start_jax()
-    store = Store.of(values, FOLDER)
+    _, store = study.begin(arguments, __doc__, FOLDER)
     print(_fer_table(store, SHORT), _fer_table(store, LONG), _target_table(store), sep="\n\n")
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

@@ -5,7 +5,6 @@ usage:   python -m experiments.estimators.sampling [--seeds=1000] [--out=FILE]
 It takes about six minutes of one core.
 """
 
-import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 from scipy import stats
 
 import imp_jax
-from experiments.common import ratios
+from experiments.common import ratios, study
 from imp_jax.cli import runtime, shell
 from imp_jax.cli.shell import Flag
 from imp_jax.codes import limits
@@ -74,4 +73,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

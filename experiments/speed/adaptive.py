@@ -9,7 +9,6 @@ median of its turns. Every ratio is the peer's time over ours.
 import functools
 import os
 import pathlib
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -19,7 +18,7 @@ import numpy as np
 from scipy import optimize, special
 
 import imp_jax
-from experiments.common import ratios
+from experiments.common import ratios, study
 from experiments.estimators import yardsticks
 from experiments.speed import benchmark, peers
 from imp_jax.cli import runtime, shell
@@ -244,4 +243,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

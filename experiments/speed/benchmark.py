@@ -21,6 +21,7 @@ import numpy as np
 from absl import flags
 
 import imp_jax
+from experiments.common import study
 from experiments.speed import peers
 from imp_jax.cli import shell
 from imp_jax.cli.shell import Flag
@@ -302,4 +303,4 @@ def main(arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(shell.guarded(main, sys.argv[1:]))
+    study.run(main)

@@ -90,7 +90,10 @@ def test_shipped_models_are_whole_runs_of_their_configs(name):
     assert record["training"][steps] == getattr(config, steps)
     # Its name as --config trains it again, unless its command shortened a preset of that name.
     given = re.findall(r"--config\.(iterations)=(\d+)", record["training"]["command"])
-    assert config == presets.as_config(load_config(name) | {field: int(x) for field, x in given})
+    fields = {field: int(x) for field, x in given}
+    # The README of its study gives the command with this network.
+    fields |= {"network": "UniversalIMP"} if name == catalog.DQN_UNIVERSAL else {}
+    assert config == presets.as_config(load_config(name) | fields)
 
 
 def test_a_plan_refuses_or_resolves_a_request_before_any_work():

@@ -38,6 +38,16 @@ def test_an_observation_has_the_inputs_at_the_snr_of_the_reward():
         assert (snr_db > 0) == raised
 
 
+def test_freezing_a_bit_of_the_crc_saves_the_errors_of_the_last_message_bit():
+    code = nr_code(32, 17, "nr11")
+    context, last = features.context(Request(32, 17, code.crc, 1, 1.0)), code.info[5]
+    in_crc, is_last, saved, _ = np.asarray(features.crc_places(code.info_mask, context)).T
+    assert [i for i in code.info if in_crc[i] > 0] == [*code.info[6:]]
+    assert np.flatnonzero(is_last).tolist() == [last]
+    assert set(saved[[*code.info[5:]]]) == {saved[last]}
+    assert saved[code.info[0]] != saved[last]
+
+
 @needs_kernel
 def test_a_hopeless_state_is_paid_at_that_snr():
     plain, computed = (
