@@ -30,7 +30,8 @@ class _Channels(NamedTuple):
     llr: np.ndarray  # [channels, pairs], not negative
 
     def take(self, index: np.ndarray) -> "_Channels":
-        return _Channels(*(np.take_along_axis(x, index, axis=1) for x in self))
+        rows = np.arange(len(self.llr))[:, None]
+        return _Channels(*(x[rows, index] for x in self))
 
     def rows(self, index: np.ndarray) -> "_Channels":
         return _Channels(*(x[index] for x in self))
@@ -72,25 +73,39 @@ def _entropy(c: _Channels, log_unit: np.ndarray) -> np.ndarray:
     return np.exp(c.wrong() - log_unit) * (c.llr + np.log1p(odds) * (1 + 1 / odds))
 
 
+def _losses(c: _Channels, first: np.ndarray, log_unit: np.ndarray) -> np.ndarray:
+    """Of capacity, if each of these pairs were merged with the next."""
+    a, b = c.take(first), c.take(first + 1)
+    return _entropy(_merged(a, b), log_unit) - _entropy(a, log_unit) - _entropy(b, log_unit)
+
+
+def _without(x: np.ndarray, places: np.ndarray) -> np.ndarray:
+    kept = np.ones(x.shape, bool)
+    kept[np.arange(len(x))[:, None], places] = False
+    return x[kept].reshape(len(x), -1)
+
+
 def _degraded(c: _Channels, pairs: int) -> _Channels:
     """Merges the neighbours in LLR that lose the least capacity, until `pairs` are left."""
-    c = c.take(np.argsort(c.llr, axis=1))
+    c, rows = c.take(np.argsort(c.llr, axis=1)), np.arange(len(c.llr))[:, None]
     unit = special.logsumexp(c.wrong(), axis=1, keepdims=True)
-    turn = 0
+    turn, loss = 0, None
     while (size := c.llr.shape[1]) > pairs:
         # A long list makes its cheapest merges among disjoint neighbours at once.
         long = size > max(_ONE_BY_ONE, 4 * pairs)
         count = size // 8 if long else max(1, (size - pairs) // 16 if pairs > 15 else 1)
         first = np.arange(turn % 2, size - 1, 2) if count > 1 else np.arange(size - 1)
-        a, b = (_Channels(*(x[:, first + side] for x in c)) for side in (0, 1))
-        both = _merged(a, b)
-        loss = _entropy(both, unit) - _entropy(a, unit) - _entropy(b, unit)
-        cheapest = np.argpartition(loss, count - 1, axis=1)[:, :count]
-        for old, new in zip(c, both.take(cheapest), strict=True):
-            np.put_along_axis(old, first[cheapest], new, axis=1)
-        kept = np.ones(c.llr.shape, bool)
-        np.put_along_axis(kept, first[cheapest] + 1, False, axis=1)
-        c, turn = _Channels(*(x[kept].reshape(len(x), -1) for x in c)), turn + 1
+        loss = _losses(c, first, unit) if loss is None else loss
+        chosen = first[np.argpartition(loss, count - 1, axis=1)[:, :count]]
+        for old, new in zip(c, _merged(c.take(chosen), c.take(chosen + 1)), strict=True):
+            old[rows, chosen] = new
+        c, turn = _Channels(*(_without(x, chosen + 1) for x in c)), turn + 1
+        if count == 1 and size > 2:
+            # One merge changes only the losses on either side of it.
+            loss, near = _without(loss, chosen), (chosen - np.arange(2)).clip(0, size - 3)
+            loss[rows, near] = _losses(c, near, unit)
+        else:
+            loss = None
     return c
 
 
