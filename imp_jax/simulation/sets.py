@@ -18,6 +18,7 @@ from imp_jax.codes import bits as packed
 from imp_jax.codes import limits, polar
 from imp_jax.codes.crc import CRC, crc_bits
 from imp_jax.codes.tables import Tables
+from imp_jax.decoding.backends.cuda import binding as cuda
 from imp_jax.decoding.callbacks import on_host
 from imp_jax.simulation import estimators, screening
 from imp_jax.simulation.counter import Counter
@@ -178,6 +179,8 @@ class SetCounter:
     ) -> tuple[jax.Array, jax.Array]:
         sim, at = self._sim, Source(key, snr_db, jnp.uint32(0))
         code = self._code(ask, jnp, m, mask)
+        if sim.decoder.kernel == "cuda":  # One plan serves all rounds.
+            code = cuda.planned(code, sim.decoder.metric == "exact")
         size = max(2 * min(sim.tile(code.n), 1 << 15), 256)
         room = min(ask.errors, size) + size
         together = 1 if self.platform == "cpu" else max(len(bits), 1)
