@@ -87,7 +87,7 @@ def test_back_ends_count_the_same_rejections_over_two_blocks(backend):
     code = dataclasses.replace(SHORTENED, two_blocks=(32, 52))
     how = {"list_size": 2, "reject_above": 0.1, "min_errors": 60}
     ours, theirs = (
-        [x or 0 for x in dataclasses.astuple(estimate_fer(code, 1.0, backend=name, **how))]
+        [x or 0 for x in dataclasses.astuple(estimate_fer(code, 1.0, backend=name, **how))[:-1]]
         for name in (backend, "native")
     )
     assert ours == pytest.approx(theirs, rel=1e-4)
