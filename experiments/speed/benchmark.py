@@ -1,4 +1,4 @@
-"""Measure decoding, construction and training on this machine, beside any peers that you name.
+"""Measure decoding, simulation and training on this machine, beside any peers that you name.
 
 usage:   python -m experiments.speed.benchmark [--aff3ct=PROGRAM] [--sionna_python=PYTHON]
 example: python -m experiments.speed.benchmark --parts=decode
@@ -10,8 +10,6 @@ Run it on a quiet machine, and compare figures only within one run.
 import dataclasses
 import functools
 import os
-import resource
-import sys
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -131,26 +129,6 @@ def _decode(values: flags.FlagValues) -> None:
         _decode_case(values, *case)
 
 
-def _construct(_: flags.FlagValues) -> None:
-    case: dict[str, Any] = {"crc": "nr11", "list_size": 16, "snr_db": -1.3, "model": "dqn_general"}
-    first, again = (_seconds(lambda: imp_jax.construct(1024, 512, **case).k) for _ in range(2))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1 << (20 if sys.platform == "darwin" else 10)
-    )
-    print(
-        f"\nIMP for (1024,512): {first:.1f} s with compiling, then {again:.1f} s;"
-        f" {peak:.0f} MiB at the peak"
-    )
-    case["method"] = "universal"
-    for n in (128, 1024):
-        design = functools.partial(imp_jax.construct, n, n // 2, **case)
-        first, *later = (_seconds(design) for _ in range(6))
-        print(
-            f"universal for ({n},{n // 2}): {first:.1f} s with compiling,"
-            f" then at most {max(later):.3f} s in five runs"
-        )
-
-
 def _best_seconds(runs: Sequence[Callable[[], Any]], rounds: int = _ROUNDS) -> np.ndarray:
     return np.min([[_seconds(run) for run in runs] for _ in range(rounds)], axis=0)
 
@@ -266,9 +244,7 @@ def _gradient(_: flags.FlagValues) -> None:
         print(f"gradient of 8 states at N = 128, edges={edges}: {1000 * seconds:.1f} ms")
 
 
-# Construction comes first, so that the peak of memory is its own.
 _PARTS = {
-    "construct": _construct,
     "decode": _decode,
     "simulate": _simulate,
     "matching": _matching,

@@ -87,12 +87,10 @@ class Actor:
         nodes, globals_ = jax.tree.map(functools.partial(lax.select_n, link), *parts)
         return graphs[0]._replace(nodes=nodes, globals=globals_)
 
-    def priorities(
-        self, params: Params, states: State, link: jax.Array, at: jax.Array | None = None
-    ) -> jax.Array:
+    def priorities(self, params: Params, states: State, link: jax.Array) -> jax.Array:
         """[N, B] for B states."""
         seen = states, jnp.broadcast_to(link, states.k.shape)
-        return self.config.q_network().of_states(params, self.observe, seen, self.n, at)
+        return self.config.q_network().of_states(params, self.observe, seen, self.n)
 
     def of_masks(
         self, params: Params, masks: jax.Array, state: State, link: jax.Array
