@@ -6,6 +6,7 @@ It takes about four minutes of one core. The peers and imp-jax take turns, and e
 median of its turns. Every ratio is the peer's time over ours.
 """
 
+import dataclasses
 import functools
 import os
 import pathlib
@@ -146,7 +147,10 @@ def beside_aff3ct(program: str, case: Case, seconds: float) -> dict[str, str]:
     peer = peers.Aff3ct(program, *case)
     frames = peer.adaptive_frames(seconds)
     _, own = _simulated(case, 4 * frames, decoder="adaptive")
-    variant = peer.fastest_adaptive(own.fer_high, 2 * frames)
+    # AFF3CT's fast decoders take a systematic code, whose CRC may catch other errors.
+    alike = case._replace(code=dataclasses.replace(case.code, systematic=True))
+    _, expected = _simulated(alike, 4 * frames, decoder="adaptive")
+    variant = peer.fastest_adaptive(expected.fer_high, 2 * frames)
     receiving, received = _receiving(case, frames)
 
     by_task, whole, ours = [], [], []
@@ -161,7 +165,7 @@ def beside_aff3ct(program: str, case: Case, seconds: float) -> dict[str, str]:
     with_noise, counting = theirs.decoding + theirs.noise, _pooled(whole)
 
     _simulated(case, frames // 4)  # compiles
-    listed_in, listed = _simulated(case, 8 * frames)
+    listed_in, listed = _simulated(case, 40 * frames)
     needed, few = counted_frames(listed), min(listed.errors, counting.errors) < _FEW_ERRORS
     if not few:
         # The peer's FER may be higher than the full list's, and then its errors come sooner.

@@ -150,19 +150,18 @@ def runs_on_host(decoder: Any) -> bool:
 
 def on_host(rows: Any, code: Tables, decoder: Any, message: bool = False) -> tuple[Any, Any]:
     """u and `crc_ok` in NumPy. With `message`, its bits stand for u, as they lie in the block."""
-    rows, code, erased = np.asarray(rows), jax.device_get(code), []
+    rows, code = np.asarray(rows), jax.device_get(code)
 
-    def decide(size: int, frames: Any) -> tuple[np.ndarray, np.ndarray]:
+    def decide(size: int, frames: Any) -> tuple[np.ndarray, ...]:
         kernel = binding.Decoder.of(code, size, decoder.metric == "exact")
-        found, crc_ok, any_erased = kernel.decode(rows[frames], message=message)
-        erased.append(any_erased)
-        return crc_ok, found
+        found, crc_ok, erased = kernel.decode(rows[frames], message=message)
+        return crc_ok, found, erased
 
-    crc_ok, found, _ = adaptive.in_turn(adaptive.list_sizes(decoder, code), decide)
-    # Another pass over the LLRs would slow it, and most input has no erasure at all.
-    if erased[0]:
-        refuse_nan(rows)
-        crc_ok &= heard_enough(rows, code)
+    crc_ok, found, erased, _ = adaptive.in_turn(adaptive.list_sizes(decoder, code), decide)
+    # Another pass over the LLRs would slow it, and most frames have no erasure at all.
+    doubted = slice(None) if erased.all() else erased
+    refuse_nan(own := rows[doubted])
+    crc_ok[doubted] &= heard_enough(own, code)
     return found, crc_ok
 
 

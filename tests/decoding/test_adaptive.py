@@ -73,3 +73,14 @@ def test_lowers_for_a_tpu_with_no_call_of_the_host():
     decide = jax.jit(AdaptiveDecoder(2).on("tpu").decide)
     traced = decide.trace(np.ones((32, 8), np.float32), Tables.of(nr_code(8, 6)))
     assert not re.search(HOST_CALLS, traced.lower(lowering_platforms=("tpu",)).as_text())
+
+
+@needs_kernel
+@pytest.mark.parametrize("decoder", ["list", "adaptive"])
+def test_one_silent_frame_among_many_is_not_accepted_and_one_nan_is_refused(decoder):
+    code, llr, how = nr_code(64, 32), np.ones((100, 64)), {"list_size": 2, "decoder": decoder}
+    llr[41], llr[70, 3] = 0, 0
+    assert np.flatnonzero(~receive(llr, code, **how).crc_ok).tolist() == [41]
+    llr[99, 5] = np.nan
+    with pytest.raises(ValueError, match="holds NaN"):
+        receive(llr, code, **how)

@@ -19,7 +19,7 @@ struct OwnPlan {
   const Plan plan;
 };
 
-// 1 if memory ran out, 2 for an erasure, and else 0. An exception must not cross into ctypes.
+// 1 if memory ran out, 2 for a NaN, and else 0. An exception must not cross into ctypes.
 template <class Work>
 int status(Work work) {
   try {
@@ -45,9 +45,9 @@ int imp_best_isa() {
 }
 
 int imp_decode(int isa, const Code* code, const float* llr, int64_t frames, int message_bits,
-               uint8_t* bits, uint8_t* crc_ok, int16_t* place, float* p_wrong) {
+               uint8_t* bits, uint8_t* flags, int16_t* place, float* p_wrong) {
   return status([&] {
-    return kernel(isa).decode(OwnPlan(*code).plan, llr, frames, message_bits, bits, crc_ok, {place, p_wrong});
+    return kernel(isa).decode(OwnPlan(*code).plan, llr, frames, message_bits, bits, flags, {place, p_wrong}), false;
   });
 }
 

@@ -24,7 +24,7 @@ _REMEDY = "on Windows, use WSL" if os.name == "nt" else _COMPILER
 MISSING = f"the native kernel is not built: {_REMEDY}"
 # Less work than this, in decoded bits times paths, is not worth waking a thread for.
 _GRAIN = 1 << 18
-_NO_MEMORY, _ERASED = 1, 2
+_NO_MEMORY, _NAN = 1, 2
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 
@@ -147,7 +147,7 @@ def _pool(workers: int, pid: int) -> concurrent.futures.ThreadPoolExecutor:
 
 
 def _spread(frames: int, cost: int, work: Callable[[ctypes.CDLL, int, int, int], int]) -> bool:
-    """Calls work(library, isa, first, count) on slices of the frames. True on an erasure."""
+    """Calls work(library, isa, first, count) on slices of the frames. True on a NaN."""
     which, library, workers = ISAS.index(isa()), _library(), threads()
     assert library is not None
     parts = max(1, min(frames * cost // _GRAIN, frames // 32, 8 * workers - 7))
@@ -166,7 +166,7 @@ def _spread(frames: int, cost: int, work: Callable[[ctypes.CDLL, int, int, int],
         theirs = [other.result() for other in others]
     if _NO_MEMORY in (statuses := statuses.union(*theirs)):
         raise MemoryError("the native kernel ran out of memory")
-    return _ERASED in statuses
+    return _NAN in statuses
 
 
 def _at(array: np.ndarray | None, first: int = 0) -> int | None:
@@ -222,20 +222,21 @@ class Decoder:
         p_wrong: np.ndarray | None = None,
         *,
         message: bool = False,
-    ) -> tuple[np.ndarray, np.ndarray, bool]:
-        """u, crc_ok, and whether any LLR may have been 0 or NaN. It fills any arrays given.
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """u, crc_ok, and whether each frame may hold a 0 or NaN. It fills any arrays given.
 
         With `message`, the bits of the message stand for u, in the order of their places.
         """
         rows = np.ascontiguousarray(llr, np.float32).reshape(-1, self._n)
         own = self._message_bits() if message else 0
-        u, crc_ok = aligned((len(rows), own or self._n), np.uint8), np.empty(len(rows), bool)
+        u, flags = aligned((len(rows), own or self._n), np.uint8), np.empty(len(rows), np.uint8)
 
         def work(library: ctypes.CDLL, which: int, first: int, count: int) -> int:
-            source, *out = (_at(x, first) for x in (rows, u, crc_ok, places, p_wrong))
+            source, *out = (_at(x, first) for x in (rows, u, flags, places, p_wrong))
             return library.imp_decode(which, ctypes.byref(self._code), source, count, own, *out)
 
-        return u, crc_ok, _spread(len(rows), self._cost, work)
+        _spread(len(rows), self._cost, work)
+        return u, flags & 1 > 0, flags > 1
 
     def _message_bits(self) -> int:
         if self._outer is None:

@@ -61,8 +61,8 @@ INLINE void with_decoder(const Plan& plan, Work work) {
   work(Decoder<P>(plan));
 }
 
-bool decode(const Plan& plan, const float* llr, int64_t frames, int message_bits, uint8_t* bits,
-            uint8_t* crc_ok, Extras extras) {
+void decode(const Plan& plan, const float* llr, int64_t frames, int message_bits, uint8_t* bits,
+            uint8_t* flags, Extras extras) {
   const int n = plan.code.n, count = words(n);
   const Buffer<uint32_t> word(count);
   auto write = [&](int64_t at) NOINLINE {
@@ -70,19 +70,17 @@ bool decode(const Plan& plan, const float* llr, int64_t frames, int message_bits
     if (message_bits) return write_selected(word.data, plan.payload, count, bits + at * message_bits);
     for (int w = 0; w < count; ++w) write_bytes(word[w], std::min(n, 32), bits + at * n + 32 * w);
   };
-  bool erased = false;
   with_decoder(plan, [&](auto&& decoder) NOINLINE {
     for (int64_t done = 0; done < frames; done += decoder.kFrames) {
       const int batch = std::min<int64_t>(decoder.kFrames, frames - done);
-      erased |= decoder.run(llr + done * n, batch);
+      const bool erased = decoder.run(llr + done * n, batch);
       for (int f = 0; f < batch; ++f) {
-        crc_ok[done + f] = decoder.crc_ok(f), decoder.tell(f, extras, done + f);
+        flags[done + f] = decoder.crc_ok(f) + 2 * erased, decoder.tell(f, extras, done + f);
         for (int w = 0; w < count; ++w) word[w] = decoder.word(f, w);
         write(done + f);
       }
     }
   });
-  return erased;
 }
 
 // The LLRs of up to kMost numbered frames in rows, and the inputs u that were sent.

@@ -17,9 +17,10 @@ struct Extras {
 };
 
 struct Kernel {
-  // `bits` gets the message if its length is given, and else u. Returns whether any LLR was 0 or NaN.
-  bool (*decode)(const Plan&, const float* llr, int64_t frames, int message_bits, uint8_t* bits,
-                 uint8_t* crc_ok, Extras);
+  // `bits` gets the message if its length is given, and else u. A frame's flags are 1 if the CRC
+  // passed, plus 2 if an LLR of it or of a neighbour was 0 or NaN.
+  void (*decode)(const Plan&, const float* llr, int64_t frames, int message_bits, uint8_t* bits,
+                 uint8_t* flags, Extras);
   // verdict is twice the wrong message bits, plus 1 if the CRC passed.
   void (*simulate)(const Plan&, const Noise&, bool random_messages, const int64_t* ids,
                    int64_t frames, uint16_t* verdict, Extras);
