@@ -2,7 +2,7 @@
 
 usage:   python -m experiments.speed.adaptive [--aff3ct=PROGRAM] [--contest=PROGRAM] [--out=FILE]
 
-It takes about four minutes of one core. The peers and imp-jax take turns, and each time is the
+It takes about two minutes of one core. The peers and imp-jax take turns, and each time is the
 median of its turns. Every ratio is the peer's time over ours.
 """
 
@@ -164,8 +164,8 @@ def beside_aff3ct(program: str, case: Case, seconds: float) -> dict[str, str]:
     (receive, simulate), theirs = np.median(ours, axis=0), _pooled(by_task)
     with_noise, counting = theirs.decoding + theirs.noise, _pooled(whole)
 
-    _simulated(case, frames // 4)  # compiles
-    listed_in, listed = _simulated(case, 40 * frames)
+    _simulated(alike, frames // 4)  # compiles
+    listed_in, listed = _simulated(alike, 40 * frames)
     needed, few = counted_frames(listed), min(listed.errors, counting.errors) < _FEW_ERRORS
     if not few:
         # The peer's FER may be higher than the full list's, and then its errors come sooner.
@@ -208,8 +208,9 @@ The first three figures are its time over ours. The five after the mean list siz
   messages.
 - **Simulation** is its decoder and its noise, against the whole of `estimate_fer`.
 - **The full list's interval** is the time in which its whole simulation would count its way to the
-  relative width that the default `estimate_fer` reached, over the time that this took. Where either
-  side saw under {_FEW_ERRORS} errors, the figure is marked "few", and compares absolute widths.
+  relative width that the default `estimate_fer` reached, over the time that this took. Both have
+  the systematic code. Where either side saw under {_FEW_ERRORS} errors, the figure is marked "few",
+  and compares absolute widths.
 - Its variant is the fastest of its fully and partially adaptive decoders at 8, 16 and 32 bits whose
   FER on random messages was not shown to exceed {peers.TOLERATED_LOSS} times ours."""
 _CONTEST_NOTE = """## Beside the contest's decoders
