@@ -80,7 +80,7 @@ def _run(name: str, command: Sequence[str], until: float, say: Callable[[str], N
 def _check_packages(build: bool) -> None:
     """Such a machine often has JAX, and no install of this package."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    needed = [re.split("[>=]", x)[0] for x in project["dependencies"]]
+    needed = [re.split("[>=!]", x)[0] for x in project["dependencies"]]
     missing = [x for x in needed if not any(importlib.metadata.distributions(name=x))]
     tools = [x.version for x in importlib.metadata.distributions(name="setuptools")]
     if build and (not tools or int(tools[0].split(".")[0]) < _SETUPTOOLS):

@@ -39,7 +39,7 @@ def test_a_second_command_reuses_compiled_code_even_after_damage(tmp_path, monke
     monkeypatch.setenv("JAX_LOG_COMPILES", "1")
     write_code(nr_code(32, 16), code := tmp_path / "a.json")
     line = ["evaluate", f"--code={code}", "--list_size=2", "--backend=lax", "--max_frames=100"]
-    line += ["--snr_db=0"]
+    line += ["--snr_db=0", "--estimator=screened"]
     hit = "cache hit for 'jit_run'"
     assert hit not in finish(start(line))
     (entry,) = tmp_path.glob("imp-jax/jit_run-*-cache")

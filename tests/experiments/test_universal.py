@@ -80,7 +80,7 @@ def test_the_study_of_long_codes_compares_with_one_step_a_pass(tmp_path, monkeyp
         return rollout.Design(np.argsort(order) < k, order)
 
     monkeypatch.setattr(rollout, "design", watched)
-    monkeypatch.setattr(policy, "_BITS_FOR_EACH_STEP", 16)
+    monkeypatch.setattr(policy, "_LONG", 64)
     monkeypatch.setattr(long_codes, "_CASES", [(64, 32, "none", 4, -1.0)])
     long_codes.main([f"--out={tmp_path}"])
     assert together == [4, 1]

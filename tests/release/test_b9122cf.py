@@ -36,7 +36,9 @@ def test_the_papers_codes_need_no_model_named(n, list_size):
 @pytest.mark.parametrize("entry", stored.entries(RELEASE, "counts"))
 def test_a_seed_gives_the_same_counts(entry):
     found = imp_jax.estimate_fer(imp_jax.construct(**entry["request"]), **entry["options"])
-    assert (found.frames, found.errors) == (entry["frames"], entry["errors"])
+    # As the changelog says, two_stage now decodes another sample of the same frames.
+    frames = pytest.approx(entry["frames"], rel=0.05 * (found.estimator == "two_stage"))
+    assert (found.frames, found.errors) == (frames, entry["errors"])
 
 
 @pytest.mark.parametrize("ending", ["json", "pc", "hex", "npy", "npz", "mat", "txt", "csv"])
